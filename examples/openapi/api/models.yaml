@@ -1,0 +1,6 @@
+Pet:
+  type: object
+  required: [id, name]
+  properties:
+    id: { type: integer }
+    name: { type: string }

@@ -1,0 +1,9 @@
+repos:
+  - repo: local
+    hooks:
+      - id: codegen-check
+        name: codegen check
+        entry: codegen check --staged
+        language: system
+        pass_filenames: false
+        always_run: true

@@ -1,0 +1,19 @@
+// Builds the binary for this machine, and the package's JavaScript. The one argument is where the binary goes.
+import { renameSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { compile, localEsbuild, ROOT } from "./compile.ts";
+
+const ending = process.platform === "win32" ? ".exe" : "";
+const outfile = resolve(ROOT, process.argv[2] ?? `codegen${ending}`);
+
+// A binary that is running can be replaced, but not written to.
+const fresh = join(ROOT, "dist", `codegen-${process.pid}${ending}`);
+await Bun.write(join(ROOT, "dist/index.js"), "export {};\n");
+await Bun.build({
+  entrypoints: [join(ROOT, "src/api/harness.ts")],
+  outdir: join(ROOT, "dist"),
+  naming: "testing.js",
+  target: "node",
+});
+await compile({ outfile: fresh, esbuild: localEsbuild() });
+renameSync(fresh, outfile);

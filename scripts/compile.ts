@@ -1,0 +1,82 @@
+// Compiles the binary for one platform, with that platform's esbuild inside.
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import type { BunPlugin } from "bun";
+import manifest from "../package.json";
+
+export const ROOT: string = resolve(import.meta.dir, "..");
+
+export interface Target {
+  outfile: string;
+  /** The path of esbuild's executable. */
+  esbuild: string;
+  /** For another platform: Bun's name for it, and the path of its runtime. */
+  cross?: { target: Bun.Build.CompileTarget; executablePath: string };
+}
+
+/** Changes with anything that could change what a job gives, and with nothing about the machine. */
+export function buildId(root: string = ROOT): string {
+  const hasher = new Bun.CryptoHasher("sha256").update(JSON.stringify([manifest.version, manifest.dependencies]));
+  const names = readdirSync(join(root, "src"), { recursive: true, encoding: "utf8" }).map((name) =>
+    name.replaceAll("\\", "/"),
+  );
+  for (const name of names.filter((file) => file.endsWith(".ts")).sort()) {
+    hasher.update(`${name}\0${readFileSync(join(root, "src", name), "utf8").replaceAll("\r\n", "\n")}`);
+  }
+  return hasher.digest("hex").slice(0, 12);
+}
+
+export function esbuildExecutable(folder: string): string {
+  return existsSync(join(folder, "esbuild.exe")) ? join(folder, "esbuild.exe") : join(folder, "bin/esbuild");
+}
+
+export function localEsbuild(): string {
+  const from = Bun.resolveSync("esbuild", ROOT);
+  return esbuildExecutable(
+    resolve(Bun.resolveSync(`@esbuild/${process.platform}-${process.arch}/package.json`, from), ".."),
+  );
+}
+
+function embed(esbuild: string): BunPlugin {
+  const texts = {
+    apiTypes: "src/api/index.d.ts",
+    configSchema: "docs/codegen.schema.json",
+    notices: "THIRD_PARTY_NOTICES.md",
+  };
+  const modules: Record<string, string> = {
+    "embedded:esbuild": `export { default } from ${JSON.stringify(esbuild)} with { type: "file" };`,
+    "embedded:text": Object.entries(texts)
+      .map(([name, path]) => `export const ${name} = ${JSON.stringify(readFileSync(join(ROOT, path), "utf8"))};`)
+      .join("\n"),
+  };
+  return {
+    name: "embed",
+    setup(build): void {
+      build.onResolve({ filter: /^embedded:/ }, ({ path }) => ({ path, namespace: "embedded" }));
+      build.onLoad({ filter: /./, namespace: "embedded" }, ({ path }) => ({
+        contents: modules[path] ?? "",
+        loader: "js",
+      }));
+      // Its main file finds its parts in a way that no bundler can follow.
+      build.onResolve({ filter: /^jsonc-parser$/ }, () => ({
+        path: Bun.resolveSync("jsonc-parser/lib/esm/main.js", ROOT),
+      }));
+    },
+  };
+}
+
+/** `root` is the folder that holds `src`. */
+export async function compile({ outfile, esbuild, cross }: Target, root: string = ROOT): Promise<void> {
+  await Bun.build({
+    entrypoints: [join(root, "src/main.ts")],
+    format: "esm",
+    // Each `import()` becomes a chunk that is loaded only if it is reached.
+    splitting: true,
+    bytecode: true,
+    minify: { syntax: true, whitespace: true },
+    define: { CODEGEN_VERSION: JSON.stringify(manifest.version), CODEGEN_BUILD: JSON.stringify(buildId(root)) },
+    plugins: [embed(esbuild)],
+    // A project's .env and bunfig.toml are not meant for codegen. Its packages' package.json files are needed.
+    compile: { outfile, autoloadDotenv: false, autoloadBunfig: false, autoloadPackageJson: true, ...cross },
+  });
+}

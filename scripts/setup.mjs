@@ -1,0 +1,55 @@
+// Installs what is missing and builds the binary. It runs under Node, since Bun is one of the things to install.
+//   (nothing)    in a checkout: builds ./codegen
+//   --tests      also installs the libraries that the tests and examples use
+//   --installed  npm's postinstall: in an installed package, puts the binary in the place of its launcher
+import { spawnSync } from "node:child_process";
+import { existsSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+const root = join(dirname(fileURLToPath(import.meta.url)), "..");
+const isCheckout = existsSync(join(root, "codegen.toml"));
+
+/** @type {(command: string, args: string[], cwd: string) => void} */
+function run(command, args, cwd) {
+  const { status, error } = spawnSync(command, args, {
+    cwd,
+    stdio: ["ignore", 2, 2],
+    shell: command === "npm" && process.platform === "win32",
+  });
+  if (error) console.error(`cannot run ${command}: ${error.message}`);
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+/** @type {(folder: string) => void} */
+function install(folder) {
+  const read = (/** @type {string} */ path) => JSON.parse(readFileSync(join(folder, path), "utf8"));
+  const { packages } = read("package-lock.json");
+  const isThere = (/** @type {string} */ path) =>
+    existsSync(join(folder, path, "package.json")) && read(`${path}/package.json`).version === packages[path].version;
+  if (!Object.keys(packages).every((path) => path === "" || packages[path].optional || isThere(path)))
+    run("npm", ["ci", "--include=dev"], folder);
+}
+
+/**
+ * The runtime comes from the platform's own package, so this works even where npm did not run Bun's install script.
+ * @type {() => string}
+ */
+function findBun() {
+  const require = createRequire(createRequire(import.meta.url).resolve("bun/package.json"));
+  const system = `${process.platform === "win32" ? "windows" : process.platform}-${process.arch === "arm64" ? "aarch64" : process.arch}`;
+  const candidates = ["bun", `@oven/bun-${system}`, `@oven/bun-${system}-musl`].flatMap((name) =>
+    (require.resolve.paths(name) ?? []).flatMap((folder) =>
+      ["bun", "bun.exe"].map((file) => join(folder, name, "bin", file)),
+    ),
+  );
+  return candidates.find((path) => existsSync(path) && spawnSync(path, ["--version"]).status === 0) ?? "bun";
+}
+
+if (!isCheckout) run(findBun(), ["scripts/build.ts", "scripts/codegen"], root);
+else if (!process.argv.includes("--installed")) {
+  install(root);
+  if (process.argv.includes("--tests")) install(join(root, "examples"));
+  run(findBun(), ["scripts/build.ts"], root);
+}

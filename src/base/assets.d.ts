@@ -1,0 +1,16 @@
+// Modules that scripts/compile.ts supplies when it builds the binary.
+declare module "embedded:esbuild" {
+  const path: string;
+  export default path;
+}
+
+declare module "embedded:text" {
+  export const apiTypes: string;
+  export const configSchema: string;
+  export const notices: string;
+}
+
+// The package's main file also loads node:stream, which takes longer than the parser.
+declare module "@iarna/toml/parse-string.js" {
+  export default function parseString(text: string): unknown;
+}

@@ -1,0 +1,95 @@
+// A key names a file from the root, with forward slashes, so that records survive a move of the project.
+import { isAbsolute, posix, relative, resolve, sep } from "node:path";
+
+export const STATE_FOLDER = ".codegen";
+export const LOCAL_CONFIG = "codegen.local.toml";
+
+/** A real folder that is reached through a link in the project, and the key of that link. */
+export type Alias = [real: string, key: string];
+
+export class Paths {
+  private readonly prefix: string;
+
+  constructor(
+    readonly root: string,
+    readonly aliases: Alias[] = [],
+  ) {
+    this.prefix = root.endsWith(sep) ? root : root + sep;
+  }
+
+  /** The key of a normalized absolute path. */
+  key(path: string): string {
+    for (const [real, key] of this.aliases) {
+      if (path === real || path.startsWith(real + sep)) return posix.normalize(key + slashes(path.slice(real.length)));
+    }
+    return slashes(path.startsWith(this.prefix) ? path.slice(this.prefix.length) : relative(this.root, path)) || ".";
+  }
+
+  /** The key of a path as a user wrote it: absolute, or from the folder with the key `from`. */
+  resolve(from: string, path: string): string {
+    if (PLAIN.test(path) && !from.startsWith("..")) return child(from, path);
+    return this.key(resolve(this.root, from, path));
+  }
+
+  absolute(key: string): string {
+    return sep === "/" && key !== "." && !key.startsWith("..") ? this.prefix + key : resolve(this.root, key);
+  }
+
+  /** A folder and all those above it, up to the top of the file system. */
+  *ancestors(folder: string): Generator<string> {
+    for (let path = this.absolute(folder); ; path = resolve(path, "..")) {
+      yield this.key(path);
+      if (resolve(path, "..") === path) return;
+    }
+  }
+}
+
+const PLAIN = /^[\w-][\w.-]*(?:\/[\w-][\w.-]*)*$/;
+
+function slashes(path: string): string {
+  return sep === "/" ? path : path.replaceAll(sep, "/");
+}
+
+export function child(folder: string, name: string): string {
+  return folder === "." ? name : `${folder}/${name}`;
+}
+
+export const parent: (key: string) => string = posix.dirname;
+
+export function isOutside(key: string): boolean {
+  return key === ".." || key.startsWith("../") || isAbsolute(key);
+}
+
+/** Whether `path` is `folder` or lies below it. Both are absolute. */
+export function contains(folder: string, path: string): boolean {
+  return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
+}
+
+/** Whether a path is written from the file that holds it. */
+export function isRelative(path: string): boolean {
+  return /^\.\.?(?:\/|$)/.test(path);
+}
+
+export function inPackage(path: string): boolean {
+  return /(?:^|[\\/])node_modules[\\/]/.test(path);
+}
+
+/** The folder of the installed package that holds a file. */
+export function packageOf(key: string): string | undefined {
+  return /^(?:.*\/)?node_modules\/(?:@[^/]+\/)?[^/]+/.exec(key)?.[0];
+}
+
+/** `@scope/name` of `@scope/name/sub/path`. */
+export function packageName(specifier: string): string {
+  return specifier.split("/", specifier.startsWith("@") ? 2 : 1).join("/");
+}
+
+/** Orders text by code point, whatever the locale. */
+export function byCodePoint(a: string, b: string): number {
+  let at = 0;
+  while (at < a.length && a.charCodeAt(at) === b.charCodeAt(at)) at++;
+  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
+}
+
+/** A constant, because the worker takes each read of `process.platform` as an observation. */
+export const IS_WINDOWS: boolean = sep === "\\";

@@ -1,0 +1,109 @@
+// A bundled module graph, and the cache that saves bundling it again.
+import { join } from "node:path";
+import type { Diagnostic } from "../base/diagnostic.ts";
+import { digestFile, digestJson } from "../base/digest.ts";
+import { attempt, readdirSync, removeTree } from "../base/fs.ts";
+import { allHold, type Observation } from "../cache/observation.ts";
+import type { Snapshot } from "../cache/snapshot.ts";
+import type { StateFolder } from "../cache/state-file.ts";
+import type { ModuleId } from "../plan/locate.ts";
+
+export interface GraphRequest {
+  entries: ModuleId[];
+  classpath: string[];
+  /** The folder of generator sources. */
+  sources: string;
+}
+
+export interface BundledEntry {
+  /** The file to import, in the graph's folder. */
+  chunk: string;
+  /** The chunk exports the module as `wrapped`, since the exports of a package are not known beforehand. */
+  wrapped: boolean;
+  /** The module's file. */
+  main: string;
+  /** The project modules that it imports, itself included. */
+  modules: string[];
+  /** Those of them that run code as they load. */
+  active: string[];
+  /** Those of them that have data which a job could change. */
+  mutable: string[];
+  /** Those of them that are taken to hold state, whatever jobs do. */
+  state: string[];
+  /** The files of installed packages that they import. */
+  packages: string[];
+  /** The modules and the tsconfig files that apply to them. */
+  files: Observation[];
+  digest: string;
+}
+
+export interface Graph {
+  folder: string;
+  entries: Map<ModuleId, BundledEntry>;
+  /** The entries that did not compile. */
+  errors: Map<ModuleId, Diagnostic[]>;
+  /** What the result depends on. */
+  seen: Observation[];
+  /** The files in the folder, with their digests. */
+  files: [name: string, digest: string][];
+}
+
+interface StoredGraph extends Pick<Graph, "seen" | "files"> {
+  root: string;
+  entries: [ModuleId, BundledEntry][];
+}
+
+export class Graphs {
+  private readonly loading = new Map<string, Promise<Graph>>();
+  private built = false;
+
+  /** Bundles are kept in the folder `name` of the state. */
+  constructor(
+    private readonly snapshot: Snapshot,
+    private readonly state: StateFolder,
+    private readonly name: string,
+  ) {}
+
+  /** Tasks that ask for the same graph share one bundling. */
+  get(request: GraphRequest, afresh = false): Promise<Graph> {
+    const sorted = { ...request, entries: [...new Set(request.entries)].sort() };
+    const id = digestJson(sorted);
+    const next = async (before: Promise<Graph> | undefined): Promise<Graph> => {
+      const graph = (await before) ?? (afresh ? undefined : this.read(id));
+      return graph && allHold(this.snapshot, graph.seen) ? graph : this.build(id, sorted);
+    };
+    const graph = next(this.loading.get(id));
+    this.loading.set(id, graph);
+    return graph;
+  }
+
+  /** After a run of the whole project, drops the bundles that it has replaced. */
+  prune(): void {
+    if (!this.built) return;
+    for (const id of attempt(() => readdirSync(this.state.file(this.name))) ?? []) {
+      if (!this.loading.has(id)) removeTree(this.state.file(join(this.name, id)));
+    }
+  }
+
+  private read(id: string): Graph | undefined {
+    const stored = this.state.readCached<StoredGraph>(join(this.name, id, "graph"));
+    // The chunks name packages by absolute path.
+    if (stored?.root !== this.snapshot.paths.root) return undefined;
+    const folder = this.state.file(join(this.name, id));
+    if (!stored.files.every(([name, digest]) => attempt(() => digestFile(join(folder, name))) === digest))
+      return undefined;
+    return { folder, entries: new Map(stored.entries), errors: new Map(), seen: stored.seen, files: stored.files };
+  }
+
+  private async build(id: string, request: GraphRequest): Promise<Graph> {
+    const { buildGraph } = await import("./build.ts");
+    const graph = await buildGraph(this.snapshot, request, this.state.file(join(this.name, id)), this.state.path);
+    this.built = true;
+    if (graph.errors.size === 0) {
+      const { seen, files } = graph;
+      const stored: StoredGraph = { root: this.snapshot.paths.root, entries: [...graph.entries], seen, files };
+      this.state.writeCached(join(this.name, id, "graph"), stored);
+    }
+    return graph;
+  }
+}

@@ -1,0 +1,108 @@
+// Rewrites a chunk so that each module in it keeps its own location, and shows its variables to the worker.
+// No edit moves a line, so the source map stays true.
+import { type AnyNode, type Comment, parse, type TaggedTemplateExpression } from "acorn";
+import { GLOBAL_STATE } from "../cache/groups.ts";
+import { type ChunkNames, exposeBindings, type ModuleTraits } from "./bindings.ts";
+import { asciiJson, namesIn, pathName, targetOf, walk } from "./syntax.ts";
+
+export type { ModuleTraits };
+
+type Edit = [start: number, end: number, text: string];
+
+const LOCATIONS: Record<string, string> = { __dirname: "dirname", __filename: "filename", __require: "require" };
+const NOT_ASCII = /[^\0-\x7f]/;
+
+/** esbuild heads each module's statements with its path, in a comment. */
+function sectionsOf(body: AnyNode[], comments: Comment[], keys: Map<string, string>): [key: string, AnyNode[]][] {
+  const sections: [string, AnyNode[]][] = [];
+  let next = 0;
+  for (const statement of body) {
+    for (let comment = comments[next]; comment && comment.start < statement.end; comment = comments[++next]) {
+      const key = comment.start < statement.start ? keys.get(comment.value.slice(1)) : undefined;
+      if (key !== undefined) sections.push([key, []]);
+    }
+    if (!/^(?:Import|Export)/.test(statement.type)) sections.at(-1)?.[1].push(statement);
+  }
+  return sections;
+}
+
+function namesOf(program: AnyNode): ChunkNames & { declared: Set<string> } {
+  const names = { assigned: new Set<string>(), namespaces: new Set<string>(), declared: new Set<string>() };
+  walk(program, (node) => {
+    const target = targetOf(node);
+    const declared = node.type === "VariableDeclarator" ? [node.id] : "params" in node ? node.params : [];
+    for (const name of declared.flatMap(namesIn)) names.declared.add(name);
+    if (node.type === "ImportSpecifier") names.declared.add(node.local.name);
+    if (target) for (const name of namesIn(target as never)) names.assigned.add(name);
+    if (node.type === "CallExpression" && /^__(?:export|reExport)$/.test(pathName(node.callee))) {
+      names.namespaces.add(pathName(node.arguments[0]));
+    }
+  });
+  return names;
+}
+
+/** Bun reads a file with its mark as Latin-1. esbuild escapes other text, but cannot in a tagged template. */
+function escapeTemplate({ quasi }: TaggedTemplateExpression): Edit[] {
+  const cooked = quasi.quasis.map(({ value }) => value.cooked);
+  const raw = quasi.quasis.map(({ value }) => value.raw);
+  return quasi.quasis.map(({ start, end, tail, value }, at) => {
+    const before = at === 0 ? `(Object.assign(${asciiJson(cooked)}, { raw: ${asciiJson(raw)} })` : ")";
+    const lines = value.raw.replace(/[^\n]/g, "");
+    return [start - 1, end + (tail ? 1 : 2), `${before}${lines}${tail ? ")" : ", ("}`];
+  });
+}
+
+function isReference(node: AnyNode, parent: AnyNode | undefined): boolean {
+  if (parent?.type === "MemberExpression") return parent.object === node || parent.computed;
+  return !parent || !("key" in parent) || parent.key !== node || ("computed" in parent && parent.computed);
+}
+
+/** `keys` gives each module's key by esbuild's name for it. What is learned of modules is added to `traits`. */
+export function instrument(code: string, keys: Map<string, string>, traits: Map<string, ModuleTraits>): string {
+  const comments: Comment[] = [];
+  const program = parse(code, { ecmaVersion: "latest", sourceType: "module", onComment: comments });
+  const names = namesOf(program);
+  const edits: Edit[] = [];
+  for (const [key, statements] of sectionsOf(program.body, comments, keys)) {
+    const own = traits.get(key) ?? { active: false, mutable: false, state: [] };
+    traits.set(key, own);
+    const meta = `__codegen.meta(${asciiJson(key)})`;
+    const visit = (node: AnyNode, parent?: AnyNode): void => {
+      const { start, end } = node;
+      const writesGlobal =
+        /^(?:(?:globalThis|global|self|process\.env)\.|[A-Z]\w*\.prototype\.)/.test(pathName(targetOf(node))) &&
+        !names.declared.has(pathName(targetOf(node)).split(".")[0] as string);
+      // Once the global object is in a variable or an argument, any write may be to it.
+      const passesGlobal =
+        /^(?:globalThis|global)$/.test(pathName(node)) &&
+        /^(?:VariableDeclarator|CallExpression)$/.test(parent?.type ?? "");
+      if (writesGlobal || (passesGlobal && !names.declared.has(pathName(node)))) own.state.push(GLOBAL_STATE);
+      if (node.type === "MetaProperty" && node.meta.name === "import") edits.push([start, end, meta]);
+      else if (node.type === "ImportExpression" && node.source.type !== "Literal")
+        edits.push([start, start + "import".length, `${meta}.import`]);
+      else if (node.type === "Literal" && node.regex && NOT_ASCII.test(node.regex.pattern)) {
+        edits.push([start, end, `(new RegExp(${asciiJson(node.regex.pattern)}, "${node.regex.flags}"))`]);
+      } else if (
+        node.type === "TaggedTemplateExpression" &&
+        node.quasi.quasis.some(({ value }) => NOT_ASCII.test(value.raw))
+      ) {
+        edits.push(...escapeTemplate(node));
+      } else if (node.type === "Identifier" && Object.hasOwn(LOCATIONS, node.name) && isReference(node, parent)) {
+        const label = parent?.type === "Property" && parent.shorthand ? `${node.name}: ` : "";
+        const isOwn = node.name !== "__require" && names.declared.has(node.name);
+        if (!isOwn) edits.push([start, end, `${label}${meta}.${LOCATIONS[node.name]}`]);
+      }
+    };
+    exposeBindings(key, statements, names, own, (offset, text) => edits.push([offset, offset, text]));
+    for (const statement of statements) walk(statement, visit);
+  }
+  let done = 0;
+  const pieces = edits
+    .sort((a, b) => a[0] - b[0] || a[1] - b[1])
+    .map(([start, end, text]) => {
+      const piece = code.slice(done, start) + text;
+      done = end;
+      return piece;
+    });
+  return pieces.join("") + code.slice(done);
+}

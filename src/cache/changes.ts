@@ -1,0 +1,75 @@
+// Is a record still true, and if not, why? `generate`, `check` and `explain` all ask here.
+import { resolve } from "node:path";
+import { inPackage, isOutside } from "../base/paths.ts";
+import { digestOf, type Observation, type Sets } from "./observation.ts";
+import { type Identity, type JobRecord, observationsOf, type Trace } from "./record.ts";
+import { MISSING, pathOf, type Snapshot } from "./snapshot.ts";
+
+export type Change =
+  | { kind: "new" | "forced" | "tool" | "entry" | "imports" | "damaged" | "ordered" }
+  | { kind: "always"; why: string }
+  | { kind: "observed"; observation: Observation; now: string }
+  | { kind: "output"; path: string; missing: boolean }
+  | { kind: "group"; module: string };
+
+const MAX_CHANGES = 20;
+
+function changesAmong(snapshot: Snapshot, observations: Observation[]): Change[] {
+  const changes: Change[] = [];
+  for (const observation of observations) {
+    const now = digestOf(snapshot, observation[0], observation[1]);
+    if (now !== observation[2]) changes.push({ kind: "observed", observation, now });
+  }
+  return changes;
+}
+
+/** Sets form chains as long as a task has jobs, so each is judged once, and without recursion. */
+function changesInSet(snapshot: Snapshot, sets: Sets, start: string): Change[] {
+  const judged = snapshot.once("sets", () => new Map<string, Change[]>());
+  const pending = [start];
+  for (let id = pending.at(-1); id !== undefined; id = pending.at(-1)) {
+    if (judged.has(id)) {
+      pending.pop();
+      continue;
+    }
+    const set = sets.get(id);
+    if (!set) return [{ kind: "damaged" }];
+    const open = set.parents.filter((parent) => !judged.has(parent));
+    if (open.length > 0) pending.push(...open);
+    else {
+      const inherited = set.parents.flatMap((parent) => judged.get(parent) ?? []);
+      judged.set(id, [...changesAmong(snapshot, set.items), ...inherited].slice(0, MAX_CHANGES));
+    }
+  }
+  return judged.get(start) ?? [];
+}
+
+export function observedChanges(snapshot: Snapshot, sets: Sets, trace: Trace): Change[] {
+  const changes = changesAmong(snapshot, trace.seen);
+  for (const id of trace.sets) changes.push(...changesInSet(snapshot, sets, id));
+  return changes;
+}
+
+/** A path outside the root may have moved with the project or stayed where it was, so both places count. */
+function changesAtHome(snapshot: Snapshot, sets: Sets, record: JobRecord, home: string): Change[] {
+  const there = observationsOf(record, sets).flatMap(([kind, subject, seen]): Observation[] => {
+    const key = pathOf(subject);
+    if (!["file", "kind", "list"].includes(kind) || !isOutside(key) || inPackage(key) || /^[./]+$/.test(key)) return [];
+    return [[kind, snapshot.paths.key(resolve(home, key)) + subject.slice(key.length), seen]];
+  });
+  return changesAmong(snapshot, there).filter((change) => change.kind === "observed" && change.now !== MISSING);
+}
+
+/** Why a job must run again, leaving its outputs aside. Empty when the record still holds. */
+export function findChanges(snapshot: Snapshot, sets: Sets, record: JobRecord | undefined, now: Identity): Change[] {
+  if (!record) return [{ kind: "new" }];
+  if (record.tool !== now.tool) return [{ kind: "tool" }];
+  const changes = observedChanges(snapshot, sets, record);
+  const { home } = record;
+  if (home !== undefined && home !== snapshot.paths.root) changes.push(...changesAtHome(snapshot, sets, record, home));
+  const byProperty = changes.some((change) => change.kind === "observed" && change.observation[0] === "property");
+  if (record.entry !== now.entry && !byProperty) changes.unshift({ kind: "entry" });
+  if (record.code !== now.code && changes.length === 0) changes.push({ kind: "imports" });
+  if (record.always !== undefined) changes.push({ kind: "always", why: record.always });
+  return changes;
+}

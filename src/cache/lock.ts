@@ -1,0 +1,68 @@
+// One run at a time in a project. The lock is SQLite's file lock, which the system drops when its holder dies.
+import { Database } from "bun:sqlite";
+import { error, Failure } from "../base/diagnostic.ts";
+import { digest } from "../base/digest.ts";
+import { attempt, closeSync, errorCode, openSync, readFileSync, truncateSync, writeFileSync } from "../base/fs.ts";
+import type { Environment } from "../config/properties.ts";
+import { ACTIVE_VARIABLE } from "./environment.ts";
+import { readText, type StateFolder } from "./state-file.ts";
+
+export function activeMark(state: StateFolder, env: Environment): string {
+  return `${env[ACTIVE_VARIABLE] ?? ""}${digest(state.path)}`;
+}
+
+function parentOf(pid: number): number {
+  const stat = attempt(() => readFileSync(`/proc/${pid}/stat`, "latin1"));
+  if (stat) return Number(stat.slice(stat.lastIndexOf(")") + 2).split(" ")[1]);
+  return Number(attempt(() => Bun.spawnSync(["/bin/ps", "-o", "ppid=", "-p", String(pid)]).stdout.toString()) ?? 0);
+}
+
+/** Also catches a generator that starts codegen with an empty environment. */
+function isHeldAbove(state: StateFolder, env: Environment): boolean {
+  if (env[ACTIVE_VARIABLE]?.includes(digest(state.path))) return true;
+  const holder = Number(readText(state.file("holder")));
+  for (let pid = process.ppid; pid > 1; pid = parentOf(pid)) if (pid === holder) return true;
+  return false;
+}
+
+/** Takes the lock if it is free, and gives the function that releases it. */
+export function tryLock(state: StateFolder): (() => void) | undefined {
+  const path = state.file("lock");
+  // SQLite would open a file that it may not write as read-only, and then lock nothing.
+  closeSync(openSync(path, "a"));
+  const database = new Database(path);
+  try {
+    database.run("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE");
+  } catch (cause) {
+    database.close();
+    if (errorCode(cause)?.startsWith("SQLITE_BUSY")) return undefined;
+    if (!/NOTADB|CORRUPT/.test(errorCode(cause) ?? "")) throw cause;
+    truncateSync(path);
+    return tryLock(state);
+  }
+  attempt(() => writeFileSync(state.file("holder"), String(process.pid)));
+  return () => {
+    attempt(() => truncateSync(state.file("holder")));
+    database.close();
+  };
+}
+
+const POLL_MS = 10;
+const PATIENCE_MS = 1000;
+
+export async function lock(
+  state: StateFolder,
+  env: Environment,
+  onWait: (isLong: boolean) => void,
+): Promise<() => void> {
+  for (let polls = 0; ; polls++) {
+    const release = tryLock(state);
+    if (release) return release;
+    if (polls === 0 && isHeldAbove(state, env)) {
+      const hint = "call codegen from outside the generator, and order the work with dependsOn";
+      throw new Failure(error("codegen was started by a generator of the project that it is running", { hint }));
+    }
+    onWait(polls === PATIENCE_MS / POLL_MS);
+    await Bun.sleep(POLL_MS * (0.5 + Math.random()));
+  }
+}

@@ -1,0 +1,110 @@
+// The current record of each job, and a history of earlier ones to restore from.
+import { appendFileSync, attempt, statSync } from "../base/fs.ts";
+import type { ObservationSet, Sets } from "./observation.ts";
+import { type JobRecord, keyOf, setsOf } from "./record.ts";
+import { fromLine, readText, type StateFolder, toLine } from "./state-file.ts";
+
+interface Stored {
+  jobs: [string, JobRecord][];
+  sets: [string, ObservationSet][];
+  storeBytes?: number;
+}
+
+const MAX_HISTORY_BYTES = 16 << 20;
+const MAX_VARIANTS = 32;
+const ID_LENGTH = 32;
+
+export class Records {
+  readonly sets: Sets;
+  /** The size of the content store, if it is known. */
+  storeBytes: number | undefined;
+  private readonly jobs: Map<string, JobRecord>;
+  private readonly retired: JobRecord[] = [];
+  private readonly savedStoreBytes: number | undefined;
+  private history: Map<string, string[]> | undefined;
+  private changed = false;
+
+  constructor(private readonly state: StateFolder) {
+    const stored = fromLine<Stored>(readText(state.file("records")));
+    this.jobs = new Map(stored?.jobs);
+    this.sets = new Map(stored?.sets);
+    this.storeBytes = this.savedStoreBytes = stored?.storeBytes;
+  }
+
+  ids(): string[] {
+    return [...this.jobs.keys()];
+  }
+
+  get(id: string): JobRecord | undefined {
+    return this.jobs.get(id);
+  }
+
+  /** Makes a record the current one, or with none forgets the job. The old one goes to the history. */
+  set(id: string, record: JobRecord | undefined): void {
+    const old = this.jobs.get(id);
+    if (old === record) return;
+    if (old) this.remember(old);
+    if (record) this.jobs.set(id, record);
+    else this.jobs.delete(id);
+    this.changed = true;
+  }
+
+  remember(record: JobRecord): void {
+    if (record.always === undefined) this.retired.push(record);
+  }
+
+  /** Earlier records with this key, the newest first. Their sets are loaded too. */
+  earlier(key: string): JobRecord[] {
+    const lines = this.historyLines().get(key) ?? [];
+    const found = lines.slice(-MAX_VARIANTS).flatMap((line) => fromLine<JobRecord>(line) ?? []);
+    const records = found.filter((record) => keyOf(record) === key);
+    const wanted = new Set(records.flatMap((record) => record.sets));
+    for (const id of wanted) {
+      if (this.sets.has(id)) continue;
+      const [storedId, set] = fromLine<[string, ObservationSet]>(this.historyLines().get(id)?.at(-1) ?? "") ?? [];
+      if (!set || storedId !== id) continue;
+      this.sets.set(id, set);
+      for (const parent of set.parents) wanted.add(parent);
+    }
+    return records.reverse();
+  }
+
+  /** With `current` false, only the history is written. */
+  save(current: boolean): void {
+    this.saveHistory();
+    if (!current || (!this.changed && this.storeBytes === this.savedStoreBytes)) return;
+    const sets = [...setsOf(this.jobs.values(), this.sets)]
+      .map((id) => [id, this.sets.get(id)])
+      .filter(([, set]) => set);
+    this.state.replace("records", toLine({ jobs: [...this.jobs], sets, storeBytes: this.storeBytes }));
+  }
+
+  /** Each line starts with a key or a set's id, so that only the wanted lines are parsed. */
+  private historyLines(): Map<string, string[]> {
+    if (this.history) return this.history;
+    this.history = new Map();
+    for (const line of readText(this.state.file("history")).split("\n")) {
+      const id = line.slice(0, ID_LENGTH);
+      if (!this.history.has(id)) this.history.set(id, []);
+      this.history.get(id)?.push(line.slice(ID_LENGTH));
+    }
+    return this.history;
+  }
+
+  private saveHistory(): void {
+    if (this.retired.length === 0) return;
+    const path = this.state.file("history");
+    if ((attempt(() => statSync(path).size) ?? 0) > MAX_HISTORY_BYTES) {
+      // A record whose set is cut off here counts as damaged, which means a rerun.
+      this.state.replace("history", readText(path).slice(-MAX_HISTORY_BYTES / 2));
+      this.history = undefined;
+    }
+    const isNew = (id: string): boolean => this.sets.has(id) && !fromLine(this.historyLines().get(id)?.at(-1) ?? "");
+    const lines = [
+      ...[...setsOf(this.retired, this.sets)].filter(isNew).map((id) => id + toLine([id, this.sets.get(id)])),
+      ...this.retired.map((record) => keyOf(record) + toLine(record)),
+    ];
+    appendFileSync(path, `\n${lines.join("")}`);
+    this.retired.length = 0;
+  }
+}

@@ -1,0 +1,219 @@
+// Restores from, and uploads to, the team's cache. Whatever goes wrong there costs one warning and a local run.
+import { type Diagnostic, warning } from "../../base/diagnostic.ts";
+import { digest, digestJson } from "../../base/digest.ts";
+import { readFileSync, statSync, writeFileSync } from "../../base/fs.ts";
+import { limiter } from "../../base/limiter.ts";
+import { MAX_SHARED_BYTES } from "../../base/limits.ts";
+import { child } from "../../base/paths.ts";
+import type { CacheSettings } from "../../config/project.ts";
+import { staysInside } from "../../output/links.ts";
+import type { Job } from "../../plan/jobs.ts";
+import { findChanges } from "../changes.ts";
+import { allHold, type Sets } from "../observation.ts";
+import { type Identity, type JobRecord, keyOf, setsOf } from "../record.ts";
+import type { Snapshot } from "../snapshot.ts";
+import type { StateFolder } from "../state-file.ts";
+import type { Store } from "../store.ts";
+import { type Backend, openBackend } from "./backend.ts";
+import { decodeIndex, decodePack, encode, hasSafeOutputs, indexKey, type Variant } from "./entries.ts";
+
+const CONCURRENT_REQUESTS = 64;
+/** Enough for the branches that a team has open on one job. */
+const MAX_VARIANTS = 24;
+/** For one request. The first that takes longer ends all use of the store, so a silent one costs this once. */
+const TIMEOUT_MS = 4000;
+/** A transfer may take longer by its size, at this rate. */
+const SLOWEST_BYTES_PER_MS = 1000;
+
+export class SharedCache {
+  readonly warnings: Diagnostic[] = [];
+  readonly pushes: boolean;
+  private readonly backend: Backend | undefined;
+  private readonly closed = new AbortController();
+  private readonly limit = limiter(CONCURRENT_REQUESTS);
+  private readonly downloads = new Map<string, Promise<boolean>>();
+  private readonly uploads = new Map<string, Promise<boolean>>();
+
+  constructor(
+    settings: CacheSettings,
+    private readonly snapshot: Snapshot,
+    private readonly state: StateFolder,
+    private readonly store: Store,
+    private readonly sets: Sets,
+  ) {
+    const { env, paths } = snapshot;
+    this.pushes = env.CODEGEN_CACHE_PUSH ? /^(?:1|true|yes|on)$/i.test(env.CODEGEN_CACHE_PUSH) : settings.push;
+    try {
+      this.backend = openBackend(env.CODEGEN_CACHE ?? settings.shared ?? "", paths.root, env);
+    } catch (cause) {
+      this.close(cause);
+    }
+  }
+
+  get label(): string | undefined {
+    return this.backend?.label;
+  }
+
+  /** The records that hold for a job here. Their outputs are in the local store afterwards. */
+  async lookUp(job: Job, identity: Identity): Promise<JobRecord[]> {
+    const found: JobRecord[] = [];
+    try {
+      for (const { record, pack } of await this.readIndex(keyOf(identity))) {
+        if (!hasSafeOutputs(record, job)) throw new Error(`an entry for ${job.id} has a path outside the job's output`);
+        if (!allHold(this.snapshot, record.seen) || !(await this.download(pack, (bytes) => this.addSets(bytes))))
+          continue;
+        if (
+          findChanges(this.snapshot, this.sets, record, identity).length > 0 ||
+          !(await this.fetchOutputs(job, record))
+        )
+          continue;
+        found.push(record);
+        if (!record.group) break;
+      }
+    } catch (cause) {
+      this.warn(cause);
+    }
+    return found;
+  }
+
+  async push(made: JobRecord[]): Promise<void> {
+    const volatile = new Set(made.flatMap(({ always, group }) => (always !== undefined && group ? [group.token] : [])));
+    const records = made.filter(
+      ({ always, group }) => always === undefined && group?.members !== "" && !volatile.has(group?.token ?? ""),
+    );
+    if (!this.pushes || records.length === 0) return;
+    const bytes = encode([...setsOf(records, this.sets)].flatMap((id) => this.sets.get(id) ?? []));
+    const pack = digest(bytes);
+    await Promise.all(
+      records.map(async ({ home: _, ...record }) => {
+        const key = keyOf(record);
+        const contents = record.outputs.map(([, content]) => this.upload(content, () => this.readOutput(content)));
+        const [others, ...stored] = await Promise.all([
+          this.readIndex(key),
+          this.upload(pack, () => bytes),
+          ...contents,
+        ]);
+        // The index goes last, so that it never names what is not there.
+        if (stored.includes(false)) return;
+        const same = (other: JobRecord): string => digestJson([other.seen, other.sets, other.group?.token]);
+        const variants = [{ record, pack }, ...others.filter((other) => same(other.record) !== same(record))];
+        await this.put(indexKey(key), () => encode(variants.slice(0, MAX_VARIANTS)));
+      }),
+    );
+  }
+
+  /** Reads a key and, if uploads are on, first writes it. Gives whether all went well. */
+  async test(): Promise<boolean> {
+    const bytes = Buffer.from("codegen checks that it can use this cache\n");
+    if (this.pushes) await this.put(digest(bytes), () => bytes);
+    const found = await this.call((backend, signal) => backend.get(digest(bytes), signal));
+    if (found ? !bytes.equals(found) : this.pushes) this.warn(new Error("it did not give back what was stored"));
+    return this.warnings.length === 0;
+  }
+
+  private warn(cause: unknown): void {
+    if (this.warnings.length > 0) return;
+    const { message } = cause as Error;
+    const hint = "the run went on without it; `codegen cache` tests it";
+    this.warnings.push(
+      warning(`shared cache${this.label ? ` ${this.label}` : ""}: ${message.replace(/\/\/[^/\s]*@/g, "//")}`, { hint }),
+    );
+  }
+
+  private close(cause: unknown): void {
+    this.warn(cause);
+    this.closed.abort();
+  }
+
+  private call<T>(
+    request: (backend: Backend, signal: AbortSignal, allow: (bytes: number) => void) => Promise<T>,
+  ): Promise<T | undefined> {
+    return this.limit(async () => {
+      const { backend, closed } = this;
+      if (!backend || closed.signal.aborted) return undefined;
+      const expire = (): void => this.close(new Error(`it did not answer within ${TIMEOUT_MS / 1000} s`));
+      const deadline = performance.now() + TIMEOUT_MS;
+      let timer = setTimeout(expire, TIMEOUT_MS);
+      const allow = (bytes: number): void => {
+        clearTimeout(timer);
+        timer = setTimeout(expire, deadline + bytes / SLOWEST_BYTES_PER_MS - performance.now());
+      };
+      try {
+        return await request(backend, closed.signal, allow);
+      } catch (cause) {
+        return void this.close(cause);
+      } finally {
+        clearTimeout(timer);
+      }
+    });
+  }
+
+  private async readIndex(key: string): Promise<Variant[]> {
+    const bytes = await this.call((backend, signal, allow) => backend.get(indexKey(key), signal, allow));
+    const variants = bytes && decodeIndex(bytes);
+    if (bytes && !variants) this.warn(new Error("an entry is damaged"));
+    return variants ?? [];
+  }
+
+  private download(content: string, use: (bytes: Uint8Array) => void): Promise<boolean> {
+    const started = async (): Promise<boolean> => {
+      const bytes = await this.call((backend, signal, allow) => backend.get(content, signal, allow));
+      if (bytes && digest(bytes) !== content) throw new Error("an entry is damaged: it does not match its digest");
+      if (bytes) use(bytes);
+      return bytes !== undefined;
+    };
+    if (!this.downloads.has(content)) this.downloads.set(content, started());
+    return this.downloads.get(content) as Promise<boolean>;
+  }
+
+  private addSets(bytes: Uint8Array): void {
+    const sets = decodePack(bytes);
+    if (!sets) throw new Error("an entry is damaged");
+    for (const [id, set] of sets) this.sets.set(id, set);
+  }
+
+  private async fetchOutputs(job: Job, { outputs }: JobRecord): Promise<boolean> {
+    const { store, state } = this;
+    const fetched = await Promise.all(
+      outputs.map(
+        ([, content]) =>
+          store.has(content) ||
+          this.download(content, (bytes) => {
+            const file = state.tempName();
+            writeFileSync(file, bytes);
+            store.add(content, file, bytes.length, "-");
+          }),
+      ),
+    );
+    if (fetched.includes(false)) return false;
+    for (const [key, content, mode] of outputs) {
+      if (
+        mode !== "l" ||
+        staysInside(key.slice(child(job.output, "").length), readFileSync(store.source(content), "utf8"))
+      )
+        continue;
+      throw new Error(`an entry for ${job.id} has a link that leaves the job's output`);
+    }
+    return true;
+  }
+
+  private readOutput(content: string): Uint8Array | undefined {
+    const path = this.store.source(content);
+    return this.store.has(content) && statSync(path).size <= MAX_SHARED_BYTES ? readFileSync(path) : undefined;
+  }
+
+  private upload(content: string, read: () => Uint8Array | undefined): Promise<boolean> {
+    if (!this.uploads.has(content)) this.uploads.set(content, this.put(content, read));
+    return this.uploads.get(content) as Promise<boolean>;
+  }
+
+  private async put(key: string, read: () => Uint8Array | undefined): Promise<boolean> {
+    const stored = await this.call(async (backend, signal, allow) => {
+      const bytes = read();
+      allow(bytes?.length ?? 0);
+      return bytes !== undefined && backend.put(key, bytes, signal);
+    });
+    if (stored === false) this.warn(new Error("an output is too large for it, and was not uploaded"));
+    return stored ?? false;
+  }
+}

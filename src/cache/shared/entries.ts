@@ -1,0 +1,84 @@
+// The formats in a shared cache, and the checks on what comes out of one.
+// - An index, under a job's key: the job's recent records, each with the digest of the pack that holds its sets.
+// - A pack, under its digest: observation sets.
+// - An output, under its digest, as it is.
+import * as v from "valibot";
+import { digest, digestJson } from "../../base/digest.ts";
+import { child, isOutside } from "../../base/paths.ts";
+import type { Job } from "../../plan/jobs.ts";
+import { OBSERVATION_KINDS, type ObservationSet } from "../observation.ts";
+import type { JobRecord } from "../record.ts";
+import { FORMAT, fromLine, toLine } from "../state-file.ts";
+
+export interface Variant {
+  record: JobRecord;
+  pack: string;
+}
+
+const Digest = v.pipe(v.string(), v.regex(/^[0-9a-f]{32}$/));
+const Observations = v.array(v.tuple([v.picklist(OBSERVATION_KINDS), v.string(), v.string()]));
+const Strings = v.array(v.string());
+
+const Index = v.array(
+  v.object({
+    pack: Digest,
+    record: v.object({
+      tool: v.string(),
+      entry: v.string(),
+      code: v.string(),
+      seen: Observations,
+      sets: v.array(Digest),
+      outputs: v.array(
+        v.union([
+          v.strictTuple([v.string(), Digest]),
+          v.strictTuple([v.string(), Digest, v.picklist(["x", "-", "l"])]),
+        ]),
+      ),
+      ms: v.number(),
+      warnings: v.optional(Strings),
+      loaded: v.optional(Strings),
+      group: v.optional(v.object({ state: Strings, members: v.string(), token: v.string() })),
+      mutates: v.optional(v.literal(true)),
+    }),
+  }),
+);
+
+const Pack = v.array(v.object({ items: Observations, parents: v.array(Digest) }));
+
+export function indexKey(jobKey: string): string {
+  return digest(`index ${FORMAT} ${jobKey}`);
+}
+
+export function encode(value: Variant[] | ObservationSet[]): Uint8Array {
+  return Buffer.from(toLine(value));
+}
+
+function decode<T extends v.GenericSchema>(schema: T, bytes: Uint8Array): v.InferOutput<T> | undefined {
+  try {
+    return v.parse(schema, fromLine(Buffer.from(bytes).toString()));
+  } catch {
+    return undefined;
+  }
+}
+
+export function decodeIndex(bytes: Uint8Array): Variant[] | undefined {
+  return decode(Index, bytes);
+}
+
+/** Each set's id is worked out here, so a pack cannot pass one set off as another. */
+export function decodePack(bytes: Uint8Array): [string, ObservationSet][] | undefined {
+  return decode(Pack, bytes)?.map((set) => [digestJson([set.items, set.parents]), set]);
+}
+
+/** Whether a record's outputs are ones that this job could have made. */
+export function hasSafeOutputs({ outputs }: JobRecord, job: Job): boolean {
+  if (!job.entry.isDirectory)
+    return outputs.length === 1 && outputs[0]?.[0] === job.output && outputs[0][2] === undefined;
+  const prefix = child(job.output, "");
+  return outputs.every(([key, , mode]) => {
+    const below = key.slice(prefix.length);
+    const isPlain =
+      !/[\0\\]/.test(below) && below.split("/").every((name) => name !== "" && name !== "." && name !== "..");
+    return mode !== undefined && key.startsWith(prefix) && isPlain && !isOutside(below);
+  });
+}

@@ -1,0 +1,256 @@
+// What the world looks like to one run. Every question about files and the environment goes through here, is asked of
+// the system once, and is remembered as a fact. While all the facts of a run hold, the next has nothing to do.
+import type { Dirent, Stats } from "node:fs";
+import { digest, digestFile, digestJson } from "../base/digest.ts";
+import { attempt, lstatSync, readdirSync, readlinkSync, realpathSync, statSync } from "../base/fs.ts";
+import { byCodePoint, type Paths, STATE_FOLDER } from "../base/paths.ts";
+import type { Environment, Properties } from "../config/properties.ts";
+import { digestOfSystem, digestOfVariable, digestOfVariables } from "./environment.ts";
+
+export type PathFact = "kind" | "file" | "output" | "entries" | "named" | "real" | "link" | "mtime" | "mode";
+export type FactKind = PathFact | "env" | "variables" | "system";
+
+/** Size, modification time, change time and inode. A tool can set the first two back, but not the third. */
+type Stamp = [number, number, number, number];
+
+/** With a stamp, the value holds for as long as the file has that stamp. */
+export type Fact = [kind: FactKind, subject: string, value: string, stamp?: Stamp];
+
+export type EntryType = "file" | "dir" | "link" | "other";
+export type FolderEntry = [name: string, type: EntryType];
+
+export const MISSING = "missing";
+export const TEMP_SUFFIX = ".codegen-tmp";
+
+// An edit in the same clock tick as the last one keeps the stamp, and some file systems tick every two seconds.
+const RECENT_MS = 3000;
+const TICK_MS = 50;
+
+interface Memo {
+  kind: FactKind;
+  subject: string;
+  value: string;
+  stamp?: Stamp;
+  /** How old the file was when it was read. */
+  age: number;
+  epoch: number;
+  used: boolean;
+}
+
+const NO_THROW = { throwIfNoEntry: false } as const;
+
+function stampOf(stats: Stats): Stamp {
+  return [stats.size, stats.mtimeMs, stats.ctimeMs, stats.ino];
+}
+
+function hasStamp(stats: Stats, stamp: Stamp): boolean {
+  return stats.ctimeMs === stamp[2] && stats.mtimeMs === stamp[1] && stats.size === stamp[0] && stats.ino === stamp[3];
+}
+
+function typeOf(entry: Stats | Dirent): EntryType {
+  if (entry.isFile()) return "file";
+  if (entry.isDirectory()) return "dir";
+  return entry.isSymbolicLink() ? "link" : "other";
+}
+
+export function isToolName(name: string): boolean {
+  return name === STATE_FOLDER || name.endsWith(TEMP_SUFFIX);
+}
+
+/** The path of a subject, which may have more after a NUL. */
+export function pathOf(subject: string): string {
+  const end = subject.indexOf("\0");
+  return end < 0 ? subject : subject.slice(0, end);
+}
+
+export function isPathFact(kind: string): kind is PathFact {
+  return kind !== "env" && kind !== "variables" && kind !== "system";
+}
+
+export class Snapshot {
+  properties: Properties = new Map();
+  /** Grows whenever a fact turns out to have changed since this run relied on it. */
+  drift = 0;
+  /** Whether a file that had to be read is now old enough for its stamp to stand in. */
+  hasAged = false;
+  epoch = 1;
+  private readonly memos = new Map<string, Memo>();
+  private readonly stats = new Map<string, Stats | undefined>();
+  private readonly derived = new Map<string, unknown>();
+
+  /** `known` are facts from an earlier run, whose stamps save reading files again. */
+  constructor(
+    readonly paths: Paths,
+    readonly env: Environment,
+    known: Fact[] = [],
+  ) {
+    for (const [kind, subject, value, stamp] of known) {
+      if (stamp) this.memos.set(kind + subject, { kind, subject, value, stamp, age: RECENT_MS, epoch: 0, used: false });
+    }
+  }
+
+  fact(kind: FactKind, subject: string): string {
+    let memo = this.memos.get(kind + subject);
+    if (!memo) {
+      memo = { kind, subject, value: "", age: 0, epoch: 0, used: false };
+      this.memos.set(kind + subject, memo);
+    }
+    if (memo.epoch !== this.epoch) {
+      const value = this.look(memo);
+      if (memo.used && value !== memo.value) this.drift++;
+      memo.value = value;
+      memo.epoch = this.epoch;
+    }
+    memo.used = true;
+    return memo.value;
+  }
+
+  kind(key: string): "file" | "dir" | "other" | typeof MISSING {
+    return this.fact("kind", key) as "file";
+  }
+
+  /** Follows links. It is not a fact by itself. */
+  stat(key: string): Stats | undefined {
+    if (!this.stats.has(key))
+      this.stats.set(
+        key,
+        attempt(() => statSync(this.paths.absolute(key), NO_THROW)),
+      );
+    return this.stats.get(key);
+  }
+
+  /** A folder's entries, sorted; none if it is not a folder. */
+  entries(key: string): FolderEntry[] {
+    this.fact("entries", key);
+    return this.list(key);
+  }
+
+  /** The files in a folder that hold settings for the program `name`. */
+  named(key: string, name: string): string[] {
+    const value = this.fact("named", `${key}\0${name}`);
+    return value === MISSING ? [] : (JSON.parse(value) as string[]);
+  }
+
+  /** Works something out once for as long as the facts stay as they are. */
+  once<T>(id: string, compute: () => T): T {
+    if (!this.derived.has(id)) this.derived.set(id, compute());
+    return this.derived.get(id) as T;
+  }
+
+  /** Files may have changed: each fact is looked at again when it is next asked for. */
+  advance(): void {
+    this.epoch++;
+    this.stats.clear();
+    this.derived.clear();
+  }
+
+  /** Looks at every fact again now. */
+  refresh(): void {
+    this.advance();
+    for (const memo of this.memos.values()) if (memo.used) this.fact(memo.kind, memo.subject);
+  }
+
+  /** Notes an output that this run has just written or removed, which is no drift. */
+  wrote(key: string, value: string): void {
+    const stats = attempt(() => lstatSync(this.paths.absolute(key), NO_THROW));
+    const stamp = stats && stampOf(stats);
+    this.memos.set(`output${key}`, {
+      kind: "output",
+      subject: key,
+      value,
+      stamp,
+      age: TICK_MS,
+      epoch: this.epoch,
+      used: true,
+    });
+  }
+
+  /** Whether all of these facts still hold. If one does not, none of them counts as asked for. */
+  holds(facts: Fact[]): boolean {
+    if (facts.every((fact) => this.fact(fact[0], fact[1]) === fact[2])) return true;
+    for (const memo of this.memos.values()) memo.used = false;
+    return false;
+  }
+
+  /** The facts that this run asked for, or else the others that have a stamp. */
+  facts(used = true): Fact[] {
+    const facts: Fact[] = [];
+    for (const { kind, subject, value, stamp, age, used: isUsed } of this.memos.values()) {
+      if (isUsed !== used) continue;
+      if (stamp && age >= RECENT_MS) facts.push([kind, subject, value, stamp]);
+      else if (used) facts.push([kind, subject, value]);
+    }
+    return facts;
+  }
+
+  private list(key: string): FolderEntry[] {
+    return this.once(`entries${key}`, () =>
+      (attempt(() => readdirSync(this.paths.absolute(key), { withFileTypes: true })) ?? [])
+        .filter(({ name }) => !isToolName(name))
+        .map((entry): FolderEntry => [entry.name, typeOf(entry)])
+        .sort((a, b) => byCodePoint(a[0], b[0])),
+    );
+  }
+
+  private look(memo: Memo): string {
+    const { kind, subject } = memo;
+    switch (kind) {
+      case "kind": {
+        const stats = this.stat(subject);
+        return stats ? typeOf(stats) : MISSING;
+      }
+      case "output":
+        return this.stamped(
+          memo,
+          attempt(() => lstatSync(this.paths.absolute(subject), NO_THROW)),
+        );
+      case "file":
+      case "entries":
+      case "named":
+        return this.stamped(memo, this.stat(pathOf(subject)));
+      case "real":
+        return attempt(() => this.paths.key(realpathSync(this.paths.absolute(subject)))) ?? MISSING;
+      case "link":
+        return attempt(() => digest(readlinkSync(this.paths.absolute(subject)))) ?? MISSING;
+      case "mtime":
+        return String(this.stat(subject)?.mtimeMs ?? MISSING);
+      case "mode":
+        return String(this.stat(subject)?.mode ?? MISSING);
+      case "env":
+        return digestOfVariable(this.env, subject);
+      case "variables":
+        return digestOfVariables(this.env, subject);
+      case "system":
+        return digestOfSystem(subject);
+    }
+  }
+
+  private stamped(memo: Memo, stats: Stats | undefined): string {
+    if (stats && memo.stamp && hasStamp(stats, memo.stamp)) {
+      const tick = stats.ctimeMs % 10 === 0 ? RECENT_MS : TICK_MS;
+      if (memo.age >= tick) return memo.value;
+    }
+    // The files of /proc change while their stamps do not, and they all have the size 0.
+    memo.stamp = stats && stats.size > 0 ? stampOf(stats) : undefined;
+    if (!stats) return MISSING;
+    memo.age = Date.now() - stats.ctimeMs;
+    this.hasAged ||= memo.stamp !== undefined && memo.age >= RECENT_MS;
+    return attempt(() => this.read(memo, stats)) ?? "unreadable";
+  }
+
+  private read({ kind, subject }: Memo, stats: Stats): string {
+    const key = pathOf(subject);
+    if (kind === "entries") return stats.isDirectory() ? digestJson(this.list(key)) : MISSING;
+    if (kind === "named") {
+      const name = subject.slice(key.length + 1).replace(/\W/g, "\\$&");
+      const pattern = new RegExp(`^(?:[._]${name}(?:rc|ignore)?(?:[.-].*)?|${name}(?:rc|(?:rc)?\\..*))$`, "i");
+      return JSON.stringify(
+        this.list(key).flatMap(([entry, type]) => (type !== "dir" && pattern.test(entry) ? [entry] : [])),
+      );
+    }
+    const path = this.paths.absolute(key);
+    if (stats.isSymbolicLink()) return `${digest(readlinkSync(path))}l`;
+    if (!stats.isFile()) return typeOf(stats);
+    return kind === "output" ? digestFile(path) + (stats.mode & 0o100 ? "x" : "-") : digestFile(path);
+  }
+}

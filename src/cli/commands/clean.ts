@@ -1,0 +1,19 @@
+import { EXIT } from "../../base/diagnostic.ts";
+import { clean as removeOutputs } from "../../engine/clean.ts";
+import { withContext } from "../context.ts";
+import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
+import type { Invocation } from "../invocation.ts";
+import { count, stdout } from "../terminal.ts";
+
+export function clean(invocation: Invocation): Promise<number> {
+  return withContext(invocation, (context) => {
+    const { removed, warnings } = removeOutputs(context, invocation.has("cache"));
+    printDiagnostics(warnings);
+    if (invocation.json) stdout.json({ removed, diagnostics: warnings.map(diagnosticJson) });
+    for (const path of invocation.verbose ? removed : []) invocation.say(`removed  ${path}`);
+    invocation.say(
+      `removed ${count(removed.length, "file")}${invocation.has("cache") ? ", and emptied the cache" : ""}`,
+    );
+    return EXIT.ok;
+  });
+}

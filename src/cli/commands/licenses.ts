@@ -1,0 +1,8 @@
+import { notices } from "embedded:text";
+import { EXIT } from "../../base/diagnostic.ts";
+import { stdout } from "../terminal.ts";
+
+export function licenses(): number {
+  stdout.write(notices);
+  return EXIT.ok;
+}

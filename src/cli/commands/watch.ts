@@ -1,0 +1,31 @@
+import { Failure } from "../../base/diagnostic.ts";
+import { Workers } from "../../engine/session.ts";
+import { Watcher } from "../../engine/watch.ts";
+import { Workspace } from "../../engine/workspace.ts";
+import { printDiagnostics } from "../diagnostics.ts";
+import type { Invocation } from "../invocation.ts";
+import { stderr } from "../terminal.ts";
+import { runAndReport } from "./generate.ts";
+
+/** A job that changes its own input would otherwise run for ever. */
+const MAX_REPEATS = 2;
+
+export async function watch(invocation: Invocation): Promise<never> {
+  const { location, env, flags } = invocation.workspace();
+  const workers = new Workers();
+  const watcher = new Watcher();
+  for (let repeats = 0; ; ) {
+    const workspace = new Workspace(location, env, flags);
+    const [result] = await runAndReport(invocation, workspace, workers).catch((cause) => {
+      if (!(cause instanceof Failure)) throw cause;
+      printDiagnostics(cause.diagnostics);
+      return [];
+    });
+    const missedSave = result?.outcomes.some(({ attempt }) => attempt?.unstable.length);
+    repeats = missedSave && repeats < MAX_REPEATS ? repeats + 1 : 0;
+    if (repeats > 0) continue;
+    if (!invocation.quiet) stderr.lines(["watching for changes; press Ctrl-C to stop"]);
+    workspace.snapshot.fact("file", location.config);
+    await watcher.untilChanged(workspace.snapshot);
+  }
+}

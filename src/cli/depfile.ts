@@ -1,0 +1,48 @@
+// The file of `generate --depfile`.
+import { dirname, relative, resolve } from "node:path";
+import { error, Failure, systemError } from "../base/diagnostic.ts";
+import { attempt, lstatSync, mkdirSync, readFileSync, renameSync, unlinkSync, writeFileSync } from "../base/fs.ts";
+import { TEMP_SUFFIX } from "../cache/snapshot.ts";
+import type { Workspace } from "../engine/workspace.ts";
+import { DEPFILE_HEADER, renderDepfile } from "../output/depfile.ts";
+
+export class Depfile {
+  private readonly path: string;
+
+  /** Removes the old file, so that after a failed or killed run make tries again. */
+  constructor(private readonly target: string) {
+    this.path = resolve(target);
+    const isOurs = attempt(
+      () => readFileSync(this.path, "utf8").startsWith(DEPFILE_HEADER) || this.path.includes(".codegen"),
+    );
+    if (!isOurs && attempt(() => lstatSync(this.path).size)) {
+      throw new Failure(
+        error(`${target} exists, and is not a depfile that codegen wrote`, {
+          hint: "name another, such as .codegen/stamp.d",
+        }),
+      );
+    }
+    attempt(() => unlinkSync(this.path));
+  }
+
+  /** `cwd` is the folder that make runs in. */
+  write({ snapshot }: Workspace, cwd: string, always: boolean): void {
+    const target = resolve(cwd, this.target) === this.path ? this.target : relative(cwd, this.path);
+    const text = renderDepfile(snapshot, { target, cwd, facts: snapshot.facts(), always });
+    if (text === undefined)
+      throw new Failure(
+        error(`make cannot name the file ${target}`, { hint: "use a plainer name, such as .codegen/stamp.d" }),
+      );
+    const temp = this.path + TEMP_SUFFIX;
+    try {
+      mkdirSync(dirname(this.path), { recursive: true });
+      writeFileSync(temp, text);
+      renameSync(temp, this.path);
+      // The rename gave the file's folder a newer time, and that folder may be among the prerequisites.
+      writeFileSync(this.path, DEPFILE_HEADER, { flag: "r+" });
+    } catch (cause) {
+      attempt(() => unlinkSync(temp));
+      throw new Failure(systemError(`write ${this.target}`, cause));
+    }
+  }
+}

@@ -1,0 +1,76 @@
+// What every command is given.
+import { cleanUp } from "../base/cleanup.ts";
+import { EXIT } from "../base/diagnostic.ts";
+import type { Environment } from "../config/properties.ts";
+import type { Mode, RunOptions } from "../engine/context.ts";
+import { locateProject, type Summary, Workspace } from "../engine/workspace.ts";
+import type { Arguments } from "./arguments.ts";
+import { printDiagnostics } from "./diagnostics.ts";
+import { count, stderr, stdout } from "./terminal.ts";
+
+export class Invocation {
+  readonly json: boolean;
+  readonly quiet: boolean;
+  readonly verbose: boolean;
+  readonly env: Environment = process.env;
+  private trapped = false;
+
+  /** `caller` is the folder that codegen was started in, before any `-C`. */
+  constructor(
+    readonly args: Arguments,
+    readonly caller: string,
+  ) {
+    this.json = this.has("json");
+    this.quiet = this.has("quiet");
+    this.verbose = this.has("verbose");
+  }
+
+  has(option: string): boolean {
+    return this.args.options.has(option);
+  }
+
+  value(option: string): string | undefined {
+    return this.args.options.get(option)?.at(-1);
+  }
+
+  workspace(): Workspace {
+    return new Workspace(locateProject(process.cwd(), this.value("config")), this.env, this.args.properties);
+  }
+
+  options(mode: Mode): RunOptions {
+    return { mode, selectors: this.args.operands, force: this.has("force"), jobs: this.args.jobs };
+  }
+
+  /** Whether the answer may come from the last run's facts, which name no job. */
+  get allowsQuickCheck(): boolean {
+    return !this.json && !this.verbose && !this.has("force");
+  }
+
+  /** Call before starting work that an interrupt would have to undo. */
+  trapSignals(): void {
+    for (const signal of this.trapped ? [] : ["SIGINT", "SIGTERM", "SIGHUP"]) {
+      process.on(signal, () => {
+        cleanUp();
+        if (stderr.isTerminal) stderr.write("\r\u001b[K");
+        process.exit(EXIT.interrupted);
+      });
+    }
+    this.trapped = true;
+  }
+
+  /** A line of the result, for people. */
+  say(line: string): void {
+    if (!this.quiet && !this.json) stdout.lines([line]);
+  }
+
+  sayUpToDate(jobs: number): void {
+    this.say(`up to date: ${count(jobs, "job")} skipped`);
+  }
+
+  async reportQuickly(workspace: Workspace, summary: Summary): Promise<void> {
+    if (summary.warnings.length > 0) printDiagnostics(summary.warnings);
+    this.sayUpToDate(summary.jobs);
+    if (workspace.snapshot.hasAged)
+      (await import("../engine/session.ts")).refreshSnapshot(workspace, this.args.operands, summary);
+  }
+}

@@ -1,0 +1,125 @@
+// A run, as lines for people or as one JSON document.
+import { EXIT } from "../base/diagnostic.ts";
+import type { Emit, Outcome, RunResult } from "../engine/events.ts";
+import type { Workspace } from "../engine/workspace.ts";
+import { diagnosticJson, printDiagnostics } from "./diagnostics.ts";
+import type { Invocation } from "./invocation.ts";
+import { Progress } from "./progress.ts";
+import { reasonsOf } from "./reasons.ts";
+import { count, duration, escapeControls, type Style, stderr, stdout } from "./terminal.ts";
+
+const STYLES: Record<string, Style> = {
+  ran: "green",
+  restored: "cyan",
+  skipped: "dim",
+  failed: "red",
+  blocked: "yellow",
+  removed: "yellow",
+};
+const SHOWN_REASONS = 3;
+
+export function changedFiles({ outcomes, removed }: RunResult): string[] {
+  return [
+    ...outcomes.flatMap(({ files }) => files.flatMap(({ path, change }) => (change === "unchanged" ? [] : [path]))),
+    ...removed,
+  ];
+}
+
+export function exitCodeOf({ diagnostics }: RunResult, isOutOfDate: boolean): number {
+  if (diagnostics.some(({ severity }) => severity === "error")) return EXIT.failed;
+  return isOutOfDate ? EXIT.outOfDate : EXIT.ok;
+}
+
+export class Reporter {
+  private readonly progress = new Progress();
+  private readonly started = performance.now();
+
+  /** With `lands`, each job is reported as its outputs land. */
+  constructor(
+    private readonly invocation: Invocation,
+    private readonly workspace: Workspace,
+    private readonly lands: boolean,
+  ) {}
+
+  readonly emit: Emit = (event) => {
+    const { quiet, verbose, json } = this.invocation;
+    if (!quiet) this.progress.hear(event);
+    if (event.kind === "waiting" && !quiet) stderr.lines(["waiting for another codegen in this project"]);
+    if (event.kind === "printed" && !quiet) this.printLog(event.by, event.log);
+    if (event.kind !== "landed" || quiet) return;
+    this.progress.clear();
+    const done = event.outcomes.filter(
+      ({ status }) => status === "ran" || status === "restored" || (status === "skipped" && verbose),
+    );
+    if (!json && (this.lands || verbose)) {
+      stdout.painted([
+        ...done.flatMap((outcome) => this.linesFor(outcome)),
+        ...(this.lands ? event.removed : []).map((path) => this.line("removed", path)),
+      ]);
+    }
+    for (const { id, log, status } of done) if (log && status === "ran") this.printLog(id, log);
+  };
+
+  stop(): void {
+    this.progress.stop();
+  }
+
+  /** Prints what is known only at the end: failures and diagnostics, and the JSON document with `extra` in it. */
+  finish(result: RunResult, extra: object = {}): void {
+    const { json, quiet } = this.invocation;
+    const diagnostics = [...result.standing, ...result.diagnostics];
+    const unfinished = result.outcomes.filter(({ status }) => status === "failed" || status === "blocked");
+    this.stop();
+    if (!json && !quiet) stdout.painted(unfinished.flatMap((outcome) => this.linesFor(outcome)));
+    for (const { id, log } of unfinished) if (log) this.printLog(id, log);
+    printDiagnostics(diagnostics);
+    if (!json) return;
+    const generators = result.outcomes.map((outcome) => {
+      const { id, status, ms, files } = outcome;
+      return { id, status, reasons: reasonsOf(outcome), ms, outputs: outcome.record ? files : [] };
+    });
+    stdout.json({ generators, removed: result.removed, diagnostics: diagnostics.map(diagnosticJson), ...extra });
+  }
+
+  summarize(result: RunResult): void {
+    const having = (status: string): Outcome[] => result.outcomes.filter((outcome) => outcome.status === status);
+    const changed = changedFiles(result).length;
+    if (having("skipped").length === result.outcomes.length && changed === 0) {
+      this.invocation.sayUpToDate(result.outcomes.length);
+      return;
+    }
+    const restored = having("restored");
+    const shared = restored.filter(({ fromShared }) => fromShared).length;
+    const saved = `${shared > 0 ? `${shared} from the shared cache, ` : ""}${duration(restored.reduce((sum, { record }) => sum + (record?.ms ?? 0), 0))} saved`;
+    const parts = ["ran", "restored", "skipped", "failed", "blocked"]
+      .filter((status) => having(status).length > 0)
+      .map((status) => `${having(status).length} ${status}${status === "restored" ? ` (${saved})` : ""}`);
+    this.invocation.say(
+      `${[...parts, `${count(changed, "file")} changed`].join(", ")} in ${duration(performance.now() - this.started)}`,
+    );
+  }
+
+  private line(word: string, text: string, note = ""): string {
+    return `${stdout.paint(word.padEnd(8), STYLES[word])} ${escapeControls(text)}${note && stdout.paint(` (${note})`, "dim")}`;
+  }
+
+  private linesFor(outcome: Outcome): string[] {
+    const { verbose } = this.invocation;
+    const reasons = reasonsOf(outcome);
+    const shown =
+      verbose || reasons.length <= SHOWN_REASONS
+        ? reasons
+        : [...reasons.slice(0, SHOWN_REASONS), `${reasons.length - SHOWN_REASONS} more`];
+    const files = verbose ? outcome.files.filter(({ change }) => change !== "unchanged") : [];
+    return [
+      this.line(outcome.status, outcome.id, shown.join("; ")),
+      ...files.map(({ path, change }) => `  ${change} ${escapeControls(path)}`),
+    ];
+  }
+
+  private printLog(by: string, log: string): void {
+    this.progress.clear();
+    const lines = this.workspace.redact(log).trimEnd().split(/\r?\n/);
+    stderr.painted([stderr.paint(`${by} printed:`, "dim"), ...lines.map((line) => `  ${escapeControls(line)}`)]);
+  }
+}

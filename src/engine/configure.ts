@@ -1,0 +1,181 @@
+// Reads the config and applies its plugins.
+import { type Diagnostic, EXIT, error, Failure, type KeyPath } from "../base/diagnostic.ts";
+import { MAX_JOBS } from "../base/limits.ts";
+import { parent } from "../base/paths.ts";
+import type { Graphs } from "../bundle/graph.ts";
+import { moduleCandidates } from "../cache/lookup.ts";
+import { matchesOf, Observer, type Sets } from "../cache/observation.ts";
+import { observationsOf } from "../cache/record.ts";
+import { MISSING } from "../cache/snapshot.ts";
+import { anchorPaths, type Config, readConfig } from "../config/files.ts";
+import { mergeTables } from "../config/merge.ts";
+import { TaskSchema } from "../config/schema.ts";
+import { getKey, isTable, keysOf, setKey, type Table } from "../config/table.ts";
+import { buildTasks, cacheSettings, type Makers } from "../config/tasks.ts";
+import { validate } from "../config/validate.ts";
+import { type Packed, pack, unpack } from "../config/value.ts";
+import { DEFAULT_TIMEOUT, expandTask, tooManyJobs } from "../plan/jobs.ts";
+import { locateModule, type ModuleId, whereLooked } from "../plan/locate.ts";
+import type { Call, Result } from "../worker/protocol.ts";
+import { makeRequest } from "./execute.ts";
+import { type Plan, setProperties } from "./project.ts";
+import { presentable, type Session } from "./session.ts";
+
+interface Plugin {
+  name: string;
+  module: ModuleId;
+}
+
+function throwErrors(problems: Diagnostic[], exitCode: number): void {
+  if (problems.some(({ severity }) => severity === "error")) throw new Failure(problems, exitCode);
+}
+
+function byPlugin(name: string, diagnostic: Diagnostic, path: KeyPath = ["plugins", name]): Diagnostic {
+  return { ...diagnostic, message: `plugin "${name}": ${diagnostic.message}`, origin: { path, value: true } };
+}
+
+function locatePlugins(observer: Observer, { table }: Config): Plugin[] {
+  const problems: Diagnostic[] = [];
+  const plugins = keysOf(table.plugins ?? {}).map((name) => {
+    const written = getKey(table.plugins, name) as string;
+    const located = locateModule(observer.snapshot, written, ["."]);
+    for (const key of located.tried.flatMap(moduleCandidates))
+      if (observer.see("kind", key) === "file") observer.see("real", key);
+    if (located.module === undefined) {
+      problems.push(
+        byPlugin(name, error(`cannot find "${written}"`, whereLooked(observer.snapshot, written, located))),
+      );
+    }
+    return { name, module: located.module ?? "" };
+  });
+  throwErrors(problems, EXIT.usage);
+  return plugins;
+}
+
+class Plugins {
+  readonly makers: Makers = new WeakMap();
+  readonly modules: string[] = [];
+  volatile = false;
+
+  constructor(
+    private readonly session: Session,
+    private readonly observer: Observer,
+    private readonly config: Table,
+  ) {}
+
+  async apply(plugins: Plugin[], graphs: Graphs): Promise<void> {
+    const { workspace, workers, emit } = this.session;
+    workers.warm(workspace);
+    const graph = await graphs.get({
+      entries: plugins.map(({ module }) => module),
+      classpath: [],
+      sources: "src/generators",
+    });
+    for (const observation of graph.seen) this.observer.add(observation);
+    throwErrors(
+      plugins.flatMap(({ name, module }) => (graph.errors.get(module) ?? []).map((item) => byPlugin(name, item))),
+      EXIT.failed,
+    );
+    const calls = plugins.map(({ name, module }): Call => {
+      const input = pack(getKey(this.config, name) ?? {});
+      return { kind: "plugin", id: name, task: "", module, output: ".", input, timeout: DEFAULT_TIMEOUT };
+    });
+    const results: Result[] = [];
+    const sets: Sets = new Map();
+    await workers.take(workspace).run(makeRequest(workspace, graph, calls, false), sets, {
+      result: (_, result) => results.push(result),
+      late: (index, errors) => results[index]?.errors.push(...errors),
+    });
+    const problems = results.flatMap((result, at) => {
+      const { name, module } = plugins[at] as Plugin;
+      const main = graph.entries.get(module)?.main ?? module;
+      for (const observation of observationsOf(result, sets)) {
+        this.observer.add(observation);
+        // Asked here too, so that it is among the facts of this run.
+        this.volatile ||= new Observer(workspace.snapshot).see(observation[0], observation[1]) !== observation[2];
+      }
+      this.volatile ||= result.untraced !== undefined || result.unstable.length > 0;
+      this.modules.push(main);
+      if (result.log) emit({ kind: "printed", by: `plugin ${name}`, log: result.log });
+      if (result.errors.length === 0) return this.addTasks(name, parent(main), result.tasks ?? null);
+      return result.errors.map((item) => byPlugin(name, item, item.origin && [name, ...item.origin.path]));
+    });
+    throwErrors(problems, EXIT.failed);
+  }
+
+  private addTasks(plugin: string, folder: string, packed: Packed): Diagnostic[] {
+    const { observer, config, makers } = this;
+    // A path that is not beside the plugin is taken from the root: it may have come from the user's table.
+    const isThere = (path: string): boolean =>
+      moduleCandidates(observer.snapshot.paths.resolve(".", path.replace(/#\w*$|\$\{.*/, ""))).some(
+        (key) => observer.see("kind", key) !== MISSING,
+      );
+    return (unpack(packed) as [string, Table][]).flatMap(([name, table]) => {
+      const problems = validate(TaskSchema, table, ["tasks", name]);
+      if (problems.length > 0) return problems.map((item) => byPlugin(plugin, item));
+      const added: Table = { tasks: {} };
+      setKey(added.tasks as Table, name, table);
+      anchorPaths(added, folder, ["generator", "inputFrom", "classpath"], isThere);
+      for (const made of [table, table.dirGenerator, ...Object.values(table.generate ?? {})])
+        if (isTable(made)) makers.set(made, plugin);
+      return mergeTables(config, added).map((item) => byPlugin(plugin, item));
+    });
+  }
+}
+
+/** What else is wrong with a config whose entries have errors, so that all are reported at once. */
+function laterProblems({ workspace }: Session, { table, problems }: Config): Diagnostic[] {
+  const faulty = problems.filter(({ severity }) => severity === "error").map(({ origin }) => origin?.path ?? []);
+  // After an error above the entries, or without a plugin's tasks, sound keys could look wrong.
+  if (table.plugins || !faulty.every((path) => path[2] === "generate" && path.length > 3)) return [];
+  for (const path of faulty) {
+    const entries = path.slice(0, 3).reduce<unknown>((at, key) => getKey(at, String(key)), table);
+    if (!isTable(entries)) return [];
+    setKey(entries, String(path[3]), { generator: "", output: "", onlyIf: "" });
+  }
+  const found: Diagnostic[] = [];
+  const tasks = buildTasks(table, workspace.paths, new WeakMap(), found);
+  const missing = tasks
+    .filter(({ dependsOn }) => dependsOn.length === 0)
+    .flatMap((task) => expandTask(workspace.snapshot, task, () => undefined).missing);
+  return [...found, ...(found.length > 0 ? [] : missing.map(({ diagnostic }) => diagnostic))];
+}
+
+export async function configure(session: Session, graphs: Graphs): Promise<Plan> {
+  const { workspace } = session;
+  const { snapshot, paths } = workspace;
+  const observer = new Observer(snapshot);
+  const config = await readConfig(
+    {
+      paths,
+      willRead: (file) => void observer.see("file", file),
+      identity: (file) => observer.see("real", file),
+      glob(pattern: string): string[] {
+        const subject = `.\0${JSON.stringify([pattern])}\0`;
+        observer.see("inputs", subject);
+        return matchesOf(snapshot, "inputs", subject);
+      },
+    },
+    workspace.location.config,
+  );
+  const { table, files, problems } = config;
+  workspace.configFiles = files;
+  if (problems.some(({ severity }) => severity === "error"))
+    throw new Failure([...problems, ...laterProblems(session, config)]);
+  const properties = pack(table.properties ?? {}) as Record<string, Packed>;
+  await setProperties(workspace, properties);
+  const pluginObserver = new Observer(snapshot);
+  const plugins = new Plugins(session, pluginObserver, table);
+  const located = locatePlugins(observer, config);
+  if (located.length > 0) await plugins.apply(located, graphs);
+  const tasks = buildTasks(table, paths, plugins.makers, problems);
+  throwErrors(problems, EXIT.usage);
+  if (tasks.reduce((sum, task) => sum + task.entries.length, 0) > MAX_JOBS) throw tooManyJobs();
+  const warnings = await presentable(workspace, problems);
+  return {
+    project: { files, pluginModules: plugins.modules, tasks, properties, cache: cacheSettings(table), warnings },
+    configSeen: observer.list(),
+    pluginsSeen: pluginObserver.list(),
+    volatile: plugins.volatile,
+  };
+}

@@ -1,0 +1,223 @@
+// Runs jobs in workers, and turns each result into an outcome with a record.
+import { type Diagnostic, Failure } from "../base/diagnostic.ts";
+import { readlinkSync, writeFileSync } from "../base/fs.ts";
+import type { Graph } from "../bundle/graph.ts";
+import { observedChanges } from "../cache/changes.ts";
+import { ACTIVE_VARIABLE } from "../cache/environment.ts";
+import { activeMark } from "../cache/lock.ts";
+import { addSet, Observer } from "../cache/observation.ts";
+import type { JobRecord, Trace } from "../cache/record.ts";
+import { pathOf } from "../cache/snapshot.ts";
+import { originOf } from "../config/project.ts";
+import { DEFAULT_TIMEOUT, type Job } from "../plan/jobs.ts";
+import type { Call, Request, Result, StagedOutput } from "../worker/protocol.ts";
+import type { Context } from "./context.ts";
+import type { Slot } from "./decide.ts";
+import { makeOutcome, type Outcome } from "./events.ts";
+import type { Workspace } from "./workspace.ts";
+
+export function makeRequest(workspace: Workspace, graph: Graph, calls: Call[], independent: boolean): Request {
+  const { paths, state, snapshot, scratch } = workspace;
+  const needed = new Set(calls.flatMap((call) => [call.module, call.inputModule]));
+  return {
+    root: paths.root,
+    // A worker reads what it is given, so it must not take the original's files for those of a copy.
+    aliases: paths.aliases.filter(([real]) => !scratch?.original.paths.root.startsWith(real)),
+    stateFolder: state.path,
+    staging: `${state.tempName()}-`,
+    properties: [...snapshot.properties],
+    graphFolder: graph.folder,
+    entries: [...graph.entries].filter(([module]) => needed.has(module)),
+    independent,
+    calls,
+  };
+}
+
+/** Puts a job's id on its errors, and points those without a place at its entry. */
+export function blame(job: Job, errors: Diagnostic[], key = "generator"): Diagnostic[] {
+  return errors.map((item) => {
+    const [first = key, ...within] = item.origin?.path ?? [];
+    const notes =
+      job.entry.plugin === undefined
+        ? item.notes
+        : [...(item.notes ?? []), `plugin "${job.entry.plugin}" made this entry`];
+    return {
+      ...item,
+      notes,
+      job: job.id,
+      origin: item.file ? undefined : originOf(job.task, job.entry, String(first), within),
+    };
+  });
+}
+
+/** One job's run. `process` is the same for jobs that ran in one worker. */
+export interface Execution {
+  slot: Slot;
+  outcome: Outcome;
+  result: Result;
+  process: object;
+}
+
+export class Executor {
+  private readonly codeSets = new Map<unknown, string>();
+
+  constructor(
+    private readonly context: Context,
+    private readonly graph: Graph,
+  ) {}
+
+  /** Runs the slots in order. Those of an independent task are spread over several workers. */
+  async run(slots: Slot[]): Promise<Execution[]> {
+    const { context } = this;
+    const share = slots[0]?.job.task.independent ? Math.ceil(slots.length / context.width) : slots.length;
+    const batches = Array.from({ length: Math.ceil(slots.length / share) }, (_, at) =>
+      slots.slice(at * share, (at + 1) * share),
+    );
+    context.session.emit({ kind: "queued", count: slots.length });
+    const running = await Promise.all(batches.map((batch) => context.limit(() => this.runBatch(batch))));
+    return Promise.all(running.flat());
+  }
+
+  private callFor({ job }: Slot): Call {
+    const { id, module, exportName, output, file, input, inputFrom, inputModule, inputs, env, entry } = job;
+    const owned =
+      entry.isDirectory && [...this.context.ownership.files].flatMap(([key, owner]) => (owner.job === id ? [key] : []));
+    const timeout = entry.keys.timeout ?? DEFAULT_TIMEOUT;
+    const kind = entry.isDirectory ? "directory" : "file";
+    return {
+      kind,
+      id,
+      task: job.task.name,
+      module,
+      exportName,
+      output,
+      owned,
+      file,
+      input,
+      inputFrom,
+      inputModule,
+      inputs,
+      env,
+      timeout,
+    };
+  }
+
+  private async runBatch(batch: Slot[]): Promise<Promise<Execution>[]> {
+    const { session, records } = this.context;
+    const { workspace, workers, emit } = session;
+    const executions: Promise<Execution>[] = [];
+    // If a worker dies, the job that it was in fails, and another takes the rest.
+    while (executions.length < batch.length) {
+      const first = executions.length;
+      const slots = batch.slice(first);
+      const { landings } = this.context;
+      const process = workers.take(workspace);
+      const start = (index: number): void => slots[index] && emit({ kind: "started", job: slots[index].job.id });
+      start(0);
+      await process.run(
+        makeRequest(
+          workspace,
+          this.graph,
+          slots.map((slot) => this.callFor(slot)),
+          slots[0]?.job.task.independent ?? false,
+        ),
+        records.sets,
+        {
+          result: (index, result) => {
+            const slot = slots[index] as Slot;
+            emit({ kind: "ended", job: slot.job.id });
+            start(index + 1);
+            executions.push(
+              this.accept(slot, result, landings).then((outcome) => ({ slot, outcome, result, process })),
+            );
+          },
+          late: (index, errors) => {
+            executions[first + index] = (executions[first + index] as Promise<Execution>).then((execution) => {
+              const { outcome, slot, result } = execution;
+              result.failedAlone = true;
+              if (outcome.record)
+                Object.assign(outcome, { status: "failed", record: undefined, errors: blame(slot.job, errors) });
+              return execution;
+            });
+          },
+        },
+      );
+    }
+    return executions;
+  }
+
+  private async format(job: Job, result: Result, observer: Observer): Promise<void> {
+    const { state, env } = this.context.session.workspace;
+    const { formatOutput } = await import("../output/format.ts");
+    const run = {
+      observer,
+      state,
+      env: { ...env, [ACTIVE_VARIABLE]: activeMark(state, env) },
+      timeout: job.entry.keys.timeout ?? DEFAULT_TIMEOUT,
+    };
+    const formatOne = async (staged: StagedOutput): Promise<StagedOutput> => {
+      if (staged.output[2] === "l" || result.errors.length > 0) return staged;
+      return formatOutput(job.format?.(staged.output[0]) ?? [], staged, run).catch((cause) => {
+        if (!(cause instanceof Failure)) throw cause;
+        Object.assign(result, {
+          failedAlone: true,
+          errors: cause.diagnostics.map((item) => ({ ...item, origin: { path: ["format"] } })),
+        });
+        return staged;
+      });
+    };
+    result.outputs = await Promise.all(
+      result.outputs.map((staged) => this.context.limitFormatters(() => formatOne(staged))),
+    );
+  }
+
+  /** What differs between the job's view and this run's, which makes all of it facts of this run too. */
+  private differences(trace: Trace): string[] {
+    const { snapshot, records } = this.context;
+    if (observedChanges(snapshot, records.sets, trace).length === 0) return [];
+    snapshot.advance();
+    return observedChanges(snapshot, records.sets, trace).map((change) =>
+      change.kind === "observed" ? pathOf(change.observation[1]) : ".",
+    );
+  }
+
+  private async accept({ job, entries, identity, changes }: Slot, result: Result, landings: number): Promise<Outcome> {
+    const { context } = this;
+    const { snapshot, records, store } = context;
+    const { workspace } = context.session;
+    const observer = new Observer(snapshot);
+    for (const name of job.properties) observer.see("property", name);
+    if (job.format && result.errors.length === 0) await this.format(job, result, observer);
+    for (const entry of entries)
+      if (!this.codeSets.has(entry)) this.codeSets.set(entry, addSet(records.sets, entry.files));
+    const trace = {
+      seen: [...result.seen, ...observer.list()],
+      sets: [...entries.map((entry) => this.codeSets.get(entry) as string), ...result.sets],
+    };
+    const unstable = [...result.unstable, ...this.differences(trace)];
+    // What this run's own outputs changed is mended in this run.
+    const byLanding = unstable.length > 0 && context.landings !== landings;
+    if (byLanding) snapshot.drift++;
+    const attempt = { ...trace, identity: byLanding ? undefined : identity, unstable };
+    const ms = Math.round(result.ms);
+    if (result.errors.length > 0)
+      return makeOutcome(job, "failed", { changes, ms, attempt, log: result.log, errors: blame(job, result.errors) });
+
+    for (const { output, path, size } of result.outputs) {
+      const file = output[2] === "l" ? workspace.state.tempName() : path;
+      if (file !== path) writeFileSync(file, readlinkSync(path));
+      store.add(output[1], file, size, output[2] ?? "-");
+    }
+    const record: JobRecord = { ...identity, ...trace, outputs: result.outputs.map(({ output }) => output), ms };
+    if (job.entry.keys.cache === false) record.always = "it has cache = false";
+    else if (result.untraced !== undefined && !job.inputs)
+      record.always = `it ${result.untraced}, which cannot be traced; list what that reads under "inputs"`;
+    else if (unstable.length > 0) record.always = `${unstable[0]} changed while it ran`;
+    if (record.always !== undefined) record.always = workspace.redact(record.always);
+    if (result.warnings.length > 0) record.warnings = result.warnings.map(workspace.redact);
+    if (result.loaded.length > 0) record.loaded = result.loaded;
+    if (result.mutates) record.mutates = true;
+    if (result.readsOutside && !workspace.scratch) record.home = workspace.paths.root;
+    return makeOutcome(job, "ran", { changes, ms, attempt, log: result.log, record });
+  }
+}

@@ -1,0 +1,103 @@
+// Which jobs read which other jobs' outputs, whether or not they said so with dependsOn.
+import { type Diagnostic, error } from "../base/diagnostic.ts";
+import { findCycle } from "../base/graph.ts";
+import { parent } from "../base/paths.ts";
+import type { Observation } from "../cache/observation.ts";
+import { observationsOf } from "../cache/record.ts";
+import { isPathFact, MISSING } from "../cache/snapshot.ts";
+import { originOf } from "../config/project.ts";
+import type { Context } from "./context.ts";
+import { isSettled } from "./decide.ts";
+import type { Outcome } from "./events.ts";
+
+interface Changed {
+  /** The job that the file belongs to. */
+  job: string;
+  /** It comes or goes, so it shows in listings and probes too. */
+  isStructural: boolean;
+}
+
+/** Finds, for an observation, the changed files that it is about. */
+function indexChanges(changed: Map<string, Changed>): (observation: Observation) => string[] {
+  const below = new Map<string, string[]>();
+  for (const [key, { isStructural }] of changed) {
+    for (let folder = key; isStructural && !/^[./]+$/.test(folder); ) {
+      folder = parent(folder);
+      if (!below.has(folder)) below.set(folder, []);
+      below.get(folder)?.push(key);
+    }
+  }
+  return ([kind, subject, digest]) => {
+    const [path = "", pattern = ""] = subject.split("\0");
+    const inside = below.get(path) ?? [];
+    if (kind === "list") return inside.filter((key) => digest === MISSING || parent(key) === path);
+    if (kind === "glob" || kind === "inputs") {
+      const globs = (kind === "glob" ? [pattern] : (JSON.parse(pattern) as string[])).map(
+        (text) => new Bun.Glob(text.replace(/^\.\//, "")),
+      );
+      return inside.filter((key) => globs.some((glob) => glob.match(path === "." ? key : key.slice(path.length + 1))));
+    }
+    if (!isPathFact(kind) || !changed.has(path)) return kind === "kind" && digest === MISSING ? inside : [];
+    return kind === "file" || changed.get(path)?.isStructural ? [path] : [];
+  };
+}
+
+function changedFiles(outcomes: Outcome[], removed: string[]): Map<string, Changed> {
+  const changed = new Map<string, Changed>(removed.map((key) => [key, { job: "", isStructural: true }]));
+  for (const { id, files } of outcomes) {
+    for (const { path, change } of files)
+      if (change !== "unchanged") changed.set(path, { job: id, isStructural: change === "created" });
+  }
+  return changed;
+}
+
+function observedBy({ records }: Context, { attempt, record }: Outcome): Observation[] {
+  const trace = attempt ?? record;
+  return trace ? observationsOf(trace, records.sets) : [];
+}
+
+/** Under `check`, nothing lands, so a job that needs an output which is out of date cannot be judged. */
+export function blockReaders(context: Context, outcomes: Outcome[], removed: string[]): void {
+  const changed = changedFiles(outcomes, removed);
+  if (changed.size === 0) return;
+  const about = indexChanges(changed);
+  const needs = new Map<Outcome, string>();
+  for (const outcome of outcomes) {
+    const needed = observedBy(context, outcome)
+      .flatMap(about)
+      .find((key) => changed.get(key)?.job !== outcome.id);
+    if (needed !== undefined) needs.set(outcome, needed);
+  }
+  // Jobs that read each other would all be blocked, and nothing would be left to show.
+  const isShown =
+    removed.length > 0 ||
+    outcomes.some((outcome) => !needs.has(outcome) && outcome.files.some(({ change }) => change !== "unchanged"));
+  for (const [outcome, blockedBy] of needs) {
+    if (isShown || !outcome.record)
+      Object.assign(outcome, { status: "blocked", blockedBy, record: undefined, files: [], errors: [] });
+  }
+}
+
+/** An error if the jobs that are still out of date keep each other so. A long chain of readers does end by itself. */
+export function findRestlessCycle(context: Context, outcomes: Outcome[], giveUp: boolean): Diagnostic | undefined {
+  const changed = changedFiles(outcomes, []);
+  const about = indexChanges(changed);
+  const byId = new Map(outcomes.map((outcome) => [outcome.id, outcome]));
+  const restless = outcomes.filter((outcome) => outcome.attempt && !isSettled(context, outcome, undefined));
+  const sourcesOf = (outcome: Outcome): Outcome[] =>
+    observedBy(context, outcome).flatMap((observation) => {
+      const sources = about(observation).flatMap((key) => byId.get(changed.get(key)?.job ?? "") ?? []);
+      // A job does not see its own outputs in listings.
+      return observation[0] === "file" ? sources : sources.filter((source) => source !== outcome);
+    });
+  const cycle = findCycle(restless, sourcesOf) ?? (giveUp ? restless : undefined);
+  if (!cycle) return undefined;
+  const job = cycle[0]?.job;
+  return error(
+    `outputs have not settled after three passes; these jobs read each other's in a cycle: ${cycle.map(({ id }) => id).join(" -> ")}`,
+    {
+      origin: job && originOf(job.task, job.entry),
+      hint: "stop one of them from reading the other's output; `codegen explain` shows what each reads",
+    },
+  );
+}

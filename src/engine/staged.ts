@@ -1,0 +1,165 @@
+// `check --staged`: judges git's index. In place if nothing that was observed differs from it, otherwise in a copy.
+import { dirname, join, relative, sep } from "node:path";
+import { Failure } from "../base/diagnostic.ts";
+import { existsSync } from "../base/fs.ts";
+import { contains } from "../base/paths.ts";
+import { isPathFact, pathOf } from "../cache/snapshot.ts";
+import { Ownership } from "../output/ownership.ts";
+import { realLocation } from "../plan/claims.ts";
+import { type Checked, diffsOf } from "./check.ts";
+import { Context, type RunOptions } from "./context.ts";
+import type { Emit, RunResult } from "./events.ts";
+import { Repository } from "./git.ts";
+import { IndexCopy } from "./index-copy.ts";
+import { run } from "./run.ts";
+import { explainFailure, type Session, withSession } from "./session.ts";
+import type { Summary, Workspace } from "./workspace.ts";
+
+/** How often ignored outputs are put into the copy for the jobs that wait for them. */
+const MAX_ROUNDS = 20;
+
+export class StagedCheck {
+  private readonly repository: Repository;
+  private readonly unstaged: Map<string, string>;
+
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly options: RunOptions,
+  ) {
+    this.repository = new Repository(workspace.paths.root, workspace.env);
+    this.unstaged = this.repository.unstaged();
+  }
+
+  quickCheck(): Summary | undefined {
+    const summary = this.workspace.quickCheck(this.options.selectors);
+    return summary && !this.seesUnstaged() ? summary : undefined;
+  }
+
+  /** Undefined if the commit has no config. */
+  run(emit: Emit): Promise<Checked | undefined> {
+    return withSession(this.workspace, emit, async (session) => (await this.inPlace(session)) ?? this.inCopy(session));
+  }
+
+  /** Outputs that codegen removed, and that are still in the index. */
+  private removedButStaged(): string[] {
+    if (![...this.unstaged.values()].includes("D")) return [];
+    const { state, paths } = this.workspace;
+    return [...new Ownership(state).removed.keys()].filter(
+      (key) => this.unstaged.get(this.fromTop(this.repository.top, paths.absolute(key))) === "D",
+    );
+  }
+
+  private fromTop(top: string, path: string): string {
+    return relative(top, path).replaceAll(sep, "/");
+  }
+
+  /** Whether some fact of the working tree may not hold for the index. */
+  private seesUnstaged(): boolean {
+    if (this.unstaged.size === 0) return false;
+    const { snapshot, paths } = this.workspace;
+    const { top } = this.repository;
+    const differing = new Set<string>();
+    const listings = new Map<string, string>();
+    for (const [name, letter] of this.unstaged) {
+      let path = join(top, name);
+      while (letter === "D" && !existsSync(dirname(path))) path = dirname(path);
+      differing.add(path);
+      if (letter !== "M") listings.set(dirname(path), `${listings.get(dirname(path)) ?? ""}/${name}`);
+    }
+    const differs = (path: string): boolean =>
+      contains(top, path) && path !== top && (differing.has(path) || differs(dirname(path)));
+    const seen = snapshot.facts().some(([kind, subject]) => {
+      if (!isPathFact(kind)) return false;
+      const path = paths.absolute(pathOf(subject));
+      const real = realLocation(path);
+      if (kind === "named") return listings.get(real)?.includes(subject.slice(subject.indexOf("\0") + 1)) ?? false;
+      return differs(path) || differs(real) || (kind === "entries" && listings.has(real));
+    });
+    return seen || this.removedButStaged().length > 0;
+  }
+
+  /** The changed paths that are no part of any commit. */
+  private uncommitted({ snapshot }: Context, top: string, { outcomes, removed }: RunResult): Set<string> {
+    const changed = [
+      ...removed,
+      ...outcomes.flatMap(({ files }) => files.flatMap(({ path, change }) => (change === "unchanged" ? [] : [path]))),
+    ];
+    const names = changed.map((key) =>
+      this.fromTop(
+        this.repository.top,
+        realLocation(join(this.repository.top, relative(top, snapshot.paths.absolute(key)))),
+      ),
+    );
+    const isOutside = (name: string): boolean => name.startsWith("../");
+    const ignored = this.repository.ignored(names.filter((name) => !isOutside(name)));
+    return new Set(changed.filter((_, at) => isOutside(names[at] as string) || ignored.has(names[at] as string)));
+  }
+
+  private conclude(context: Context, result: RunResult, uncommitted: Set<string>): Checked {
+    const outcomes = result.outcomes.map((outcome) => ({
+      ...outcome,
+      files: outcome.files.filter(({ path }) => !uncommitted.has(path)),
+    }));
+    const judged = { ...result, outcomes, removed: result.removed.filter((key) => !uncommitted.has(key)) };
+    return { ...judged, diffs: diffsOf(context, judged) };
+  }
+
+  private async inPlace(session: Session): Promise<Checked | undefined> {
+    const isDirty = this.unstaged.size > 0;
+    try {
+      // Looking first saves running generators on edits that are not being committed.
+      if (isDirty) await run(await Context.open(session, { ...this.options, mode: "assess" }));
+      if (this.seesUnstaged()) return undefined;
+      const context = await Context.open(session, this.options);
+      const result = await run(context);
+      const uncommitted = this.uncommitted(context, this.repository.top, result);
+      const cannotTell = result.outcomes.some(
+        ({ record, blockedBy, status }) =>
+          uncommitted.has(blockedBy ?? "") || (isDirty && (status === "failed" || record?.always !== undefined)),
+      );
+      return cannotTell || this.seesUnstaged() ? undefined : this.conclude(context, result, uncommitted);
+    } catch (cause) {
+      if (cause instanceof Failure && isDirty) return undefined;
+      throw cause;
+    }
+  }
+
+  private async inCopy(session: Session): Promise<Checked | undefined> {
+    const copy = new IndexCopy(this.workspace, this.repository, this.unstaged);
+    try {
+      for (let round = 1; ; round++) {
+        const workspace = copy.workspace();
+        if (!workspace) return undefined;
+        const judge = async (): Promise<[Context, RunResult]> => {
+          const context = await Context.open({ ...session, workspace }, this.options);
+          const { files, removed } = context.ownership;
+          for (const key of this.removedButStaged()) files.set(key, removed.get(key) ?? { job: "", digest: "" });
+          return [context, await run(context)];
+        };
+        const [context, result] = await judge().catch((cause) => explainFailure(workspace, cause));
+        const uncommitted = this.uncommitted(context, copy.top, result);
+        if (round === MAX_ROUNDS || !this.supply(copy, context, result, uncommitted))
+          return this.conclude(context, result, uncommitted);
+      }
+    } finally {
+      session.workers.stop();
+      copy.remove();
+    }
+  }
+
+  /** Puts ignored outputs into the copy if another job may need them. Gives whether it did. */
+  private supply(
+    copy: IndexCopy,
+    { snapshot, store, plan }: Context,
+    { outcomes, removed }: RunResult,
+    keys: Set<string>,
+  ): boolean {
+    const isNeeded =
+      outcomes.some(({ status }) => status === "blocked") ||
+      plan.project.tasks.some(({ dependsOn }) => dependsOn.length > 0);
+    const contents = new Map<string, string | undefined>(removed.map((key) => [key, undefined]));
+    for (const { record } of outcomes)
+      for (const [key, digest] of record?.outputs ?? []) contents.set(key, store.source(digest));
+    return isNeeded && [...keys].filter((key) => copy.put(snapshot.paths.absolute(key), contents.get(key))).length > 0;
+  }
+}

@@ -1,0 +1,47 @@
+// Is the file on disk the output that it should be?
+import { digestFile } from "../base/digest.ts";
+import { attempt } from "../base/fs.ts";
+import { IS_WINDOWS } from "../base/paths.ts";
+import type { Output } from "../cache/record.ts";
+import { MISSING, type Snapshot } from "../cache/snapshot.ts";
+import type { Ownership } from "./ownership.ts";
+
+export type FileChange = "created" | "updated" | "unchanged";
+
+/** The digest that a text file has once its CRLFs are LFs again. Undefined for a binary file. */
+function digestWithLf(snapshot: Snapshot, key: string): string | undefined {
+  return snapshot.once(`lf${key}`, () => {
+    let isText = true;
+    let carried = "";
+    const found = attempt(() =>
+      digestFile(snapshot.paths.absolute(key), (bytes) => {
+        const text = carried + bytes.toString("latin1");
+        isText &&= !text.includes("\0");
+        carried = text.endsWith("\r") ? "\r" : "";
+        return Buffer.from(text.slice(0, text.length - carried.length).replaceAll("\r\n", "\n"), "latin1");
+      }),
+    );
+    return isText && carried === "" ? found : undefined;
+  });
+}
+
+export function compareOutput(snapshot: Snapshot, ownership: Ownership, [key, digest, mode]: Output): FileChange {
+  const found = snapshot.fact("output", key);
+  if (found === MISSING) return "created";
+  const isFile = /^\w{32}[x-]$/.test(found);
+  const modeFits = mode === undefined || (IS_WINDOWS && mode !== "l") ? isFile : found.endsWith(mode);
+  if (!modeFits) return "updated";
+  if (found.startsWith(digest)) return "unchanged";
+  // If codegen wrote those CRLFs itself, then it is the generator that has changed, not git's checkout.
+  const isOurs = found.startsWith(ownership.files.get(key)?.digest ?? MISSING);
+  return isFile && !isOurs && digestWithLf(snapshot, key) === digest ? "unchanged" : "updated";
+}
+
+/** Whether the file holds what codegen last wrote there. */
+export function isUntouched(snapshot: Snapshot, ownership: Ownership, key: string): boolean {
+  const found = snapshot.fact("output", key);
+  return (
+    ownership.wrote(key, found) ||
+    (/^\w{32}[x-]$/.test(found) && ownership.wrote(key, digestWithLf(snapshot, key) ?? ""))
+  );
+}

@@ -1,0 +1,95 @@
+// A makefile that says when codegen must run again, made from the facts of a run.
+import { dirname, relative, sep } from "node:path";
+import { contains, STATE_FOLDER } from "../base/paths.ts";
+import { type Fact, isPathFact, MISSING, pathOf, type Snapshot } from "../cache/snapshot.ts";
+
+export const DEPFILE_HEADER = "# Written by codegen generate --depfile. Do not edit.";
+
+const FORCE = ".codegen-force";
+
+/** A name as a prerequisite or a target; undefined if make has no way to write it. */
+export function escapeForMake(name: string, isTarget: boolean): string | undefined {
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: make cannot read them
+  if (/[\u0000-\u001f\\;=|]|^~|\)$| $|&$|^\.[A-Z_]+$|^-l/.test(name) || (name.includes("%") && /[*?[]/.test(name)))
+    return undefined;
+  const escaped = name.replace(/[ #:*?[]/g, "\\$&").replaceAll("$", "$$$$");
+  // make takes the first word of a line as a directive if it can.
+  const word = /^[a-z-]+(?:\\ |$)/.test(escaped) ? `./${escaped}` : escaped;
+  return isTarget ? word.replaceAll("%", "\\%") : word;
+}
+
+/** A name as `$(wildcard …)` takes it. A character that make could misread matches any one character. */
+function escapeForWildcard(name: string): string {
+  return name.replace(/[^\w./@+\u0080-\uffff-]/g, "?");
+}
+
+export interface DepfileRequest {
+  /** The depfile's name, as make knows it. */
+  target: string;
+  /** The folder that make runs in. */
+  cwd: string;
+  facts: Fact[];
+  /** Some job runs every time. */
+  always: boolean;
+}
+
+export function renderDepfile(snapshot: Snapshot, { target, cwd, facts, always }: DepfileRequest): string | undefined {
+  const { paths } = snapshot;
+  const existing = new Set([process.execPath]);
+  const awaited = new Set<string>();
+  const fromCwd = (path: string): string =>
+    (contains(paths.root, path) ? relative(cwd, path) || "." : path).replaceAll(sep, "/");
+  // Builds write to make's own folder, and other programs to those above it, so their times say nothing.
+  const isBusy = (folder: string): boolean => contains(folder, cwd) || contains(folder, paths.root);
+  const kindOf = (path: string): string => snapshot.kind(paths.key(path));
+  const conditions: string[] = [];
+
+  for (const [kind, subject, value] of facts) {
+    if (!isPathFact(kind) || subject.startsWith(`${STATE_FOLDER}/`)) continue;
+    const path = paths.absolute(pathOf(subject));
+    const found = kindOf(path);
+    if (found === MISSING) {
+      let folder = dirname(path);
+      while (kindOf(folder) === MISSING) folder = dirname(folder);
+      if (isBusy(folder) || !contains(paths.root, folder)) awaited.add(path);
+      else existing.add(folder);
+    } else if (kind === "named" && isBusy(path)) {
+      const [folder, word] = [
+        escapeForWildcard(fromCwd(path)),
+        escapeForWildcard(subject.slice(subject.indexOf("\0") + 1)),
+      ];
+      const known = snapshot
+        .entries(pathOf(subject))
+        .map(([name]) => `${folder}/${escapeForWildcard(name)}`)
+        .filter((name) => name.includes(word));
+      conditions.push(
+        `$(filter-out ${known.join(" ")},$(wildcard ${folder}/${word}* ${folder}/.${word}* ${folder}/_${word}*))`,
+      );
+    } else if (found !== "dir" || kind === "entries" || kind === "named" || kind === "mtime") existing.add(path);
+    else if (!isBusy(path) && value !== MISSING)
+      conditions.push(`$(if $(wildcard ${escapeForWildcard(fromCwd(path))}),,gone)`);
+    // make follows links, so a link that is pointed elsewhere shows only in its folder's time.
+    if (kind === "real" && value !== subject && value !== MISSING && !isBusy(dirname(path)))
+      existing.add(dirname(path));
+  }
+  conditions.push(...Array.from(awaited, (path) => `$(wildcard ${escapeForWildcard(fromCwd(path))})`));
+
+  const own = escapeForMake(target, true);
+  const names = Array.from(existing, fromCwd).sort();
+  const expressible = names.filter((name) => escapeForMake(name, false) !== undefined);
+  const forced = always || expressible.length < names.length;
+  if (own === undefined) return undefined;
+  return `${[
+    DEPFILE_HEADER,
+    ".codegen-goal := $(.DEFAULT_GOAL)",
+    "# Once make has remade its makefiles and started over, this one counts as fresh, so make cannot loop.",
+    "ifndef MAKE_RESTARTS",
+    [`${own}:`, ...expressible.map((name) => escapeForMake(name, false)), ...(forced ? [FORCE] : [])].join(" \\\n  "),
+    ...[...new Set(conditions)].map((condition) => `${own}: $(if ${condition},${FORCE})`),
+    "endif",
+    "# A file that has been deleted makes codegen run, instead of stopping make.",
+    ...expressible.map((name) => `${escapeForMake(name, true)}:`),
+    `${FORCE}:`,
+    ".DEFAULT_GOAL := $(.codegen-goal)",
+  ].join("\n")}\n`;
+}

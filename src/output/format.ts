@@ -1,0 +1,99 @@
+// Passes an output through the entry's `format` command.
+import { posix } from "node:path";
+import { onInterrupt } from "../base/cleanup.ts";
+import { error, Failure, systemError } from "../base/diagnostic.ts";
+import { digestFile } from "../base/digest.ts";
+import { chmodSync, closeSync, openSync, statSync } from "../base/fs.ts";
+import { parent } from "../base/paths.ts";
+import { findProgram, programName } from "../cache/lookup.ts";
+import type { Observer } from "../cache/observation.ts";
+import type { StateFolder } from "../cache/state-file.ts";
+import type { Environment } from "../config/properties.ts";
+import { takeLog } from "../worker/log.ts";
+import { afterSeconds, killGroup } from "../worker/process.ts";
+import type { StagedOutput } from "../worker/protocol.ts";
+
+const RUNNERS = /^(?:npx|bunx|pnpx|pnpm|yarn|node|bun|deno|python[\d.]*|uvx?|env|sh|bash|go|cargo)$/;
+
+/** The formatter's name, which its settings files are named after. A runner such as `npx` names it in an argument. */
+function formatterNames([program = "", ...rest]: string[]): string[] {
+  const stem = (word: string): string => posix.basename(word).replace(/\.\w+$|(?<=.)@.*|-[\d.]+$/, "");
+  const tool = RUNNERS.test(stem(program))
+    ? rest.find((word) => /^[\w./@][\w./@-]*$/.test(word) && !/^(?:exec|run|dlx)$/.test(word))
+    : undefined;
+  return [program, tool ?? []].flat().map(stem);
+}
+
+function observeFormatter(observer: Observer, command: string[], name: string, key: string): void {
+  const { snapshot } = observer;
+  observer.see("formatter", name);
+  for (const [at, word] of formatterNames(command).entries()) {
+    observer.see("settings", `${parent(key)}\0${word}`);
+    if (at > 0) observer.see("formatter", word);
+  }
+  // An argument may name a script or a settings file.
+  for (const word of command.slice(1).filter((argument) => argument.length < 1024 && !argument.includes("\0"))) {
+    const file = snapshot.paths.resolve(".", word.replace(/^--?[\w-]+=/, ""));
+    if (file !== key && snapshot.stat(file)?.isFile()) observer.see("file", file);
+  }
+}
+
+export interface FormatRun {
+  observer: Observer;
+  state: StateFolder;
+  env: Environment;
+  /** Seconds. */
+  timeout: number;
+}
+
+export async function formatOutput(command: string[], staged: StagedOutput, run: FormatRun): Promise<StagedOutput> {
+  const { observer, state, timeout } = run;
+  const { paths } = observer.snapshot;
+  const [key, , mode] = staged.output;
+  const [written = "", ...rest] = command;
+  const name = programName(observer.snapshot, written, ".");
+  observeFormatter(observer, command, name, key);
+  const program = findProgram(observer.snapshot, name, true);
+  if (program === undefined) {
+    const hint = /\s/.test(written)
+      ? 'no shell is used: give each argument as an item, as in ["gofmt", "-s"]'
+      : "install it, or correct its name";
+    throw new Failure(
+      error(`cannot find the formatter "${written}"`, { hint, notes: ["looked in node_modules/.bin and on PATH"] }),
+    );
+  }
+  const path = state.tempName();
+  const stdio = [openSync(staged.path, "r"), openSync(path, "w"), openSync(state.tempName(), "a+")] as const;
+  try {
+    const child = Bun.spawn([paths.absolute(program), ...rest], {
+      cwd: paths.root,
+      env: run.env,
+      stdio: [...stdio],
+      detached: true,
+    });
+    const stop = onInterrupt(() => killGroup(child));
+    let problem: string | undefined;
+    const timer = afterSeconds(timeout, () => {
+      problem = `timed out after ${timeout} s`;
+      stop();
+    });
+    const code = await child.exited;
+    clearTimeout(timer);
+    stop();
+    const { size } = statSync(path);
+    if (code !== 0) problem ??= child.signalCode ? `was killed by ${child.signalCode}` : `exited with code ${code}`;
+    // One that edits files in place would otherwise leave the output empty.
+    if (size === 0 && staged.size > 0) problem ??= "printed nothing";
+    if (problem === undefined) {
+      if (mode === "x") chmodSync(path, statSync(staged.path).mode);
+      return { output: mode ? [key, digestFile(path), mode] : [key, digestFile(path)], path, size };
+    }
+    const notes = takeLog(stdio[2])?.trimEnd().split("\n").slice(0, 40);
+    const hint = "it must read the text from stdin and print the result to stdout";
+    throw new Failure(error(`the formatter "${written}" ${problem} on ${key}`, { notes, hint }));
+  } catch (cause) {
+    throw cause instanceof Failure ? cause : new Failure(systemError(`run the formatter "${written}"`, cause));
+  } finally {
+    for (const fd of stdio) closeSync(fd);
+  }
+}

@@ -1,0 +1,81 @@
+// Which files codegen wrote, for which job, with what content. Only such a file, still with that content, is ever
+// replaced without a backup or removed. It is a log that is written before the files are, so a killed run loses nothing.
+import { appendFileSync } from "../base/fs.ts";
+import { fromLine, readText, type StateFolder, toLine } from "../cache/state-file.ts";
+
+export interface Owner {
+  job: string;
+  digest: string;
+  /** What the file held before, and still holds if the run was killed in between. */
+  previous?: string;
+}
+
+export type Claim = [key: string, job: string, digest: string, previous?: string];
+
+interface Batch {
+  own?: Claim[];
+  /** Files that were removed. They are remembered for `check --staged`. */
+  removed?: Claim[];
+  /** Files that are the user's from now on. */
+  dropped?: string[];
+}
+
+export const OWNERSHIP_FILE = "owned";
+
+const MAX_LINES = 64;
+const MAX_REMEMBERED = 10_000;
+
+export class Ownership {
+  readonly files = new Map<string, Owner>();
+  readonly removed = new Map<string, Owner>();
+  private lines = 0;
+
+  /** Without `durable`, changes stay in memory. */
+  constructor(
+    private readonly state: StateFolder,
+    private readonly durable = true,
+  ) {
+    for (const line of readText(state.file(OWNERSHIP_FILE)).split("\n").filter(Boolean)) {
+      this.apply(fromLine<Batch>(line) ?? {});
+    }
+  }
+
+  /** `content` is a digest, which may have a mode after it. */
+  wrote(key: string, content: string): boolean {
+    const { digest, previous } = this.files.get(key) ?? {};
+    return [digest, previous].some((own) => own !== undefined && content.startsWith(own));
+  }
+
+  log(batch: Batch): void {
+    if (!Object.values(batch).some((items) => items.length > 0)) return;
+    // The line feed in front ends a line that a killed run left unfinished.
+    if (this.durable) appendFileSync(this.state.file(OWNERSHIP_FILE), `\n${toLine(batch)}`);
+    this.apply(batch);
+  }
+
+  compact(): void {
+    if (this.lines <= MAX_LINES || !this.durable) return;
+    const claims = (map: Map<string, Owner>): Claim[] =>
+      Array.from(map, ([key, { job, digest, previous }]) =>
+        previous ? [key, job, digest, previous] : [key, job, digest],
+      );
+    this.state.replace(
+      OWNERSHIP_FILE,
+      toLine({ own: claims(this.files), removed: claims(this.removed).slice(-MAX_REMEMBERED) }),
+    );
+    this.lines = 1;
+  }
+
+  private apply({ own = [], removed = [], dropped = [] }: Batch): void {
+    this.lines++;
+    for (const key of dropped) this.files.delete(key);
+    for (const [key, job, digest] of removed) {
+      this.files.delete(key);
+      this.removed.set(key, { job, digest });
+    }
+    for (const [key, job, digest, previous] of own) {
+      this.removed.delete(key);
+      this.files.set(key, { job, digest, previous });
+    }
+  }
+}

@@ -1,0 +1,127 @@
+// Which job writes which path. No two may write one, and some paths may be written by none.
+import { basename, dirname, join } from "node:path";
+import { type Diagnostic, error } from "../base/diagnostic.ts";
+import { attempt, realpathSync } from "../base/fs.ts";
+import { contains, LOCAL_CONFIG, type Paths } from "../base/paths.ts";
+import { originOf, type Project, type Task, taskOrigin } from "../config/project.ts";
+import type { Job } from "./jobs.ts";
+
+interface Claim {
+  key: string;
+  job: Job;
+}
+
+function fold(key: string): string {
+  return key.normalize().toLowerCase();
+}
+
+export class Claims {
+  private readonly files = new Map<string, Claim>();
+  /** For each folder, some claim below it. */
+  private readonly folders = new Map<string, Claim>();
+  private readonly sources: Set<string>;
+
+  constructor(project: Project) {
+    this.sources = new Set([...project.files, LOCAL_CONFIG, ...project.pluginModules]);
+  }
+
+  ownerOf(key: string): string | undefined {
+    const claim = this.files.get(fold(key));
+    return claim?.key === key ? claim.job.id : undefined;
+  }
+
+  /** Forgets the claims of a task, before its jobs make them again. */
+  release(task: Task): void {
+    for (const map of [this.files, this.folders]) {
+      for (const [key, claim] of map) if (claim.job.task === task) map.delete(key);
+    }
+  }
+
+  /** Gives an error if the job may not have the path. */
+  claim(job: Job, key: string): Diagnostic | undefined {
+    const folded = fold(key);
+    const refuse = (message: string, hint: string, other?: Claim): Diagnostic =>
+      error(message, {
+        origin: originOf(job.task, job.entry, "output"),
+        related: other && { ...originOf(other.job.task, other.job.entry, "output"), label: `${other.job.id} is` },
+        job: job.id,
+        hint,
+      });
+    if (/(?:^|\/)\.(?:git|codegen)(?:\/|$)/.test(folded)) {
+      return refuse(`${job.id} would write ${key}, which belongs to git or to codegen`, "write it elsewhere");
+    }
+    if (this.sources.has(key) || key === job.module || key === job.inputFrom) {
+      return refuse(`${job.id} would overwrite ${key}, which it is made from`, "write it elsewhere");
+    }
+    const same = this.files.get(folded);
+    if (same?.job.id === job.id && same.key === key) return undefined;
+    if (same) {
+      const what = same.key === key ? key : `${same.key} and ${key}, which differ only in letter case`;
+      const hint =
+        same.job.entry === job.entry && job.file
+          ? "use ${file.stem} and ${file.dir} in the output"
+          : "give each its own path";
+      return refuse(`${same.job.id} and ${job.id} both write ${what}`, hint, same);
+    }
+    let other = this.folders.get(folded);
+    const above: string[] = [];
+    for (let end = folded.lastIndexOf("/"); end > 0 && !other; end = folded.lastIndexOf("/", end - 1)) {
+      const folder = folded.slice(0, end);
+      if (this.folders.has(folder)) break;
+      other = this.files.get(folder);
+      above.push(folder);
+    }
+    if (other) {
+      const message = `${other.job.id} writes ${other.key} and ${job.id} writes ${key}, so one path would be a file and a folder`;
+      return refuse(message, "give each its own path", other);
+    }
+    const claim = { key, job };
+    this.files.set(folded, claim);
+    for (const folder of above) this.folders.set(folder, claim);
+    return undefined;
+  }
+}
+
+/** The real path, also of a file that does not exist yet. */
+export function realLocation(path: string): string {
+  const real = attempt(() => realpathSync(path));
+  return real ?? (dirname(path) === path ? path : join(realLocation(dirname(path)), basename(path)));
+}
+
+/** An exclusive task removes what it does not know, so its folder must hold nothing else that the project needs. */
+export function checkExclusive(task: Task, project: Project, jobs: Job[], paths: Paths): Diagnostic | undefined {
+  const folder = realLocation(paths.absolute(task.outputDir));
+  const others = project.tasks.filter((other) => other !== task && other.entries.length > 0);
+  const needed: [what: string, keys: (string | undefined)[]][] = [
+    ["the root", ["."]],
+    ["the config", [...project.files, ...project.pluginModules]],
+    ["generator sources", project.tasks.flatMap((other) => [other.sources, ...other.classpath])],
+    [
+      "generator sources",
+      jobs.flatMap((job) => (job.task === task ? [job.module.split("\0")[0], ...job.classpath] : [])),
+    ],
+    ["its own inputs", jobs.flatMap((job) => (job.task === task ? [job.inputFrom, job.file] : []))],
+    ["another task's outputs", others.map((other) => other.outputDir)],
+    ["another task's outputs", jobs.map((job) => (job.task === task ? undefined : job.output))],
+  ];
+  // A folder that is generated and then imported, on a later task's classpath, is no source.
+  const isImported = (key: string): boolean =>
+    others.some((other) => other.dependsOn.includes(task.name) && other.classpath.includes(key));
+  for (const [what, keys] of needed) {
+    const inside = [...new Set(keys)].find(
+      (key) =>
+        key !== undefined &&
+        !(what === "generator sources" && isImported(key)) &&
+        contains(folder, realLocation(paths.absolute(key))),
+    );
+    if (inside === undefined) continue;
+    return error(
+      `task "${task.name}" cannot be exclusive: ${task.outputDir} holds ${what}${inside === "." ? "" : ` (${inside})`}`,
+      {
+        origin: taskOrigin(task, "exclusive"),
+        hint: "give the task an outputDir of its own",
+      },
+    );
+  }
+  return undefined;
+}

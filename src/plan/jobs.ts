@@ -1,0 +1,238 @@
+// Entries -> jobs: onlyIf, forEach, placeholders, and the modules that each job needs.
+import { type Diagnostic, error, Failure, warning } from "../base/diagnostic.ts";
+import { digestJson } from "../base/digest.ts";
+import { MAX_JOBS } from "../base/limits.ts";
+import { contains, isOutside } from "../base/paths.ts";
+import { escapeGlob, fixedPart, matchGlobs } from "../cache/glob.ts";
+import type { Snapshot } from "../cache/snapshot.ts";
+import { type Entry, originOf, type Task } from "../config/project.ts";
+import { howToSet, isOn } from "../config/properties.ts";
+import { asText, mapStrings, type Packed } from "../config/value.ts";
+import { locateModule, type ModuleId, whereLooked } from "./locate.ts";
+import { filePlaceholder, substitute } from "./placeholders.ts";
+import { entryId } from "./select.ts";
+
+/** Seconds. */
+export const DEFAULT_TIMEOUT = 600;
+
+export interface Job {
+  id: string;
+  task: Task;
+  entry: Entry;
+  /** The `forEach` match. */
+  file?: string;
+  module: ModuleId;
+  exportName?: string;
+  /** The key of its file, or of its folder. */
+  output: string;
+  input?: Packed;
+  inputFrom?: string;
+  /** Set if `inputFrom` is a module. */
+  inputModule?: ModuleId;
+  /** The entry's own folders, then the task's. */
+  classpath: string[];
+  inputs?: string[];
+  env?: string[];
+  /** The command for the output at a path. */
+  format?: (output: string) => string[];
+  /** The properties that its placeholders read. */
+  properties: string[];
+  /** Stands for all of the above. */
+  digest: string;
+}
+
+export interface Expansion {
+  jobs: Job[];
+  problems: Diagnostic[];
+  /** Generators that were not found, with the paths where another task might yet put them. */
+  missing: { id: string; diagnostic: Diagnostic; tried: string[] }[];
+}
+
+export function tooManyJobs(): Failure {
+  return new Failure(
+    error(`the project has more than the limit of ${MAX_JOBS} jobs`, { hint: "split it into several projects" }),
+  );
+}
+
+class EntryExpander {
+  private readonly id: string;
+  private readonly reported = new Set<string>();
+  private properties = new Set<string>();
+  private file: string | undefined;
+  private base = ".";
+
+  constructor(
+    private readonly snapshot: Snapshot,
+    private readonly task: Task,
+    private readonly entry: Entry,
+    private readonly result: Expansion,
+  ) {
+    this.id = entryId(task, entry.name);
+  }
+
+  /** `owner` tells which job wrote a file. */
+  expand(owner: (key: string) => string | undefined): void {
+    const { onlyIf, forEach } = this.entry.keys;
+    if (onlyIf !== undefined && !isOn(this.snapshot.properties.get(this.fill("onlyIf", onlyIf)))) return;
+    const jobs = forEach ? this.jobsForEach(forEach, owner) : [this.makeJob()];
+    if (this.reported.size > 0) return;
+    for (const job of jobs) if (job) this.result.jobs.push(job);
+  }
+
+  private jobsForEach(written: string[], owner: (key: string) => string | undefined): (Job | undefined)[] {
+    const { snapshot, id } = this;
+    const patterns = written.map((pattern) => this.fill("forEach", pattern));
+    if (this.reported.size > 0) return [];
+    const files = matchGlobs(snapshot, patterns).filter((file) => !owner(file)?.startsWith(`${id}[`));
+    if (this.result.jobs.length + files.length > MAX_JOBS) throw tooManyJobs();
+    if (files.length === 0) {
+      const origin = originOf(this.task, this.entry, "forEach");
+      const hint = "globs start from the root, and use forward slashes";
+      this.result.problems.push(
+        warning(`forEach "${written.join('", "')}" matches no file`, { origin, hint, job: id }),
+      );
+    }
+    const bases = patterns.map((pattern) => snapshot.paths.resolve(".", fixedPart(pattern)));
+    const jobs = files.map((file) => {
+      this.file = file;
+      this.base = bases.find((base) => file.startsWith(`${base}/`)) ?? ".";
+      this.properties = new Set();
+      const job = this.makeJob();
+      if (job?.output === file)
+        this.report("output", `${id} would overwrite its own input ${file}`, "write it elsewhere");
+      return job;
+    });
+    // In a fresh clone, nothing says yet that a committed match is this entry's own output.
+    const outputs = new Set(jobs.map((job) => job?.output));
+    return jobs.filter((job) => !outputs.has(job?.file));
+  }
+
+  private report(key: string, message: string, hint: string): void {
+    if (this.reported.has(key)) return;
+    this.reported.add(key);
+    const { task, entry } = this;
+    const notes = entry.plugin === undefined ? undefined : [`plugin "${entry.plugin}" made this entry`];
+    this.result.problems.push(error(message, { origin: originOf(task, entry, key), hint, job: this.id, notes }));
+  }
+
+  private lookUp(key: string, name: string): string | undefined {
+    if (name === "entry.name") return this.entry.name;
+    if (name.startsWith("file.")) {
+      if (this.file !== undefined) return filePlaceholder(name, this.file, this.base);
+      if (key !== "input") this.report(key, `\${${name}} needs a forEach`, "add forEach, or write $${ for the text ${");
+      return undefined;
+    }
+    if (!name.startsWith("properties.")) return undefined;
+    const property = name.slice("properties.".length);
+    const value = this.snapshot.properties.get(property);
+    this.properties.add(property);
+    if (value === undefined) this.report(key, `property "${property}" is not set`, howToSet(property));
+    return value === undefined ? undefined : asText(value);
+  }
+
+  private fill(key: string, text: string): string {
+    return substitute(text, (name) => {
+      const value = this.lookUp(key, name);
+      return value !== undefined && key === "inputs" ? escapeGlob(value) : value;
+    });
+  }
+
+  private outputKey(): string {
+    const { paths } = this.snapshot;
+    const written = this.entry.keys.output;
+    const filled = this.fill("output", written);
+    const key = paths.resolve(this.task.outputDir, filled);
+    const isInside = (): boolean => contains(paths.absolute(this.task.outputDir), paths.absolute(key));
+    if (filled !== written && !(key.startsWith(`${this.task.outputDir}/`) && !isOutside(key)) && !isInside()) {
+      const hint = "a path with placeholders must stay inside; change the task's outputDir instead";
+      this.report("output", `output "${written}" leaves the outputDir ${this.task.outputDir}`, hint);
+    }
+    if (!this.entry.isDirectory && (filled.endsWith("/") || key === this.task.outputDir)) {
+      this.report("output", `output "${written}" is a folder`, "name a file, or use a dirGenerator");
+    }
+    // biome-ignore lint/suspicious/noControlCharactersInRegex: the system cannot name such a file
+    if (/\u0000/.test(filled)) this.report("output", `output "${written}" holds a NUL character`, "remove it");
+    return key;
+  }
+
+  private formatter(written: string[]): Job["format"] {
+    const values = new Map<string, string | undefined>();
+    for (const word of written) substitute(word, (name) => values.set(name, this.lookUp("format", name)).get(name));
+    return (output) => {
+      const path = output.startsWith("-") ? `./${output}` : output;
+      return written.map((word) => substitute(word, (name) => (name === "output.path" ? path : values.get(name))));
+    };
+  }
+
+  private makeJob(): Job | undefined {
+    const { snapshot, task, entry, file } = this;
+    const { keys } = entry;
+    const id = file === undefined ? this.id : `${this.id}[${file}]`;
+    const own = keys.classpath?.map((folder) => snapshot.paths.resolve(".", this.fill("classpath", folder)));
+    const classpath = own ? [...own, ...task.classpath] : task.classpath;
+    const generator = this.fill("generator", keys.generator);
+    const located = locateModule(snapshot, generator, [...classpath, task.sources]);
+    const { module, exportName } = located;
+    const output = this.outputKey();
+    const inputFrom = keys.inputFrom && snapshot.paths.resolve(".", this.fill("inputFrom", keys.inputFrom));
+    const given = keys.input === undefined ? undefined : mapStrings(keys.input, (text) => this.fill("input", text));
+    const input = keys.input === undefined && inputFrom === undefined ? file : given;
+    const inputs = keys.inputs?.map((pattern) => this.fill("inputs", pattern));
+    const env = keys.env?.map((name) => this.fill("env", name));
+    const format = keys.format && this.formatter(keys.format);
+    if (this.reported.size > 0) return undefined;
+    if (module === undefined) {
+      const details = {
+        origin: originOf(task, entry, "generator"),
+        job: id,
+        ...whereLooked(snapshot, generator, located),
+      };
+      if (entry.plugin !== undefined) details.notes.push(`plugin "${entry.plugin}" made this entry`);
+      const diagnostic = error(`cannot find generator "${generator}"`, details);
+      this.result.missing.push({ id, diagnostic, tried: located.tried });
+      return undefined;
+    }
+    const isModule =
+      inputFrom !== undefined && /(?<!\.d)\.[mc]?[jt]sx?$/.test(inputFrom) && snapshot.kind(inputFrom) === "file";
+    const inputModule = isModule ? snapshot.fact("real", inputFrom) : undefined;
+    const identity = [
+      id,
+      entry.isDirectory,
+      module,
+      exportName,
+      output,
+      { input },
+      inputFrom,
+      own,
+      classpath,
+      inputs,
+      env,
+    ];
+    const digest = digestJson([identity, format?.(output), keys.cache, task.independent]);
+    const properties = [...this.properties];
+    return {
+      id,
+      task,
+      entry,
+      file,
+      module,
+      exportName,
+      output,
+      input,
+      inputFrom,
+      inputModule,
+      classpath,
+      inputs,
+      env,
+      format,
+      properties,
+      digest,
+    };
+  }
+}
+
+export function expandTask(snapshot: Snapshot, task: Task, owner: (key: string) => string | undefined): Expansion {
+  const result: Expansion = { jobs: [], problems: [], missing: [] };
+  for (const entry of task.entries) new EntryExpander(snapshot, task, entry, result).expand(owner);
+  return result;
+}

@@ -1,0 +1,64 @@
+// The worker: takes one request, makes its calls in order, and blames each fault on the job that caused it.
+import { writeAll } from "../base/fs.ts";
+import { describeThrown } from "./errors.ts";
+import { takeLog } from "./log.ts";
+import type { Message, Request } from "./protocol.ts";
+import { Runner } from "./runner.ts";
+import { installTracing } from "./trace/install.ts";
+
+/** How long work that the last jobs left behind may take to fail. */
+const GRACE_MS = 250;
+
+export async function runWorker(): Promise<void> {
+  const { AsyncLocalStorage } = process.getBuiltinModule("node:async_hooks");
+  const owner = new AsyncLocalStorage<number>();
+  const post = process.send?.bind(process);
+  if (!post) return writeAll(2, Buffer.from("error: only codegen itself starts a worker\n"));
+  const send = (message: Message): Promise<unknown> => new Promise((sent) => post(message, sent));
+  const request = await new Promise<Request>((received) => process.once("message", received));
+  // Libraries take this as a sign that they may talk to a parent.
+  process.send = undefined;
+  Error.stackTraceLimit = 40;
+
+  const tracing = installTracing(request);
+  const runner = new Runner(request, tracing);
+  let index = 0;
+  let abort: ((cause: unknown) => void) | undefined;
+  let onIdle = (): void => {};
+
+  function blame(cause: unknown): void {
+    const guilty = owner.getStore() ?? index;
+    if (guilty === index && abort) abort(cause);
+    else {
+      const errors = describeThrown(cause, tracing.tracer.paths);
+      void send({ kind: "late", index: Math.min(guilty, request.calls.length - 1), errors });
+    }
+  }
+
+  process.on("uncaughtException", blame);
+  process.on("unhandledRejection", blame);
+  process.on("beforeExit", () => onIdle());
+  process.exit = (code) => {
+    const cause = new Error(`called process.exit(${code ?? ""}); return or throw instead`);
+    blame(cause);
+    throw cause;
+  };
+
+  for (const call of request.calls) {
+    const fault = Promise.withResolvers<never>();
+    fault.promise.catch(() => {});
+    abort = fault.reject;
+    onIdle = () => {
+      const cause = new Error("never finished: it waits for a promise that nothing is left to settle");
+      // The timer keeps the process alive for the jobs that follow.
+      setTimeout(() => fault.reject(Object.assign(cause, { stack: "" })));
+    };
+    const result = await owner.run(index, () => runner.run(call, `${request.staging}${index}`, fault.promise));
+    abort = undefined;
+    result.log = takeLog(1);
+    await send({ kind: "result", result, sets: runner.takeNewSets() });
+    index++;
+  }
+  onIdle = () => void send({ kind: "done" });
+  setTimeout(onIdle, GRACE_MS).unref();
+}

@@ -1,0 +1,119 @@
+// A worker, as the run that started it sees it.
+import type { Subprocess } from "bun";
+import { onInterrupt } from "../base/cleanup.ts";
+import { type Diagnostic, error } from "../base/diagnostic.ts";
+import { attempt, closeSync, openSync, unlinkSync } from "../base/fs.ts";
+import { ACTIVE_VARIABLE } from "../cache/environment.ts";
+import { activeMark } from "../cache/lock.ts";
+import type { Sets } from "../cache/observation.ts";
+import type { StateFolder } from "../cache/state-file.ts";
+import type { Environment } from "../config/properties.ts";
+import { takeLog, trimLog } from "./log.ts";
+import { failedResult, type Message, type Request, type Result, SAVED_VARIABLES, WORKER_ARGUMENT } from "./protocol.ts";
+
+/** Dates come out the same on every machine, and the worker dies with this process, even in an endless loop. */
+const RUNTIME_VARIABLES = { TZ: "UTC", BUN_FEATURE_FLAG_NO_ORPHANS: "1" };
+
+const TRIM_EVERY_MS = 200;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+export function afterSeconds(seconds: number, callback: () => void): Timer {
+  return setTimeout(callback, Math.min(seconds * 1000, LONGEST_TIMER_MS));
+}
+
+/** Ends a child that was started `detached`, with all that it has started. */
+export function killGroup(child: Subprocess): void {
+  attempt(() => process.kill(-child.pid, "SIGKILL"));
+  child.kill("SIGKILL");
+}
+
+export interface Listener {
+  result(index: number, result: Result): void;
+  late(index: number, errors: Diagnostic[]): void;
+}
+
+export class WorkerProcess {
+  readonly stop: () => void;
+  private readonly child: Subprocess;
+  private readonly log: number;
+  private readonly ended: Promise<unknown>;
+  private receive: (message: Message) => void = () => {};
+
+  constructor(root: string, state: StateFolder, env: Environment) {
+    const logPath = state.tempName();
+    this.log = openSync(logPath, "a+");
+    attempt(() => unlinkSync(logPath));
+    const saved = JSON.stringify(Object.keys(RUNTIME_VARIABLES).map((name) => [name, env[name] ?? null]));
+    const disconnected = Promise.withResolvers<void>();
+    this.child = Bun.spawn([process.execPath, WORKER_ARGUMENT], {
+      cwd: root,
+      env: {
+        ...env,
+        ...RUNTIME_VARIABLES,
+        [SAVED_VARIABLES]: saved,
+        [ACTIVE_VARIABLE]: activeMark(state, env),
+        PWD: root,
+      },
+      stdio: ["ignore", this.log, this.log],
+      detached: true,
+      serialization: "json",
+      ipc: (message: Message) => this.receive(message),
+      onDisconnect: () => disconnected.resolve(),
+    });
+    // Its last messages may arrive after the news of its death.
+    this.ended = this.child.exited.then(() => Promise.race([disconnected.promise, Bun.sleep(1000)]));
+    this.stop = onInterrupt(() => {
+      killGroup(this.child);
+      closeSync(this.log);
+    });
+  }
+
+  get isAlive(): boolean {
+    return this.child.exitCode === null && this.child.signalCode === null;
+  }
+
+  /** Gives how many of the calls have a result. If the worker dies or hangs, the call that it was in is the last. */
+  async run(request: Request, sets: Sets, listener: Listener): Promise<number> {
+    const { calls } = request;
+    const { promise, resolve, reject } = Promise.withResolvers<Diagnostic | undefined>();
+    let index = 0;
+    let timer: Timer | undefined;
+    const startClock = (): void => {
+      clearTimeout(timer);
+      const seconds = calls[index]?.timeout ?? 1;
+      const hint = "look for an endless loop, or raise the entry's timeout";
+      timer = afterSeconds(seconds, () => resolve(error(`timed out after ${seconds} s`, { hint })));
+    };
+    this.receive = (message) => {
+      try {
+        if (message.kind === "done") resolve(undefined);
+        else if (message.kind === "late") listener.late(message.index, message.errors);
+        else {
+          for (const [id, set] of message.sets) sets.set(id, set);
+          listener.result(index++, message.result);
+          startClock();
+        }
+      } catch (cause) {
+        reject(cause);
+      }
+    };
+    void this.ended.then(() => {
+      const { signalCode, exitCode } = this.child;
+      const how = signalCode ? `was killed by ${signalCode}` : `exited with code ${exitCode}`;
+      resolve(error(`the generator's process ${how}`, { hint: "look for a crash, a kill or a lack of memory" }));
+    });
+    const trimmer = setInterval(() => trimLog(this.log), TRIM_EVERY_MS);
+    try {
+      startClock();
+      attempt(() => this.child.send(request));
+      const fault = await promise;
+      if (fault && index < calls.length) listener.result(index++, failedResult([fault], takeLog(this.log)));
+      return index;
+    } finally {
+      this.receive = () => {};
+      clearTimeout(timer);
+      clearInterval(trimmer);
+      this.stop();
+    }
+  }
+}

@@ -1,0 +1,84 @@
+// The messages between a run and its worker. One worker is one instance of one graph.
+import type { Diagnostic } from "../base/diagnostic.ts";
+import type { Alias } from "../base/paths.ts";
+import type { BundledEntry } from "../bundle/graph.ts";
+import type { ObservationSet } from "../cache/observation.ts";
+import type { Output, Trace } from "../cache/record.ts";
+import type { Packed } from "../config/value.ts";
+import type { ModuleId } from "../plan/locate.ts";
+
+export const WORKER_ARGUMENT = "--internal-worker";
+
+/** Holds the user's own values, as JSON, of the variables that are set for the worker's runtime alone. */
+export const SAVED_VARIABLES = "CODEGEN_WORKER_SAVED";
+
+export interface Call {
+  kind: "file" | "directory" | "plugin";
+  id: string;
+  task: string;
+  module: ModuleId;
+  exportName?: string;
+  output: string;
+  /** The files that it wrote before. */
+  owned?: string[];
+  file?: string;
+  input?: Packed;
+  inputFrom?: string;
+  inputModule?: ModuleId;
+  inputs?: string[];
+  env?: string[];
+  /** Seconds. */
+  timeout: number;
+}
+
+export interface Request {
+  root: string;
+  aliases: Alias[];
+  stateFolder: string;
+  /** Each call stages its output at this path with its index after it. */
+  staging: string;
+  properties: [string, Packed][];
+  graphFolder: string;
+  entries: [ModuleId, BundledEntry][];
+  independent: boolean;
+  calls: Call[];
+}
+
+export interface StagedOutput {
+  output: Output;
+  path: string;
+  size: number;
+}
+
+export interface Result extends Trace {
+  ms: number;
+  outputs: StagedOutput[];
+  /** What a plugin asked for. */
+  tasks?: Packed;
+  /** Empty if it succeeded. An origin's path starts with the entry's key. */
+  errors: Diagnostic[];
+  /** It failed in a way that no earlier job could have caused. */
+  failedAlone?: boolean;
+  warnings: string[];
+  log?: string;
+  /** The first thing it used that cannot be observed. */
+  untraced?: string;
+  /** What it saw that changed while it ran. */
+  unstable: string[];
+  /** Modules that were found to hold state. */
+  state: string[];
+  mutates?: boolean;
+  loaded: string[];
+  readsOutside?: boolean;
+}
+
+export type Message =
+  | { kind: "result"; result: Result; sets: [string, ObservationSet][] }
+  /** A job that had ended has failed after all. */
+  | { kind: "late"; index: number; errors: Diagnostic[] }
+  | { kind: "done" };
+
+export function failedResult(errors: Diagnostic[], log?: string): Result {
+  const nothing = { seen: [], sets: [], outputs: [], warnings: [], unstable: [], state: [], loaded: [] };
+  return { ...nothing, ms: 0, errors, failedAlone: true, log };
+}

@@ -1,0 +1,247 @@
+// One call in the worker: loads its modules and input, calls doGenerate or apply, and stages the result.
+import { join } from "node:path";
+import {
+  type Exports,
+  exportOf,
+  findGenerator,
+  type Generator,
+  RETURNED_TEXT,
+  requireInputParameter,
+} from "../api/generator.ts";
+import type { Context } from "../api/index.d.ts";
+import { callPlugin } from "../api/plugin.ts";
+import { validateWith } from "../api/standard-schema.ts";
+import { type Diagnostic, Failure } from "../base/diagnostic.ts";
+import { mkdirSync } from "../base/fs.ts";
+import type { BundledEntry } from "../bundle/graph.ts";
+import { selectByGlob } from "../cache/environment.ts";
+import { matchesOf, type ObservationSet } from "../cache/observation.ts";
+import { redactor } from "../config/properties.ts";
+import { pack, stringsIn, unpack } from "../config/value.ts";
+import { type ModuleId, moduleLabel } from "../plan/locate.ts";
+import { Dependencies, seeVariables } from "./dependencies.ts";
+import { describeThrown } from "./errors.ts";
+import type { InputFile } from "./input.ts";
+import { type Call, failedResult, type Request, type Result } from "./protocol.ts";
+import { installRuntime } from "./runtime.ts";
+import { collectFolder, RootFinder, stageFile } from "./staging.ts";
+import { StateWatch } from "./state.ts";
+import type { Tracing } from "./trace/install.ts";
+import { Scope } from "./trace/tracer.ts";
+
+const MAX_PATH_LENGTH = 1024;
+const MAX_WARNINGS = 100;
+
+const nextTurn = setImmediate;
+
+/** What a call has gathered so far, which counts even if it then fails. */
+interface Progress {
+  result: Result;
+  entries: BundledEntry[];
+  strings: string[];
+  fault: Promise<never>;
+}
+
+function placed(cause: unknown, place: (diagnostic: Diagnostic) => Diagnostic | Promise<Diagnostic>): Promise<never> {
+  if (!(cause instanceof Failure)) throw cause;
+  return Promise.all(cause.diagnostics.map(place)).then((diagnostics) => Promise.reject(new Failure(diagnostics)));
+}
+
+function atKey(key: string): (cause: unknown) => Promise<never> {
+  return (cause) =>
+    placed(cause, (diagnostic) => ({
+      ...diagnostic,
+      origin: { path: [key, ...(diagnostic.origin?.path ?? [])], value: true },
+    }));
+}
+
+export class Runner {
+  private readonly entries: Map<ModuleId, BundledEntry>;
+  private readonly loads = new Map<ModuleId, Promise<Exports>>();
+  private readonly generators = new Map<string, Generator>();
+  private readonly dependencies: Dependencies;
+  private readonly state: StateWatch;
+  private readonly unsent: Iterator<[string, ObservationSet]>;
+  private setsSent = 0;
+
+  constructor(
+    private readonly request: Request,
+    private readonly tracing: Tracing,
+  ) {
+    this.entries = new Map(request.entries);
+    this.dependencies = new Dependencies(tracing, request.independent);
+    this.state = new StateWatch([process.env, tracing.properties]);
+    this.unsent = tracing.sets.entries();
+    installRuntime(tracing.tracer.paths, this.state, (specifier, importer) =>
+      tracing.modules.onImport(specifier, importer),
+    );
+  }
+
+  takeNewSets(): [string, ObservationSet][] {
+    const sets: [string, ObservationSet][] = [];
+    for (; this.setsSent < this.tracing.sets.size; this.setsSent++) sets.push(this.unsent.next().value);
+    return sets;
+  }
+
+  /** `fault` rejects if the job goes wrong outside of its own promise. */
+  async run(call: Call, staging: string, fault: Promise<never>): Promise<Result> {
+    const { tracer } = this.tracing;
+    const started = performance.now();
+    const strings = [...stringsIn(call.input), call.file, call.inputFrom].filter((text) => text !== undefined);
+    const subjects = strings
+      .filter((text) => text.length < MAX_PATH_LENGTH)
+      .map((text) => tracer.paths.resolve(".", text));
+    const scope = new Scope(
+      tracer.snapshot,
+      new Set(call.kind === "file" ? [call.output] : call.owned),
+      new Set(subjects),
+    );
+    const progress: Progress = { result: failedResult([]), entries: [], strings, fault };
+    const { result } = progress;
+    tracer.scope = scope;
+    try {
+      await (call.kind === "plugin" ? this.applyPlugin(call, progress) : this.generate(call, staging, progress));
+    } catch (cause) {
+      result.errors = describeThrown(cause, tracer.paths);
+      result.failedAlone = cause instanceof Failure;
+    }
+    if (process.cwd() !== this.request.root) process.chdir(this.request.root);
+    // What the job's leftover timers do from here on belongs to no record.
+    tracer.scope = new Scope(tracer.snapshot);
+    const modules = progress.entries.flatMap((entry) => entry.modules);
+    result.mutates = !this.request.independent && this.state.compare(modules, call === this.request.calls.at(-1));
+    result.state = [...this.state.found];
+    const outputs = call.kind === "file" ? [call.output] : result.outputs.map(({ output }) => output[0]);
+    Object.assign(result, this.dependencies.finish(progress.entries, scope, strings, outputs));
+    if (result.warnings.length > 0) result.warnings = result.warnings.map(this.hideVariables(scope));
+    result.ms = performance.now() - started;
+    return result;
+  }
+
+  /** Warnings are stored, and no stored text may hold a variable's value or the root's path. */
+  private hideVariables(scope: Scope): (text: string) => string {
+    const hide = redactor([...scope.variableReads.keys()].flatMap((name) => scope.snapshot.env[name] ?? []));
+    return (text) => hide(text.replaceAll(`${this.request.root}/`, "").replaceAll(this.request.root, "."));
+  }
+
+  /** Waits for the generator's code, and one turn more for rejections that nothing handles. */
+  private async settled<T>(work: () => T | Promise<T>, { fault }: Progress): Promise<T> {
+    const value = await Promise.race([work(), fault]);
+    await Promise.race([fault, new Promise((turned) => nextTurn(turned))]);
+    return value;
+  }
+
+  private load(module: ModuleId, progress: Progress): Promise<Exports> {
+    const entry = this.entries.get(module) as BundledEntry;
+    progress.entries.push(entry);
+    if (!this.loads.has(module)) this.loads.set(module, this.loadOnce(entry, progress));
+    return this.loads.get(module) as Promise<Exports>;
+  }
+
+  private async loadOnce(entry: BundledEntry, progress: Progress): Promise<Exports> {
+    const { tracer } = this.tracing;
+    const [outer, scope] = [tracer.scope, new Scope(tracer.snapshot)];
+    tracer.scope = scope;
+    try {
+      const exports: Exports = await this.settled(() => import(join(this.request.graphFolder, entry.chunk)), progress);
+      return entry.wrapped ? (exports.wrapped as Exports) : exports;
+    } finally {
+      tracer.scope = outer;
+      this.dependencies.addLoad(entry, scope);
+    }
+  }
+
+  private async applyPlugin(call: Call, progress: Progress): Promise<void> {
+    const exports = await this.load(call.module, progress);
+    const apply = (): Promise<unknown> => callPlugin(exports, unpack(call.input ?? {}), this.tracing.properties);
+    progress.result.tasks = pack(await this.settled(apply, progress));
+  }
+
+  private async findGenerator(call: Call, exports: Exports): Promise<Generator> {
+    const hasInput = call.input !== undefined || call.inputFrom !== undefined;
+    const id = `${call.module}#${call.exportName} ${hasInput}`;
+    const generator = this.generators.get(id) ?? findGenerator(exports, call.exportName, moduleLabel(call.module));
+    if (hasInput && !this.generators.has(id)) await requireInputParameter(generator, moduleLabel(call.module));
+    this.generators.set(id, generator);
+    return generator;
+  }
+
+  private async loadInput(call: Call, schema: unknown, progress: Progress): Promise<unknown> {
+    const { tracer } = this.tracing;
+    let file: InputFile | undefined;
+    let value = call.input === undefined ? undefined : unpack(call.input);
+    tracer.see("file", call.inputFrom);
+    if (call.inputModule !== undefined) {
+      const exports = await this.load(call.inputModule, progress);
+      if (!("default" in exports)) {
+        const message = `${call.inputFrom} has no default export`;
+        throw new Failure({
+          severity: "error",
+          message,
+          hint: "export the input, or a function that gives it, as default",
+        });
+      }
+      value = await this.settled(
+        () => (typeof exports.default === "function" ? exports.default() : exports.default),
+        progress,
+      );
+    } else if (call.inputFrom !== undefined) {
+      file = await (await import("./input.ts")).readInput(tracer.paths, call.inputFrom).catch(atKey("inputFrom"));
+      progress.strings.push(file.text);
+      value = file.value;
+    }
+    if (schema === undefined) return value;
+    return validateWith(schema, value, "inputSchema", "input").catch((cause) => {
+      if (call.inputFrom === undefined) return atKey("input")(cause);
+      return placed(cause, async ({ origin, ...diagnostic }) => ({
+        ...diagnostic,
+        file: call.inputFrom,
+        ...(await file?.locate(origin?.path ?? [])),
+      }));
+    });
+  }
+
+  private seeDeclared({ inputs, env }: Call): void {
+    const { tracer } = this.tracing;
+    for (const name of env ?? []) {
+      if (/[*?[{]/.test(name)) seeVariables(tracer.scope, selectByGlob(name));
+      else tracer.see("env", name);
+    }
+    if (!inputs) return;
+    const matches = matchesOf(tracer.snapshot, "inputs", tracer.seeGlob("inputs", ".", JSON.stringify(inputs), false));
+    for (const key of matches) if (!tracer.scope.own.has(key)) tracer.see("file", key);
+  }
+
+  private async generate(call: Call, staging: string, progress: Progress): Promise<void> {
+    const { tracer, properties } = this.tracing;
+    const { root } = this.request;
+    const { result } = progress;
+    this.seeDeclared(call);
+    const exports = await this.load(call.module, progress);
+    const generator = await this.findGenerator(call, exports).catch(atKey("generator"));
+    const input = await this.loadInput(
+      call,
+      generator.holder.inputSchema ?? exportOf(exports, "inputSchema"),
+      progress,
+    );
+    const warn = (text: string): void => {
+      if (result.warnings.length < MAX_WARNINGS) result.warnings.push(String(text));
+    };
+    const { id, task, file } = call;
+    const ctx: Context = { id, task, root, output: tracer.paths.absolute(call.output), file, properties, warn };
+    const invoke = (target: unknown): Promise<unknown> =>
+      this.settled(() => generator.method.call(generator.receiver(), target, input, ctx), progress);
+    const finder = new RootFinder(root);
+    let returned: unknown;
+    if (call.kind === "directory") {
+      mkdirSync(staging);
+      returned = await invoke(staging);
+      result.outputs = collectFolder(staging, call.output, finder);
+    } else {
+      const staged = stageFile(staging, call.output, finder);
+      returned = await invoke(staged.writer).finally(() => result.outputs.push(staged.finish()));
+    }
+    if (typeof returned === "string" && result.outputs.every(({ size }) => size === 0)) warn(RETURNED_TEXT);
+    if (finder.found) tracer.see("root", "");
+  }
+}

@@ -1,0 +1,84 @@
+// What a generator left in its staging file or folder, as outputs.
+import { join } from "node:path";
+import { openWriter } from "../api/writer.ts";
+import { error, Failure, systemError } from "../base/diagnostic.ts";
+import { digest, digestFile, finishDigest, startDigest } from "../base/digest.ts";
+import { closeSync, errorCode, lstatSync, openSync, readdirSync, readlinkSync, writeAll } from "../base/fs.ts";
+import { byCodePoint, child } from "../base/paths.ts";
+import { staysInside } from "../output/links.ts";
+import type { StagedOutput } from "./protocol.ts";
+
+/** Looks for the root's path in outputs, since one that holds it is wrong once the project has moved. */
+export class RootFinder {
+  found = false;
+  private readonly needles: Buffer[];
+  private tail: Buffer = Buffer.alloc(0);
+
+  constructor(root: string) {
+    const forms = new Set([root, encodeURI(root), JSON.stringify(root).slice(1, -1)]);
+    this.needles = [...forms].map((form) => Buffer.from(form));
+  }
+
+  look(data: Uint8Array): Uint8Array {
+    const bytes = Buffer.from(data.buffer, data.byteOffset, data.length);
+    const reach = Math.max(...this.needles.map(({ length }) => length));
+    const seam = Buffer.concat([this.tail, bytes.subarray(0, reach)]);
+    this.found ||= this.needles.some((needle) => bytes.includes(needle) || seam.includes(needle));
+    this.tail = Buffer.from((bytes.length < reach ? seam : bytes).subarray(-reach));
+    return data;
+  }
+}
+
+export function collectFolder(staging: string, output: string, finder: RootFinder, below = "."): StagedOutput[] {
+  return readdirSync(join(staging, below))
+    .sort(byCodePoint)
+    .flatMap((name): StagedOutput[] => {
+      const relative = child(below, name);
+      const [path, key] = [join(staging, relative), child(output, relative)];
+      const stats = lstatSync(path);
+      if (stats.isDirectory()) return collectFolder(staging, output, finder, relative);
+      if (stats.isFile()) {
+        const content = digestFile(path, (bytes) => finder.look(bytes));
+        return [{ output: [key, content, stats.mode & 0o100 ? "x" : "-"], path, size: stats.size }];
+      }
+      if (!stats.isSymbolicLink())
+        throw new Failure(error(`${key} is neither a file nor a link`, { hint: "do not create it" }));
+      const target = readlinkSync(path);
+      if (staysInside(relative, target)) return [{ output: [key, digest(target), "l"], path, size: stats.size }];
+      const hint = "link with a relative path to a file in the same output, or copy the file";
+      throw new Failure(error(`the link ${key} leaves the outputDir`, { hint }));
+    });
+}
+
+export function stageFile(path: string, key: string, finder: RootFinder): { writer: unknown; finish(): StagedOutput } {
+  const hasher = startDigest();
+  let size = 0;
+  let refused: unknown;
+  function guarded<T>(write: () => T): T {
+    try {
+      return write();
+    } catch (cause) {
+      // Kept, in case the generator catches it and goes on with a hole in its output.
+      refused = errorCode(cause) ? new Failure(systemError(`write ${key}`, cause)) : cause;
+      throw refused;
+    }
+  }
+  const fd = guarded(() => openSync(path, "w"));
+  const { writer, close } = openWriter((bytes) => {
+    guarded(() => writeAll(fd, bytes));
+    hasher.update(finder.look(bytes));
+    size += bytes.length;
+  });
+  return {
+    writer,
+    finish(): StagedOutput {
+      try {
+        close();
+      } finally {
+        closeSync(fd);
+      }
+      if (refused) throw refused;
+      return { output: [key, finishDigest(hasher)], path, size };
+    },
+  };
+}

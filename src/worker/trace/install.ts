@@ -1,0 +1,42 @@
+// Puts every kind of tracing in place, before any generator loads.
+import type { Properties } from "../../api/index.d.ts";
+import { Paths } from "../../base/paths.ts";
+import type { Sets } from "../../cache/observation.ts";
+import { Snapshot } from "../../cache/snapshot.ts";
+import type { Environment } from "../../config/properties.ts";
+import type { Request } from "../protocol.ts";
+import { traceBuiltins } from "./builtins.ts";
+import { traceBun, traceCostlyBunApis } from "./bun.ts";
+import { traceEnvironment, traceProperties, userEnvironment } from "./environment.ts";
+import { Modules } from "./modules.ts";
+import { traceNodeFs } from "./node-fs.ts";
+import { Tracer } from "./tracer.ts";
+
+export interface Tracing {
+  tracer: Tracer;
+  modules: Modules;
+  sets: Sets;
+  /** The environment as generators see it, untraced. */
+  variables: Environment;
+  properties: Properties;
+}
+
+export function installTracing(request: Request): Tracing {
+  const snapshot = new Snapshot(new Paths(request.root, request.aliases), userEnvironment());
+  snapshot.properties = new Map(request.properties);
+  const tracer = new Tracer(snapshot, request.stateFolder);
+  const sets: Sets = new Map();
+  const variables = traceEnvironment(tracer);
+  traceNodeFs(tracer);
+  traceBun(tracer, variables);
+  let guarded = false;
+  const modules = new Modules(tracer, sets, request.graphFolder, {
+    builtin: traceBuiltins(tracer),
+    bunMentioned(): void {
+      if (!guarded) traceCostlyBunApis(tracer);
+      guarded = true;
+    },
+  });
+  modules.install();
+  return { tracer, modules, sets, variables, properties: traceProperties(tracer) };
+}

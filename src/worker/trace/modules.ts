@@ -1,0 +1,206 @@
+// Traces the modules that Bun loads itself: installed packages, and project files imported by a computed name.
+// They form a graph whose nodes are packages and single project files; a job depends on all that it can reach.
+import { dirname, isAbsolute } from "node:path";
+import { attempt, readFileSync } from "../../base/fs.ts";
+import { reachable } from "../../base/graph.ts";
+import { child, contains, inPackage, isRelative, packageName, packageOf, parent } from "../../base/paths.ts";
+import { moduleCandidates } from "../../cache/lookup.ts";
+import { addSet, type Sets } from "../../cache/observation.ts";
+import { NATIVE, NETWORK } from "./bun.ts";
+import { wrap } from "./patch.ts";
+import { Scope, type Tracer } from "./tracer.ts";
+
+interface Node {
+  imports: Set<string>;
+  /** What has been observed since `set` was made. */
+  fresh: Scope;
+  set?: string;
+  untraced?: string;
+  /** Its files that read `Bun.env`, which cannot be traced. */
+  envReaders: string[];
+}
+
+/** All that some roots lead to. */
+export interface Closure {
+  nodes: Set<string>;
+  set: string | undefined;
+  untraced: string | undefined;
+  envReaders: string[];
+  /** The project files that are reached without going through a package. */
+  loaded: string[];
+}
+
+export function nodeOf(key: string): string {
+  return packageOf(key) ?? key;
+}
+
+function mentionsBun(bytes: Buffer): boolean {
+  for (let at = bytes.indexOf("Bun"); at >= 0; at = bytes.indexOf("Bun", at + 3)) {
+    if (!/\w/.test(bytes.toString("latin1", at + 3, at + 4))) return true;
+  }
+  return bytes.includes('"bun"') || bytes.includes("'bun'") || bytes.includes("meta.env");
+}
+
+/** Whether code takes a member from Bun, by any of the usual ways to write that. */
+function takesFromBun(text: string, member: string): boolean {
+  const destructured = String.raw`\{[^{}]*\b${member}\b[^{}]*\}\s*(?:=\s*(?:\w+\.)?Bun\b|(?:from|=[^;\n]*\()\s*["']bun["'])`;
+  return new RegExp(String.raw`\b(?:[bB]un\d*|meta)(?:\??\.|\[["'])${member}\b|${destructured}`).test(text);
+}
+
+export class Modules {
+  /** Files that changed while they were being loaded. That spoils every later job. */
+  readonly unstable: string[] = [];
+  private readonly nodes = new Map<string, Node>();
+  private readonly files = new Set<string>();
+  private readonly closures = new Map<string, Closure>();
+  private resolving = false;
+
+  constructor(
+    private readonly tracer: Tracer,
+    private readonly sets: Sets,
+    private readonly graphFolder: string,
+    private readonly hooks: { builtin(name: string): void; bunMentioned(): void },
+  ) {}
+
+  install(): void {
+    const Module = process.getBuiltinModule("node:module");
+    Bun.plugin({
+      name: "codegen",
+      setup: (build) => {
+        for (const namespace of ["node", "bun"]) {
+          build.onResolve({ filter: /(?:)/, namespace }, ({ path }) => void this.hooks.builtin(`${namespace}:${path}`));
+        }
+        build.onResolve({ filter: /(?:)/ }, ({ path, importer }) => void this.onImport(path, importer));
+      },
+    });
+    wrap(Module, "_resolveFilename", (original, args) => {
+      const [specifier, from] = args as [string, { filename?: string } | undefined];
+      if (Module.isBuiltin(specifier) || specifier.startsWith("bun:")) {
+        this.hooks.builtin(specifier);
+        return original(...args);
+      }
+      return this.resolve(specifier, from?.filename ?? "", () => original(...args));
+    });
+    wrap(process, "getBuiltinModule", (original, args) => {
+      this.hooks.builtin(String(args[0]));
+      return original(...args);
+    });
+  }
+
+  onImport(specifier: string, importer: string): void {
+    try {
+      if (!this.resolving) this.resolve(specifier, importer, () => Bun.resolveSync(specifier, dirname(importer)));
+    } catch {
+      // The import itself now fails in the same way.
+    }
+  }
+
+  /** Call when the snapshot has advanced. */
+  closureOf(roots: Set<string>): Closure {
+    const id = [...roots].join("\0");
+    const known = this.closures.get(id);
+    if (known) return known;
+    const keys = reachable(roots, (key) => this.nodes.get(key)?.imports);
+    const nodes = [...keys].sort().flatMap((key) => this.nodes.get(key) ?? []);
+    for (const node of nodes.filter(({ fresh }) => fresh.seen.size > 0)) {
+      this.unstable.push(...node.fresh.findUnstable());
+      const items = node.fresh.list().sort((a, b) => (a[0] + a[1] < b[0] + b[1] ? -1 : 1));
+      node.set = addSet(this.sets, items, node.set ? [node.set] : []);
+      node.fresh = new Scope(this.tracer.snapshot);
+    }
+    const parents = nodes.flatMap((node) => node.set ?? []);
+    const isOwn = (key: string): boolean => !inPackage(key);
+    const closure = {
+      nodes: keys,
+      set: parents.length > 0 ? addSet(this.sets, [], parents) : undefined,
+      untraced: nodes.find((node) => node.untraced)?.untraced,
+      envReaders: nodes.flatMap((node) => node.envReaders),
+      loaded: [
+        ...reachable([...roots].filter(isOwn), (key) => [...(this.nodes.get(key)?.imports ?? [])].filter(isOwn)),
+      ],
+    };
+    this.closures.set(id, closure);
+    return closure;
+  }
+
+  private node(key: string): Node {
+    const node = this.nodes.get(key) ?? { imports: new Set(), fresh: new Scope(this.tracer.snapshot), envReaders: [] };
+    this.nodes.set(key, node);
+    return node;
+  }
+
+  private resolve(specifier: string, importer: string, find: () => string): string {
+    const wasResolving = this.resolving;
+    let found: string | undefined;
+    this.resolving = true;
+    try {
+      found = find();
+      return found;
+    } finally {
+      this.resolving = wasResolving;
+      if (!wasResolving) this.note(specifier.replace(/\?.*/, ""), importer, found?.replace(/\?[^/]*$/, ""));
+    }
+  }
+
+  private note(specifier: string, importer: string, path: string | undefined): void {
+    const { tracer } = this;
+    if (path !== undefined && contains(this.graphFolder, path)) {
+      if (!this.files.has(path)) tracer.scope.loadedChunk = true;
+      if (!this.files.has(path)) this.scan(path, undefined);
+      this.files.add(path);
+      return;
+    }
+    if (path !== undefined && !isAbsolute(path)) return;
+    const from = tracer.paths.key(importer);
+    const key = path === undefined ? undefined : tracer.keyOf(path);
+    const isSubject = key !== undefined && tracer.scope.subjects.has(key) && inPackage(from);
+    const owner = this.files.has(from) && !isSubject ? this.node(nodeOf(from)) : undefined;
+    const before = owner && owner.fresh.seen.size + owner.imports.size;
+    this.seeLookUp(owner?.fresh ?? tracer.scope, specifier, from, key);
+    if (key !== undefined) (owner?.imports ?? tracer.scope.roots).add(nodeOf(key));
+    if (owner && before !== owner.fresh.seen.size + owner.imports.size) this.closures.clear();
+    if (key === undefined || path === undefined || this.files.has(key)) return;
+    this.files.add(key);
+    this.closures.clear();
+    const node = this.node(nodeOf(key));
+    node.fresh.see("file", key);
+    if (inPackage(key)) node.fresh.see("file", `${nodeOf(key)}/package.json`);
+    if (key.endsWith(".node")) node.untraced ??= NATIVE;
+    else this.scan(path, node);
+  }
+
+  /** Observes what would make the import find something else. */
+  private seeLookUp(scope: Scope, specifier: string, from: string, found: string | undefined): void {
+    const { tracer } = this;
+    if (isRelative(specifier) || isAbsolute(specifier) || specifier.startsWith("file:")) {
+      const base = tracer.keyOf(
+        specifier.startsWith("file:") ? new URL(specifier) : specifier,
+        tracer.paths.absolute(parent(from)),
+      );
+      const isPlain = found !== undefined && inPackage(found) && (found === `${base}.js` || found === `${base}.json`);
+      if (base === undefined || base === found || isPlain) return;
+      for (const candidate of moduleCandidates(base))
+        if (scope.see("kind", candidate) === "file") scope.see("real", candidate);
+      if (scope.see("kind", base) === "dir") scope.see("file", child(base, "package.json"));
+    } else if (specifier.startsWith("#")) {
+      for (const folder of inPackage(from) ? [] : tracer.paths.ancestors(parent(from)))
+        scope.see("file", child(folder, "package.json"));
+    } else if (!/^\w+:/.test(specifier)) {
+      const folder = scope.see("package", `${packageOf(from) ?? parent(from)}\0${packageName(specifier)}`);
+      if (found === undefined || !inPackage(found)) scope.see("file", `${folder}/package.json`);
+    }
+  }
+
+  /** Some members of `Bun` cannot be replaced, so code that could reach them is recognised by its text. */
+  private scan(path: string, node: Node | undefined): void {
+    const bytes = attempt(() => readFileSync(path));
+    if (!bytes || !mentionsBun(bytes)) return;
+    this.hooks.bunMentioned();
+    const text = bytes.toString("latin1");
+    const { scope, paths } = this.tracer;
+    if (takesFromBun(text, "env")) node ? node.envReaders.push(paths.key(path)) : scope.listings++;
+    if (takesFromBun(text, "fetch")) (node ?? scope).untraced ??= NETWORK;
+    if (takesFromBun(text, "(?:WebView|ModuleGraph)"))
+      (node ?? scope).untraced ??= "uses Bun.WebView or Bun.ModuleGraph";
+  }
+}

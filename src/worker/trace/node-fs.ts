@@ -1,0 +1,179 @@
+// Traces `node:fs` in its three forms: sync, callback and promise.
+import type { Dir, Dirent, Stats } from "node:fs";
+import { posix, resolve } from "node:path";
+import { readdirSync } from "../../base/fs.ts";
+import { matchesOf } from "../../cache/observation.ts";
+import { type Listed, tidyListing, tidyStream } from "./listing.ts";
+import { type AnyFunction, before, guard, wrap } from "./patch.ts";
+import type { Tracer } from "./tracer.ts";
+
+const fs = process.getBuiltinModule("node:fs");
+
+/** Looks at a call's arguments, and may give a function that replaces its result. */
+// biome-ignore lint/suspicious/noExplicitAny: the arguments are whatever the generator passed
+type Hook = (...args: any[]) => unknown;
+
+function trace(name: string, hook: Hook): void {
+  wrap(fs, `${name}Sync`, (original, args) => {
+    const after = hook(...args) as AnyFunction | undefined;
+    return after ? after(original(...args)) : original(...args);
+  });
+  wrap(fs, name, (original, args) => {
+    const after = hook(...args) as AnyFunction | undefined;
+    const callback = args.at(-1);
+    if (!after || typeof callback !== "function") return original(...args);
+    return original(...args.slice(0, -1), (error: unknown, value: unknown) =>
+      error ? callback(error) : callback(null, after(value)),
+    );
+  });
+  wrap(fs.promises, name, (original, args) => {
+    const after = hook(...args) as AnyFunction | undefined;
+    const result = original(...args);
+    return after ? (result instanceof Promise ? result.then(after) : after(result)) : result;
+  });
+}
+
+/** A stat counts only as a probe, until the generator looks at more than the file's type. */
+export function watchStats<T extends Stats | undefined>(tracer: Tracer, key: string | undefined, stats: T): T {
+  if (!stats || key === undefined) return stats;
+  return new Proxy(stats, {
+    get(target, name): unknown {
+      if ((name === "size" || name === "blocks") && target.isFile()) tracer.see("file", key);
+      else if (name === "mode") tracer.see("mode", key);
+      // Packages use times to keep caches of their own, which says nothing about what they give.
+      else if (/^(?:m|c|birth)time/.test(String(name)) && !tracer.isCalledByPackage()) tracer.see("mtime", key);
+      const value: unknown = Reflect.get(target, name);
+      return typeof value === "function" && name !== "constructor" ? value.bind(target) : value;
+    },
+  });
+}
+
+/** Makes an open folder give these entries. */
+function serve(dir: Dir, entries: Dirent[]): Dir {
+  const next = (): Dirent | null => entries.shift() ?? null;
+  const methods = {
+    readSync: next,
+    read: (callback?: AnyFunction): unknown =>
+      callback ? process.nextTick(callback, null, next()) : Promise.resolve(next()),
+    async *[Symbol.asyncIterator](): AsyncGenerator<Dirent> {
+      try {
+        for (let entry = next(); entry; entry = next()) yield entry;
+      } finally {
+        await dir.close();
+      }
+    },
+  };
+  return Object.defineProperties(dir, Object.getOwnPropertyDescriptors(methods));
+}
+
+function traceListings(tracer: Tracer): void {
+  const list = (path: unknown, options?: { recursive?: boolean }): void => {
+    const key = tracer.keyOf(path);
+    if (key === undefined || !options?.recursive) tracer.seeList(key);
+    else {
+      tracer.see("kind", key);
+      tracer.seeGlob("glob", key, "**", true);
+    }
+  };
+  trace("readdir", (path, options) => {
+    list(path, options);
+    return (entries: Listed[]) => tidyListing(tracer, path, entries);
+  });
+  trace("opendir", (path, options) => {
+    list(path, options);
+    const read = (): Dirent[] => readdirSync(path, { withFileTypes: true, recursive: Boolean(options?.recursive) });
+    return (dir: Dir) => serve(dir, tidyListing(tracer, path, read()));
+  });
+  trace("glob", (patterns, options) => {
+    const cwd = options?.cwd ?? ".";
+    const key = tracer.keyOf(cwd);
+    for (const pattern of key === undefined ? [] : [patterns].flat())
+      tracer.seeGlob("glob", key as string, portable(tracer, cwd, String(pattern)), false);
+    return (found: Listed[] | AsyncIterable<Listed>) =>
+      Array.isArray(found) ? tidyListing(tracer, cwd, found) : tidyStream(tracer, cwd, found);
+  });
+  trace("cp", (source, target) => {
+    const key = tracer.keyOf(source);
+    tracer.see("file", key);
+    tracer.wrote(target);
+    if (key === undefined) return;
+    for (const match of [key, ...matchesOf(tracer.snapshot, "glob", tracer.seeGlob("glob", key, "**", true))]) {
+      for (const kind of ["file", "link", "mode"] as const) tracer.see(kind, match);
+    }
+  });
+}
+
+/** An absolute glob as one from `cwd`, so that no record holds the root's path. */
+export function portable(tracer: Tracer, cwd: unknown, pattern: string): string {
+  if (!pattern.startsWith("/")) return pattern;
+  const from = tracer.paths.absolute(tracer.keyOf(cwd) ?? ".");
+  return posix.relative(from, pattern);
+}
+
+export function traceNodeFs(tracer: Tracer): void {
+  const descriptors = new Map<number, string | undefined>();
+  const read = (path: unknown): void => tracer.see("file", tracer.keyOf(path));
+  const probe = (path: unknown): void => tracer.see("kind", tracer.keyOf(path));
+  const stat = (key: string | undefined): AnyFunction => {
+    tracer.see("kind", key);
+    return (stats: Stats | undefined) => watchStats(tracer, key, stats);
+  };
+
+  trace("readFile", read);
+  before(fs, "createReadStream", read);
+  before(fs, "openAsBlob", read);
+  trace("open", (path, flags = "r") => {
+    const { O_TRUNC, O_WRONLY } = fs.constants;
+    const truncates = typeof flags === "number" ? flags & O_TRUNC : typeof flags === "string" && flags.includes("w");
+    const writesOnly =
+      typeof flags === "number" ? flags & O_WRONLY : typeof flags === "string" && /^[^r+]*$/.test(flags);
+    const key = tracer.keyOf(path);
+    if (truncates) tracer.wrote(path);
+    else if (!writesOnly) tracer.see("file", key);
+    return (opened: number | object) => {
+      if (typeof opened === "number") descriptors.set(opened, key);
+      else wrap(opened, "stat", (original, args) => original(...args).then(stat(key)));
+      return opened;
+    };
+  });
+  trace("fstat", (fd) => stat(descriptors.get(fd)));
+  trace("stat", (path) => stat(tracer.keyOf(path)));
+  trace("lstat", (path) => {
+    tracer.see("link", tracer.keyOf(path));
+    return stat(tracer.keyOf(path));
+  });
+  trace("exists", probe);
+  before(fs.exists, Symbol.for("nodejs.util.promisify.custom"), probe);
+  trace("access", (path, mode) => {
+    probe(path);
+    if (typeof mode === "number" && mode & fs.constants.X_OK) tracer.see("mode", tracer.keyOf(path));
+  });
+  trace("readlink", (path) => {
+    probe(path);
+    tracer.see("link", tracer.keyOf(path));
+  });
+  const real = (path: unknown): void => tracer.see("real", tracer.keyOf(path));
+  trace("realpath", real);
+  before(fs.realpath, "native", real);
+  before(fs.realpathSync, "native", real);
+  for (const name of ["copyFile", "link", "rename"]) {
+    trace(name, (source, target) => {
+      read(source);
+      tracer.see("mode", tracer.keyOf(source));
+      tracer.wrote(target);
+    });
+  }
+  trace("writeFile", (path, _, options) => {
+    if (!String(options?.flag).startsWith("a")) tracer.wrote(path);
+  });
+  const scratch = (made: string | Buffer | { path: string }): unknown => {
+    const path = resolve(typeof made === "object" && "path" in made ? made.path : made.toString());
+    tracer.scratch.push(path);
+    return made;
+  };
+  trace("mkdtemp", () => scratch);
+  trace("mkdtempDisposable", () => scratch);
+  traceListings(tracer);
+  trace("statfs", () => tracer.untraced("looks at the state of a disk"));
+  for (const owner of [fs, fs.promises]) guard(owner, ["watch", "watchFile"], () => tracer.untraced("watches files"));
+}

@@ -1,0 +1,198 @@
+// Drives the compiled binary in a temporary project.
+import { expect } from "bun:test";
+import * as fs from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join, resolve } from "node:path";
+
+export const REPOSITORY = resolve(import.meta.dir, "../..");
+export const BINARY = process.env.CODEGEN_BINARY ?? join(REPOSITORY, "codegen");
+export const LIBRARIES = join(REPOSITORY, "examples/node_modules");
+
+/** One home for all tests, so that esbuild is unpacked once. */
+const HOME = join(tmpdir(), `codegen-tests-${process.getuid()}`);
+fs.mkdirSync(HOME, { recursive: true, mode: 0o700 });
+
+export const ENV = {
+  PATH: `${process.env.PATH}:/usr/sbin`,
+  HOME,
+  GIT_CONFIG_NOSYSTEM: "1",
+  ...{ GIT_AUTHOR_NAME: "Test", GIT_AUTHOR_EMAIL: "test@example.com" },
+  ...{ GIT_COMMITTER_NAME: "Test", GIT_COMMITTER_EMAIL: "test@example.com" },
+};
+
+/** A generator that writes the value of an expression, which may use `input`, `ctx`, `fs` and `read`. */
+export function gen(expression, top = "") {
+  return `import fs from "node:fs";\n${top}\nconst read = (path) => fs.readFileSync(path, "utf8");
+export async function doGenerate(out, input, ctx) { out.write(String(${expression})); }\n`;
+}
+
+/** The table of an entry whose generator is `src/generators/NAME.ts` and whose output is `NAME.txt`. */
+export function entry(name, keys = "", task = "generate") {
+  const defaults = [`generator = "${name}.ts"`, `output = "${name}.txt"`];
+  const missing = defaults.filter((line) => !new RegExp(`^${line.split(" ")[0]} =`, "m").test(keys));
+  return `[tasks.${task}.generate.${name}]\n${[...missing, keys].join("\n")}\n`;
+}
+
+export async function until(condition, what = String(condition)) {
+  for (const deadline = Date.now() + 30_000; !(await condition()); await Bun.sleep(10)) {
+    if (Date.now() > deadline) throw new Error(`gave up waiting for ${what}`);
+  }
+}
+
+export class Project {
+  env = { ...ENV };
+
+  constructor(root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "codegen-test-")))) {
+    this.root = root;
+  }
+
+  [Symbol.dispose]() {
+    fs.rmSync(this.root, { recursive: true, force: true });
+  }
+
+  path(name = ".") {
+    return resolve(this.root, name);
+  }
+
+  /** `null` removes a file. */
+  write(files) {
+    for (const [name, content] of Object.entries(files)) {
+      if (content === null) fs.rmSync(this.path(name), { recursive: true, force: true });
+      else {
+        fs.mkdirSync(dirname(this.path(name)), { recursive: true });
+        fs.writeFileSync(this.path(name), content);
+      }
+    }
+    return this;
+  }
+
+  replace(name, old, fresh) {
+    expect(this.read(name)).toContain(old);
+    return this.write({ [name]: this.read(name).replace(old, () => fresh) });
+  }
+
+  link(name, target) {
+    fs.mkdirSync(dirname(this.path(name)), { recursive: true });
+    fs.rmSync(this.path(name), { force: true });
+    fs.symlinkSync(target, this.path(name));
+    return this;
+  }
+
+  withLibraries() {
+    return this.link("node_modules", LIBRARIES);
+  }
+
+  read(name) {
+    return fs.readFileSync(this.path(name), "utf8");
+  }
+
+  /** The output of an entry made by `entry`. */
+  output(name) {
+    return this.read(`gen/main/${name}.txt`);
+  }
+
+  exists(name) {
+    return fs.lstatSync(this.path(name), { throwIfNoEntry: false }) !== undefined;
+  }
+
+  /** The text of every file below a folder. */
+  tree(folder = "gen") {
+    const names = this.exists(folder) ? fs.readdirSync(this.path(folder), { recursive: true }).sort() : [];
+    const files = names.filter((name) => fs.lstatSync(this.path(join(folder, name))).isFile());
+    return Object.fromEntries(files.map((name) => [name, this.read(join(folder, name))]));
+  }
+
+  copy(filter = () => true) {
+    const other = new Project();
+    fs.cpSync(this.root, other.root, {
+      recursive: true,
+      verbatimSymlinks: true,
+      filter: (path) => filter(path.slice(this.root.length + 1)),
+    });
+    other.env = { ...this.env };
+    return other;
+  }
+
+  /** Starts a program. `stdout` and `stderr` grow as it prints, and `done` gives the finished result. */
+  start(command, { cwd = ".", env = {} } = {}) {
+    const child = Bun.spawn(command, {
+      cwd: this.path(cwd),
+      env: { ...this.env, ...env },
+      stdin: "ignore",
+      stderr: "pipe",
+    });
+    const result = { child, stdout: "", stderr: "" };
+    const reading = ["stdout", "stderr"].map(async (name) => {
+      for await (const text of child[name].pipeThrough(new TextDecoderStream())) result[name] += text;
+    });
+    result.done = Promise.all([child.exited, ...reading]).then(([code]) => {
+      const { stdout, stderr } = result;
+      return { code, stdout, stderr, text: stdout + stderr };
+    });
+    result[Symbol.dispose] = () => child.kill("SIGKILL");
+    return result;
+  }
+
+  exec(command, options) {
+    return this.start(command, options).done;
+  }
+
+  /** Runs a line of shell, which must succeed. */
+  async sh(line, options) {
+    const result = await this.exec(["sh", "-ec", line], options);
+    expect(result).toMatchObject({ code: 0 });
+    return result.stdout;
+  }
+
+  async run(...words) {
+    const result = await this.exec([BINARY, ...words]);
+    expect(result.stderr).not.toMatch(/internal error|\$bunfs/);
+    return result;
+  }
+
+  /** Runs a command with --json. `status` and `reasons` are by id, without "generate:". */
+  async json(...words) {
+    const result = await this.run(...words, "--json");
+    const document = JSON.parse(result.stdout);
+    const by = (key) =>
+      Object.fromEntries((document.generators ?? []).map((job) => [job.id.replace(/^generate:/, ""), job[key]]));
+    return { ...result, ...document, status: by("status"), reasons: by("reasons") };
+  }
+
+  /** Generates, which must succeed, and gives the ids of the jobs that were not skipped. */
+  async generate(...words) {
+    const { code, stderr, status } = await this.json("generate", ...words);
+    expect({ code, stderr }).toMatchObject({ code: 0 });
+    return Object.keys(status).filter((id) => status[id] !== "skipped");
+  }
+}
+
+export function makeProject(files = {}) {
+  return new Project().write(files);
+}
+
+/** A project with an entry and a generator for each name. A value is the generator's source, or that and more keys. */
+export function projectOf(generators, files = {}) {
+  const all = Object.entries(generators).map(([name, value]) => [name, ...[value].flat()]);
+  return makeProject({
+    "codegen.toml": all.map(([name, , keys, task]) => entry(name, keys, task)).join("\n"),
+    ...Object.fromEntries(all.map(([name, source]) => [`src/generators/${name}.ts`, source])),
+    ...files,
+  });
+}
+
+export function copyExample(name) {
+  const source = new Project(join(REPOSITORY, "examples", name));
+  const project = source.copy(
+    (path) => !/^(?:\.codegen|node_modules|app)$/.test(path) && (path !== "gen" || name === "pre-commit"),
+  );
+  return project.exists("package.json") ? project.withLibraries() : project;
+}
+
+/** The files of an installed package. */
+export function installed(name, source, { folder = "node_modules", ...manifest } = {}) {
+  return {
+    [`${folder}/${name}/package.json`]: JSON.stringify({ name, version: "1.0.0", main: "index.js", ...manifest }),
+    [`${folder}/${name}/index.js`]: source,
+  };
+}
