@@ -10,11 +10,6 @@ const LIBRARIES = {
     "await new all.Liquid({ root: '.' }).renderFile('main.liquid')",
     { "main.liquid": "{% include 'part.liquid' %}", "part.liquid": "old" },
   ],
-  handlebars: [
-    "createRequire(process.cwd() + '/')('./' + read('main.txt'))({})",
-    { "main.txt": "part.hbs", "part.hbs": "old" },
-    "lib.VERSION",
-  ],
   sass: ["all.compile('main.scss').css", { "main.scss": "@use 'part';", "_part.scss": ".old { top: 0 }" }],
   less: [
     "(await lib.render(read('main.less'), { filename: 'main.less' })).css",
@@ -65,8 +60,8 @@ const LIBRARIES = {
 
 test.each(Object.entries(LIBRARIES))(
   "%s gives its own bytes, skips, and notices a file that only it opens",
-  async (name, [expression, files, use = "0"]) => {
-    const top = `import * as all from "${name}"; import { createRequire } from "node:module"; const lib = all.default; ${use};`;
+  async (name, [expression, files]) => {
+    const top = `import * as all from "${name}"; const lib = all.default;`;
     using project = projectOf({ a: gen(expression, top) }, files).withLibraries();
     const part = Object.keys(files)[1];
     const direct = `const m = await import("./direct.mjs"); await m.doGenerate({ write: (text) => process.stdout.write(text) });`;

@@ -82,6 +82,7 @@ class Builder {
           format: "esm",
           platform: "node",
           target: "es2024",
+          supported: { "import-attributes": true },
           conditions: ["bun"],
           resolveExtensions: MODULE_EXTENSIONS,
           ignoreAnnotations: true,

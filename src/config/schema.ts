@@ -5,13 +5,14 @@ function key<T extends v.GenericSchema>(schema: T, description: string): v.Optio
   return v.optional(v.pipe(schema, v.description(description)) as unknown as T);
 }
 
-export const HAS_CONTROL_CHARACTER = "holds a control character";
+export const NOT_A_PATH = "holds a backslash or a control character";
 
 const Text = v.string("must be a string");
 const Flag = v.boolean("must be true or false");
 const Name = v.pipe(Text, v.nonEmpty("must not be empty"));
+// A backslash may only escape a character of a glob.
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what a Windows path turns into in a TOML string
-const Path = v.pipe(Name, v.regex(/^[^\u0000-\u001f]*$/, HAS_CONTROL_CHARACTER));
+const Path = v.pipe(Name, v.regex(/^(?:[^\u0000-\u001f\\]|\\[*?[\]{}!])*$/, NOT_A_PATH));
 const Names = v.union([Name, v.array(Name)], "must be a string or a list of strings");
 const Paths = v.union([Path, v.array(Path)], "must be a string or a list of strings");
 

@@ -3,7 +3,7 @@ import { type AST, ParseError, parseTOML } from "toml-eslint-parser";
 import { error, Failure, type KeyPath, type Position, positionAt } from "../base/diagnostic.ts";
 import { getKey, setKey, type Table } from "./table.ts";
 
-export const USE_SLASHES = 'a backslash starts an escape here; write paths with forward slashes, as in "gen/main"';
+const USE_SLASHES = 'a backslash starts an escape here; write paths with forward slashes, as in "gen/main"';
 
 function adviceFor(message: string, source: string, column: number): string {
   if (/"[^"]*\\/.test(source.slice(0, column + 1)) && /escape|code point/i.test(message)) return USE_SLASHES;

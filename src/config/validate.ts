@@ -3,7 +3,7 @@
 import * as v from "valibot";
 import { type Diagnostic, dotted, error, type KeyPath } from "../base/diagnostic.ts";
 import { didYouMean } from "../base/suggest.ts";
-import { HAS_CONTROL_CHARACTER } from "./schema.ts";
+import { NOT_A_PATH } from "./schema.ts";
 import { getKey, isTable, keysOf } from "./table.ts";
 
 type Schema = v.GenericSchema & { wrapped?: Schema; entries?: Record<string, Schema>; value?: Schema };
@@ -21,8 +21,8 @@ function checkValue(schema: Schema, value: unknown, path: KeyPath): Diagnostic[]
   return (v.safeParse(schema, value).issues ?? []).map((issue) => {
     const at = [...path, ...(issue.path ?? []).map((step) => step.key as number)];
     const origin = { path: at, value: true };
-    if (issue.message === HAS_CONTROL_CHARACTER) {
-      const hint = 'a backslash starts an escape here; write paths with forward slashes, as in "gen/test"';
+    if (issue.message === NOT_A_PATH) {
+      const hint = 'write paths with forward slashes, as in "gen/test"';
       return error(`${dotted(at)} ${issue.message}`, { origin, hint });
     }
     const found = issue.kind === "schema" ? `, but is ${kindOf(issue.input)}` : "";

@@ -51,7 +51,9 @@ class Instance {
       const { slot, outcome, result } = execution;
       this.executions.set(slot, execution);
       slot.outcome = outcome;
-      for (const module of [...result.state, ...result.loaded]) this.state.add(module);
+      // A job that failed may not have got as far as the state that it fills.
+      const before = outcome.record ? [] : (slot.previous?.group?.state ?? []);
+      for (const module of [...result.state, ...result.loaded, ...before]) this.state.add(module);
     }
   }
 

@@ -8,6 +8,12 @@ interface Manifest {
   dependencies?: Record<string, string>;
 }
 
+/** Notices that a package's own folder leaves out. */
+const ELSEWHERE: Record<string, string[]> = {
+  bun: ["node_modules/bun-types/docs/project/license.mdx"],
+  esbuild: ["src/generators/go-license.txt"],
+};
+
 function manifestOf(folder: string): Manifest {
   return JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
 }
@@ -23,11 +29,19 @@ export function doGenerate(out: Writer): void {
     const folder = `node_modules/${name}`;
     const { version, license } = manifestOf(folder);
     const files = readdirSync(folder).filter((file) => /^licen[cs]e/i.test(file));
-    // These two packages leave out the notices of their runtimes.
-    const extra = { bun: ["src/generators/licenses/bun.txt"], esbuild: ["src/generators/licenses/go.txt"] }[name] ?? [];
+    const extra = ELSEWHERE[name] ?? [];
     out.line().line(`## ${name} ${version} (${license})`);
     for (const path of [...files.map((file) => `${folder}/${file}`), ...extra]) {
-      out.line().line("```text").line(readFileSync(path, "utf8").replaceAll("\r\n", "\n").trim()).line("```");
+      out
+        .line()
+        .line("````text")
+        .line(
+          readFileSync(path, "utf8")
+            .replaceAll("\r\n", "\n")
+            .replace(/ {2,}\|/g, " |")
+            .trim(),
+        )
+        .line("````");
     }
   }
 }

@@ -88,6 +88,8 @@ export class Modules {
   }
 
   onImport(specifier: string, importer: string): void {
+    // The bundle's own imports come here as they are written, without "node:".
+    if (!specifier.includes("/") || specifier.endsWith("/promises")) this.hooks.builtin(specifier);
     try {
       if (!this.resolving) this.resolve(specifier, importer, () => Bun.resolveSync(specifier, dirname(importer)));
     } catch {

@@ -3,7 +3,7 @@ import type { Dir, Dirent, Stats } from "node:fs";
 import { posix, resolve } from "node:path";
 import { readdirSync } from "../../base/fs.ts";
 import { matchesOf } from "../../cache/observation.ts";
-import { type Listed, tidyListing, tidyStream } from "./listing.ts";
+import { type Listed, tidyListing } from "./listing.ts";
 import { type AnyFunction, before, guard, wrap } from "./patch.ts";
 import type { Tracer } from "./tracer.ts";
 
@@ -66,6 +66,30 @@ function serve(dir: Dir, entries: Dirent[]): Dir {
   return Object.defineProperties(dir, Object.getOwnPropertyDescriptors(methods));
 }
 
+/** All three forms use the sync one, whose own listings would otherwise count in full. */
+function traceGlobs(tracer: Tracer): void {
+  wrap(fs, "globSync", (original, args) => {
+    const [patterns, options] = args as [string | string[], { cwd?: string | URL } | undefined];
+    const cwd = options?.cwd ?? ".";
+    const key = tracer.keyOf(cwd);
+    if (key !== undefined)
+      for (const pattern of [patterns].flat()) tracer.seeGlob("glob", key, portable(tracer, cwd, pattern), false);
+    return tidyListing(
+      tracer,
+      cwd,
+      tracer.readsOnly(() => original(...args)),
+    );
+  });
+  const globSync = fs.globSync as AnyFunction;
+  wrap(fs.promises, "glob", async function* (_, args) {
+    yield* globSync(...args);
+  });
+  wrap(fs, "glob", (_, args) => {
+    const callback = args.pop() as AnyFunction;
+    (async () => globSync(...args))().then((found) => callback(null, found), callback);
+  });
+}
+
 function traceListings(tracer: Tracer): void {
   const list = (path: unknown, options?: { recursive?: boolean }): void => {
     const key = tracer.keyOf(path);
@@ -84,14 +108,7 @@ function traceListings(tracer: Tracer): void {
     const read = (): Dirent[] => readdirSync(path, { withFileTypes: true, recursive: Boolean(options?.recursive) });
     return (dir: Dir) => serve(dir, tidyListing(tracer, path, read()));
   });
-  trace("glob", (patterns, options) => {
-    const cwd = options?.cwd ?? ".";
-    const key = tracer.keyOf(cwd);
-    for (const pattern of key === undefined ? [] : [patterns].flat())
-      tracer.seeGlob("glob", key as string, portable(tracer, cwd, String(pattern)), false);
-    return (found: Listed[] | AsyncIterable<Listed>) =>
-      Array.isArray(found) ? tidyListing(tracer, cwd, found) : tidyStream(tracer, cwd, found);
-  });
+  traceGlobs(tracer);
   trace("cp", (source, target) => {
     const key = tracer.keyOf(source);
     tracer.see("file", key);

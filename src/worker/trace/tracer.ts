@@ -60,6 +60,7 @@ export class Tracer {
   scope: Scope;
   /** Folders that hold nothing from outside: the state, and temporary folders that jobs made. */
   readonly scratch: string[];
+  private isGlobbing = false;
 
   constructor(
     readonly snapshot: Snapshot,
@@ -87,10 +88,21 @@ export class Tracer {
   see(kind: ObservationKind, key: string | undefined): void {
     const { scope } = this;
     if (key === undefined || scope.written.has(key) || scope.seen.has(kind + key)) return;
+    if (this.isGlobbing && kind !== "file") return;
     const value = scope.see(kind, key);
     if (kind !== "file") return;
     scope.changeTimes.set(key, this.snapshot.stat(key)?.ctimeMs);
     if (value === "other") this.untraced(`reads ${key}, which is not a regular file`);
+  }
+
+  /** Runs a glob whose matches are observed as a whole, so that its listings and probes need not be. */
+  readsOnly<T>(glob: () => T): T {
+    this.isGlobbing = true;
+    try {
+      return glob();
+    } finally {
+      this.isGlobbing = false;
+    }
   }
 
   seeList(folder: string | undefined): void {

@@ -1,0 +1,53 @@
+// The long forms of the random tests. Run `npm test` once first, then:
+//   npx bun scripts/soak.mjs edits [STEPS] [SEED]    random edits, each compared with a clean run
+//   npx bun scripts/soak.mjs kills [KILLS] [SEED]    runs that are killed at random moments
+//   npx bun scripts/soak.mjs sabotage [STEPS] [SEED] the same edits, on builds with one kind of tracing taken out
+import { cpSync, readFileSync, writeFileSync } from "node:fs";
+import { playEdits } from "../test/support/edits.ts";
+import { killRuns } from "../test/support/kills.ts";
+import { makeProject } from "../test/support/project.ts";
+import { compile, localEsbuild, ROOT } from "./compile.ts";
+
+const STEPS_PER_PROJECT = 25;
+
+/** @type {[what: string, file: string, line: string][]} */
+const SABOTAGE = [
+  ["file reads", "worker/trace/node-fs.ts", 'trace("readFile", read);'],
+  ["probes", "worker/trace/node-fs.ts", 'trace("exists", probe);'],
+  ["variables", "worker/dependencies.ts", "settleVariables(scope, this.tracing.variables);"],
+  ["loaded packages", "worker/trace/modules.ts", 'node.fresh.see("file", key);'],
+  ["what packages remember", "worker/dependencies.ts", "this.memory.remember(closure.nodes, scope, isSubject);"],
+  ["changes to shared state", "worker/state.ts", "this.found.add(module);\n          changed = true;"],
+];
+
+/** @type {(steps: number, seed: number) => Promise<boolean>} */
+async function sabotage(steps, seed) {
+  let allCaught = true;
+  for (const [what, file, line] of SABOTAGE) {
+    using copy = makeProject().link("node_modules", `${ROOT}/node_modules`);
+    cpSync(`${ROOT}/src`, copy.path("src"), { recursive: true });
+    const source = readFileSync(copy.path(`src/${file}`), "utf8");
+    if (!source.includes(line)) throw new Error(`src/${file} no longer has: ${line}`);
+    writeFileSync(copy.path(`src/${file}`), source.replace(line, ""));
+    await compile({ outfile: copy.path("codegen"), esbuild: localEsbuild() }, copy.root);
+    const { stderr } = await copy.exec([process.execPath, import.meta.path, "edits", `${steps}`, `${seed}`], {
+      env: { CODEGEN_BINARY: copy.path("codegen") },
+    });
+    const projects = /Property failed after (\d+) tests/.exec(stderr)?.[1];
+    console.log(`without ${what}: ${projects ? `caught in project ${projects}` : "NOT CAUGHT"}`);
+    allCaught &&= projects !== undefined;
+  }
+  return allCaught;
+}
+
+const [mode, amount, seed = 1] = [process.argv[2], ...process.argv.slice(3).map(Number)];
+if (mode === "edits") {
+  const projects = Math.ceil((amount ?? 2000) / STEPS_PER_PROJECT);
+  console.log(`${await playEdits({ seed, projects, steps: STEPS_PER_PROJECT, shrink: false })} steps, nothing stale`);
+} else if (mode === "kills") {
+  const { killed, whileLanding } = await killRuns({ kills: amount ?? 200, seed });
+  console.log(
+    `${killed} runs killed, ${whileLanding} with old and new outputs side by side; no torn, lost or stale file`,
+  );
+} else if (mode === "sabotage") process.exitCode = (await sabotage(amount ?? 2000, seed)) ? 0 : 1;
+else throw new Error("name one of: edits, kills, sabotage");
