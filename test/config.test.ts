@@ -13,7 +13,7 @@ test("forEach makes a job for each match; adding, renaming or removing one touch
     entry("a", 'forEach = ["data/**/*.json", "!data/skip.json"]\noutput = "${file.dir}/${file.stem}.txt"') +
       entry(
         "b",
-        'generator = "a"\nforEach = "data/x/*"\ninput = ["${file.path} ${file.dir} ${entry.name}", "${other} $${file.stem}"]',
+        'generator = "a"\nforEach = "data/x/*"\noutput = "other.txt"\ninput = ["${file.path} ${file.dir} ${entry.name}", "${other} $${file.stem}"]',
       ),
     { "data/b.json": "", "data/B.json.json": "", "data/x/[id].json": "", "data/skip.json": "" },
   );
@@ -23,7 +23,7 @@ test("forEach makes a job for each match; adding, renaming or removing one touch
     "a[data/x/[id].json]",
     "b[data/x/[id].json]",
   ]);
-  expect([project.output("x/[id]"), project.output("b")]).toEqual([
+  expect([project.output("x/[id]"), project.output("other")]).toEqual([
     '"data/x/[id].json"',
     '["data/x/[id].json . b","${other} ${file.stem}"]',
   ]);

@@ -17,12 +17,15 @@ test.each([
   ["writes late", "setTimeout(() => out.write('x'), 30)", "after doGenerate had ended"],
   ["calls process.exit", "try { process.exit(0); } catch {}", "process.exit(0)"],
   ["never settles", "await new Promise(() => {})", "never finished"],
-  ["loops for ever", "for (;;) {}", "timed out after 1 s", "timeout = 1"],
+  ["loops for ever", "for (;;) {}", "timed out after 1 s"],
   ["is killed", "process.kill(process.pid, 'SIGKILL')", "killed by SIGKILL"],
   ["overflows the stack", "(function f() { f(); return 1; })()", "stack size"],
-])("a generator that %s fails alone and keeps its last output", async (_, body, words, keys) => {
+])("a generator that %s fails alone and keeps its last output", async (_, body, words) => {
   const slow = gen("(await Bun.sleep(150), read('in.txt'))");
-  using project = projectOf({ a: READS, bad: [gen("'good'"), keys], c: slow }, { "in.txt": "1" });
+  using project = projectOf(
+    { a: READS, bad: [gen("'good'"), words.includes("timed out") ? "timeout = 1" : ""], c: slow },
+    { "in.txt": "1" },
+  );
   await project.generate();
   project.write({
     "in.txt": "2",
@@ -105,7 +108,10 @@ test("a disk that takes no more gives a clear error, and the old output stays", 
       `trap '' XFSZ; ulimit -f ${blocks}; exec "$0" generate`,
       BINARY,
     ]);
-    expect({ code, stderr }).toEqual({ code: 3, stderr: expect.stringMatching(/error: .*cannot write .*EFBIG/) });
+    expect({ code, stderr }).toEqual({
+      code: 3,
+      stderr: expect.stringMatching(/error: .*cannot write .*(EFBIG|the disk refused)/),
+    });
     expect(project.output("a")).toBe("1".repeat(1 << 20));
   }
   await project.generate();

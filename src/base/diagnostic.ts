@@ -76,6 +76,8 @@ export function dotted(path: KeyPath): string {
 
 const SYSTEM_ERRORS: Record<string, [cause: string, hint: string]> = {
   ENOSPC: ["the disk is full", "free some space and run again"],
+  SQLITE_FULL: ["the disk is full", "free some space and run again"],
+  SQLITE_IOERR_WRITE: ["the disk refused the write", "check its free space and run again"],
   EDQUOT: ["the disk quota is used up", "free some space and run again"],
   EFBIG: ["the file is larger than the system allows", "raise the limit on file size and run again"],
   EACCES: ["permission denied", "check the permissions of the file and its folder"],

@@ -81,8 +81,13 @@ export function traceProperties(tracer: Tracer): PublicProperties {
       get: (_, name) => get(name),
       has: (_, name) => look(name),
       set: () => false,
-      getOwnPropertyDescriptor: (_, name) =>
-        look(name) ? { value: get(name), enumerable: true, configurable: true } : undefined,
+      getOwnPropertyDescriptor(_, name): PropertyDescriptor | undefined {
+        // Listing the names asks this of each, and must not count as reading the values.
+        tracer.see("properties", "");
+        return properties.has(name as string)
+          ? { get: () => get(name), enumerable: true, configurable: true }
+          : undefined;
+      },
       ownKeys(): string[] {
         tracer.see("properties", "");
         return [...properties.keys()].sort();

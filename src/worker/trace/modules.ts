@@ -6,6 +6,7 @@ import { reachable } from "../../base/graph.ts";
 import { child, contains, inPackage, isRelative, packageName, packageOf, parent } from "../../base/paths.ts";
 import { moduleCandidates } from "../../cache/lookup.ts";
 import { addSet, type Sets } from "../../cache/observation.ts";
+import { isInBinary } from "../errors.ts";
 import { NATIVE, NETWORK } from "./bun.ts";
 import { wrap } from "./patch.ts";
 import { Scope, type Tracer } from "./tracer.ts";
@@ -152,7 +153,7 @@ export class Modules {
       this.files.add(path);
       return;
     }
-    if (path !== undefined && !isAbsolute(path)) return;
+    if (path !== undefined && (!isAbsolute(path) || isInBinary(path))) return;
     const from = tracer.paths.key(importer);
     const key = path === undefined ? undefined : tracer.keyOf(path);
     const isSubject = key !== undefined && tracer.scope.subjects.has(key) && inPackage(from);

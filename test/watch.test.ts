@@ -1,0 +1,56 @@
+import { expect, test } from "bun:test";
+import { BINARY, entry, gen, projectOf, until } from "./support/project.ts";
+
+test("watch follows what was observed, survives every kind of trouble, and stops on Ctrl-C", async () => {
+  using project = projectOf(
+    { a: gen("fs.globSync('data/**/*.txt').map(read).join('')") },
+    { "data/1.txt": "1", ".gitignore": "gen" },
+  );
+  await project.sh(
+    "git init -q -b main .; git add -A; git commit -qm one; git checkout -qb other; git rm -rq data; mkdir data; printf x > data/x.txt; git add -A; git commit -qm two; git checkout -q main",
+  );
+  using watching = project.start([BINARY, "watch"]);
+  const shows = (text, name = "a") =>
+    until(() => project.exists(`gen/main/${name}.txt`) && project.output(name) === text, `the output ${text}`);
+  const says = (text) => until(() => watching.stderr.includes(text), text);
+  await shows("1");
+  for (const [line, expected] of [
+    ["git checkout -q other", "x"],
+    ["git checkout -q main", "1"],
+    ["printf 2 > data/.swap; mv data/.swap data/1.txt", "2"],
+    ["printf 3 > data/.swap; mv data/.swap data/1.txt", "3"],
+    ["mkdir -p data/z/z; printf 4 > data/z/z/new.txt", "34"],
+    ["mv data old; mkdir data; printf 5 > data/1.txt", "5"],
+    ["rm -r gen", "5"],
+  ]) {
+    await project.sh(line);
+    await shows(expected);
+  }
+  project.write({ "codegen.toml": "[broken" });
+  await says("invalid TOML");
+  project.write({ "codegen.toml": entry("a") + entry("b") });
+  await says("cannot find generator");
+  project.write({ "src/generators/b.ts": gen("x", 'import x from "./x";') });
+  await says("Could not resolve");
+  project.write({ "src/generators/x.ts": "export default require('fs').readFileSync('late', 'utf8');" });
+  await says("ENOENT");
+  project.write({ late: "here" });
+  await shows("here", "b");
+
+  expect(await project.generate()).toEqual([]);
+  await Bun.sleep(300);
+  const quiet = watching.stdout;
+  project.write({ unrelated: "" });
+  await Bun.sleep(300);
+  expect(watching.stdout).toBe(quiet);
+  watching.child.kill("SIGINT");
+  expect([(await watching.done).code, project.exists(".codegen/tmp")]).toEqual([130, false]);
+});
+
+test("a job that always runs does not keep watch running", async () => {
+  using project = projectOf({ a: [gen("Math.random()"), "cache = false"] });
+  using watching = project.start([BINARY, "watch"]);
+  await until(() => watching.stderr.includes("watching"));
+  await Bun.sleep(500);
+  expect(watching.stdout.match(/^ran/gm)).toHaveLength(1);
+});
