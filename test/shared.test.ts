@@ -22,7 +22,7 @@ async function statusesOfClone(project, files = {}, env = {}) {
 }
 
 describe.each(Object.keys(SERVERS))("a shared cache in %s", (name) => {
-  let server;
+  let server = {};
   beforeAll(async () => {
     server = await SERVERS[name]();
   }, 60_000);

@@ -50,10 +50,6 @@ function toDiagnostic(paths: Paths, { text, location, detail }: Message): Diagno
   return error(`cannot find package "${missing}"`, { ...place, hint });
 }
 
-function decoded(path: string): string {
-  return path.replace(/(?:%[0-9A-F]{2})+/g, (escapes) => Buffer.from(escapes.replaceAll("%", ""), "hex").toString());
-}
-
 class Builder {
   private readonly observer: Observer;
   private readonly resolver: Resolver;
@@ -156,13 +152,10 @@ class Builder {
     const bundled = new Set(keys.values());
     this.followGlobImports(metafile, bundled);
     const traits = new Map<string, ModuleTraits>();
-    const paths = new Map(Array.from(bundled, (key) => [decoded(this.paths.absolute(key)), this.paths.absolute(key)]));
     removeTree(this.folder);
     mkdirSync(this.folder, { recursive: true });
     for (const file of outputFiles) {
-      const contents = file.path.endsWith(".mjs")
-        ? instrument(file.text, keys, traits)
-        : this.sourceMap(file.text, paths);
+      const contents = file.path.endsWith(".mjs") ? instrument(file.text, keys, traits) : this.sourceMap(file.text);
       writeFileSync(join(this.folder, basename(file.path)), contents);
       graph.files.push([basename(file.path), digest(contents)]);
     }
@@ -172,11 +165,11 @@ class Builder {
   }
 
   /** esbuild writes sources as URLs, and Bun reads them as paths. */
-  private sourceMap(json: string, paths: Map<string, string>): string {
+  private sourceMap(json: string): string {
     const map = JSON.parse(json) as { sources: string[] };
     return JSON.stringify({
       ...map,
-      sources: map.sources.map((url) => paths.get(decoded(resolve(this.folder, url))) ?? url),
+      sources: map.sources.map((url) => resolve(this.folder, decodeURIComponent(url))),
     });
   }
 
