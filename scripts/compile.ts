@@ -44,7 +44,8 @@ function embed(esbuild: string): BunPlugin {
     notices: "THIRD_PARTY_NOTICES.md",
   };
   const modules: Record<string, string> = {
-    "embedded:esbuild": `export { default } from ${JSON.stringify(esbuild)} with { type: "file" };`,
+    "embedded:esbuild": `export { default as path } from ${JSON.stringify(esbuild)} with { type: "file" };
+export const checksum = ${Bun.hash.crc32(readFileSync(esbuild))};`,
     "embedded:text": Object.entries(texts)
       .map(([name, path]) => `export const ${name} = ${JSON.stringify(readFileSync(join(ROOT, path), "utf8"))};`)
       .join("\n"),
@@ -57,6 +58,10 @@ function embed(esbuild: string): BunPlugin {
         contents: modules[path] ?? "",
         loader: "js",
       }));
+      // esbuild uses the last two only for its synchronous API and for `transform`.
+      build.onResolve({ filter: /^(?:child_process|tty|crypto|worker_threads)$/ }, ({ importer }) =>
+        /esbuild.lib.main\.js$/.test(importer) ? { path: join(ROOT, "src/bundle/host.ts") } : undefined,
+      );
       // Its main file finds its parts in a way that no bundler can follow.
       build.onResolve({ filter: /^jsonc-parser$/ }, () => ({
         path: Bun.resolveSync("jsonc-parser/lib/esm/main.js", ROOT),

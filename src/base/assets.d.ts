@@ -1,7 +1,8 @@
 // Modules that scripts/compile.ts supplies when it builds the binary.
 declare module "embedded:esbuild" {
-  const path: string;
-  export default path;
+  export const path: string;
+  /** The CRC-32 of the executable. */
+  export const checksum: number;
 }
 
 declare module "embedded:text" {

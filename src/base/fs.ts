@@ -4,6 +4,7 @@ export const {
   appendFileSync,
   chmodSync,
   closeSync,
+  constants,
   copyFileSync,
   existsSync,
   fstatSync,

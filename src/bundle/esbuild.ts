@@ -1,5 +1,5 @@
 // esbuild's executable travels inside the binary. It is unpacked once, to a place that no other user can write.
-import embedded from "embedded:esbuild";
+import { checksum, path as embedded } from "embedded:esbuild";
 import { dirname, join } from "node:path";
 import type * as Esbuild from "esbuild";
 import { onInterrupt } from "../base/cleanup.ts";
@@ -9,6 +9,7 @@ import {
   lstatSync,
   mkdirSync,
   mkdtempSync,
+  readChunks,
   readdirSync,
   readFileSync,
   realpathSync,
@@ -29,21 +30,29 @@ function isPrivate(path: string, sticky = false): boolean {
   return dirname(path) === path || isPrivate(dirname(path), true);
 }
 
-function unpackIn(wanted: string, bytes: Buffer): string | undefined {
+function checksumOf(path: string): number {
+  let sum = 0;
+  readChunks(path, (bytes) => {
+    sum = Bun.hash.crc32(bytes, sum);
+  });
+  return sum;
+}
+
+function unpackIn(wanted: string): string | undefined {
   mkdirSync(wanted, { recursive: true, mode: 0o700 });
   const folder = realpathSync(wanted);
   if (!isPrivate(folder)) return undefined;
-  const name = `esbuild-${Bun.hash.crc32(bytes).toString(16)}${IS_WINDOWS ? ".exe" : ""}`;
+  const name = `esbuild-${checksum.toString(16)}${IS_WINDOWS ? ".exe" : ""}`;
   const path = join(folder, name);
   const stats = lstatSync(path, { throwIfNoEntry: false });
   const runnable = stats?.isFile() && (IS_WINDOWS || stats.mode & 0o100);
-  if (runnable && isPrivate(path) && readFileSync(path).equals(bytes)) return path;
+  if (runnable && isPrivate(path) && checksumOf(path) === checksum) return path;
   for (const other of readdirSync(folder).filter((entry) => entry.endsWith(".part"))) {
     if (Date.now() - lstatSync(join(folder, other)).mtimeMs > ABANDONED_MS) removeTree(join(folder, other));
   }
   const part = `${path}.${process.pid}.part`;
   try {
-    writeFileSync(part, bytes, { mode: 0o700 });
+    writeFileSync(part, readFileSync(embedded), { mode: 0o700 });
     renameSync(part, path);
   } finally {
     removeTree(part);
@@ -69,15 +78,15 @@ function* places(stateFolder: string): Generator<string | undefined> {
 let loading: Promise<typeof Esbuild> | undefined;
 
 async function load(stateFolder: string): Promise<typeof Esbuild> {
-  const bytes = readFileSync(embedded);
   for (const place of places(stateFolder)) {
-    const path = place && attempt(() => unpackIn(place, bytes));
+    const path = place && attempt(() => unpackIn(place));
     if (!path) continue;
     const before = process.env.ESBUILD_BINARY_PATH;
     process.env.ESBUILD_BINARY_PATH = path;
     const esbuild = await import("esbuild");
     if (before === undefined) delete process.env.ESBUILD_BINARY_PATH;
     else process.env.ESBUILD_BINARY_PATH = before;
+    await esbuild.initialize({});
     return esbuild;
   }
   const hint = "set XDG_CACHE_HOME to a folder with free space that only you can write";

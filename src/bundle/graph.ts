@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { digestFile, digestJson } from "../base/digest.ts";
-import { attempt, readdirSync, removeTree } from "../base/fs.ts";
+import { attempt, existsSync, readdirSync, removeTree } from "../base/fs.ts";
 import { allHold, type Observation } from "../cache/observation.ts";
 import type { Snapshot } from "../cache/snapshot.ts";
 import type { StateFolder } from "../cache/state-file.ts";
@@ -64,12 +64,19 @@ export class Graphs {
     private readonly name: string,
   ) {}
 
+  /** Starts esbuild ahead of need, if nothing has been bundled yet. */
+  async warm(): Promise<void> {
+    if (existsSync(this.state.file(this.name))) return;
+    // If it cannot start, the first graph says so.
+    await (await import("./esbuild.ts")).loadEsbuild(this.state.path).catch(() => {});
+  }
+
   /** Tasks that ask for the same graph share one bundling. */
-  get(request: GraphRequest, afresh = false): Promise<Graph> {
+  get(request: GraphRequest): Promise<Graph> {
     const sorted = { ...request, entries: [...new Set(request.entries)].sort() };
     const id = digestJson(sorted);
     const next = async (before: Promise<Graph> | undefined): Promise<Graph> => {
-      const graph = (await before) ?? (afresh ? undefined : this.read(id));
+      const graph = (await before) ?? this.read(id);
       return graph && allHold(this.snapshot, graph.seen) ? graph : this.build(id, sorted);
     };
     const graph = next(this.loading.get(id));

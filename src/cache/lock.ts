@@ -7,10 +7,6 @@ import type { Environment } from "../config/properties.ts";
 import { ACTIVE_VARIABLE } from "./environment.ts";
 import { readText, type StateFolder } from "./state-file.ts";
 
-export function activeMark(state: StateFolder, env: Environment): string {
-  return `${env[ACTIVE_VARIABLE] ?? ""}${digest(state.path)}`;
-}
-
 function parentOf(pid: number): number {
   const stat = attempt(() => readFileSync(`/proc/${pid}/stat`, "latin1"));
   if (stat) return Number(stat.slice(stat.lastIndexOf(")") + 2).split(" ")[1]);

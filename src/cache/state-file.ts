@@ -1,7 +1,10 @@
 // The files in .codegen/. Each is lines of JSON with a checksum in front, so damage is noticed line by line.
 import { join } from "node:path";
-import { attempt, readFileSync, renameSync, writeFileSync } from "../base/fs.ts";
+import { digest } from "../base/digest.ts";
+import { attempt, readFileSync, renameSync, unlinkSync, writeFileSync } from "../base/fs.ts";
 import { BUILD } from "../base/version.ts";
+import type { Environment } from "../config/properties.ts";
+import { ACTIVE_VARIABLE } from "./environment.ts";
 
 export const FORMAT = 1;
 
@@ -41,13 +44,21 @@ export class StateFolder {
     return join(this.path, name);
   }
 
+  /** The value of `ACTIVE_VARIABLE` for the processes that this run starts. */
+  activeMark(env: Environment): string {
+    return `${env[ACTIVE_VARIABLE] ?? ""}${digest(this.path)}`;
+  }
+
   tempName(): string {
     return join(this.temp, String(this.count++));
   }
 
-  replace(name: string, text: string): void {
+  /** Unless it `isPrecious`, a run that is killed here may leave no file at all. */
+  replace(name: string, text: string, isPrecious = false): void {
     const temp = this.tempName();
     writeFileSync(temp, text);
+    // ext4 starts writing a file out when it is renamed over another, which takes milliseconds.
+    if (!isPrecious) attempt(() => unlinkSync(this.file(name)));
     renameSync(temp, this.file(name));
   }
 

@@ -1,7 +1,7 @@
 // Reads codegen.toml, the files that it includes, and codegen.local.toml.
 import { posix } from "node:path";
 import { type Diagnostic, error, Failure, type KeyPath, warning } from "../base/diagnostic.ts";
-import { MAX_CONFIG_BYTES, MAX_NESTING } from "../base/limits.ts";
+import { MAX_CONFIG_BYTES, MAX_JOBS, MAX_NESTING, tooManyJobs } from "../base/limits.ts";
 import { isRelative, LOCAL_CONFIG, type Paths, parent } from "../base/paths.ts";
 import { mergeTables } from "./merge.ts";
 import { ConfigSchema, type ConfigTable, LocalSchema } from "./schema.ts";
@@ -29,6 +29,8 @@ export interface Config {
   problems: Diagnostic[];
 }
 
+const ENTRY_HEADER = /^\[(?:tasks|sourceSets)\.[\w-]+\.generate\.[\w-]+\]/gm;
+
 async function readTable(paths: Paths, file: string, budget = { bytes: MAX_CONFIG_BYTES }): Promise<Table> {
   const bytes = readBytes(paths.absolute(file), file, MAX_CONFIG_BYTES);
   budget.bytes -= bytes.length;
@@ -36,7 +38,10 @@ async function readTable(paths: Paths, file: string, budget = { bytes: MAX_CONFI
     const message = `the config files together are larger than the limit of ${MAX_CONFIG_BYTES >> 20} MB`;
     throw new Failure(error(message, { file, hint: "move data out with inputFrom" }));
   }
-  return parseToml(decodeText(bytes, file), file);
+  const text = decodeText(bytes, file);
+  // Counting the headers of entries is much quicker than parsing that many.
+  if (text.length > 16 * MAX_JOBS && (text.match(ENTRY_HEADER)?.length ?? 0) > MAX_JOBS) throw tooManyJobs();
+  return parseToml(text, file);
 }
 
 function tablesIn(table: unknown): Table[] {

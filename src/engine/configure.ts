@@ -1,6 +1,6 @@
 // Reads the config and applies its plugins.
 import { type Diagnostic, EXIT, error, Failure, type KeyPath } from "../base/diagnostic.ts";
-import { MAX_JOBS } from "../base/limits.ts";
+import { MAX_JOBS, tooManyJobs } from "../base/limits.ts";
 import { parent } from "../base/paths.ts";
 import type { Graphs } from "../bundle/graph.ts";
 import { moduleCandidates } from "../cache/lookup.ts";
@@ -14,7 +14,7 @@ import { getKey, isTable, keysOf, setKey, type Table } from "../config/table.ts"
 import { buildTasks, cacheSettings, type Makers } from "../config/tasks.ts";
 import { validate } from "../config/validate.ts";
 import { type Packed, pack, unpack } from "../config/value.ts";
-import { DEFAULT_TIMEOUT, expandTask, tooManyJobs } from "../plan/jobs.ts";
+import { DEFAULT_TIMEOUT, expandTask } from "../plan/jobs.ts";
 import { locateModule, type ModuleId, whereLooked } from "../plan/locate.ts";
 import type { Call, Result } from "../worker/protocol.ts";
 import { makeRequest } from "./execute.ts";

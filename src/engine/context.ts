@@ -66,6 +66,7 @@ export class Context {
   static async open(session: Session, options: RunOptions): Promise<Context> {
     const { snapshot, state, scratch } = session.workspace;
     const graphs = new Graphs(snapshot, state, scratch ? "tmp/bundles" : "bundles");
+    if (options.mode !== "assess") await graphs.warm();
     return new Context(session, options, graphs, await loadPlan(session, graphs));
   }
 

@@ -4,7 +4,6 @@ import { readlinkSync, writeFileSync } from "../base/fs.ts";
 import type { Graph } from "../bundle/graph.ts";
 import { observedChanges } from "../cache/changes.ts";
 import { ACTIVE_VARIABLE } from "../cache/environment.ts";
-import { activeMark } from "../cache/lock.ts";
 import { addSet, Observer } from "../cache/observation.ts";
 import type { JobRecord, Trace } from "../cache/record.ts";
 import { pathOf } from "../cache/snapshot.ts";
@@ -20,10 +19,8 @@ export function makeRequest(workspace: Workspace, graph: Graph, calls: Call[], i
   const { paths, state, snapshot, scratch } = workspace;
   const needed = new Set(calls.flatMap((call) => [call.module, call.inputModule]));
   return {
-    root: paths.root,
     // A worker reads what it is given, so it must not take the original's files for those of a copy.
     aliases: paths.aliases.filter(([real]) => !scratch?.original.paths.root.startsWith(real)),
-    stateFolder: state.path,
     staging: `${state.tempName()}-`,
     properties: [...snapshot.properties],
     graphFolder: graph.folder,
@@ -152,7 +149,7 @@ export class Executor {
     const run = {
       observer,
       state,
-      env: { ...env, [ACTIVE_VARIABLE]: activeMark(state, env) },
+      env: { ...env, [ACTIVE_VARIABLE]: state.activeMark(env) },
       timeout: job.entry.keys.timeout ?? DEFAULT_TIMEOUT,
     };
     const formatOne = async (staged: StagedOutput): Promise<StagedOutput> => {

@@ -1,13 +1,13 @@
 // The jobs of every task for one pass, checked against each other and the file tree before anything runs.
 import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
 import { reachable } from "../base/graph.ts";
-import { MAX_JOBS } from "../base/limits.ts";
+import { MAX_JOBS, tooManyJobs } from "../base/limits.ts";
 import { child, contains } from "../base/paths.ts";
 import type { Snapshot } from "../cache/snapshot.ts";
 import { originOf, type Task } from "../config/project.ts";
 import type { Owner } from "../output/ownership.ts";
 import { Claims, checkExclusive } from "../plan/claims.ts";
-import { type Expansion, expandTask, type Job, tooManyJobs } from "../plan/jobs.ts";
+import { type Expansion, expandTask, type Job } from "../plan/jobs.ts";
 import { isWanted, matchesId, type Selection, select, taskOfId, unknownSelector } from "../plan/select.ts";
 import type { Context } from "./context.ts";
 

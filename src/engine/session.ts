@@ -7,7 +7,7 @@ import { LOCAL_CONFIG, STATE_FOLDER } from "../base/paths.ts";
 import { lock, tryLock } from "../cache/lock.ts";
 import { TEMP_SUFFIX } from "../cache/snapshot.ts";
 import { FOREIGN_TEMPS, readText, type StateFolder } from "../cache/state-file.ts";
-import { WorkerProcess } from "../worker/process.ts";
+import { Workers } from "../worker/pool.ts";
 import type { Emit } from "./events.ts";
 import type { Summary, Workspace } from "./workspace.ts";
 
@@ -21,29 +21,6 @@ function removeTemps(state: StateFolder): void {
   const foreign = readText(join(state.temp, FOREIGN_TEMPS)).split("\0");
   for (const path of foreign.filter((name) => name.endsWith(TEMP_SUFFIX))) attempt(() => unlinkSync(path));
   attempt(() => removeTree(state.temp));
-}
-
-/** Keeps a worker started ahead of need, since starting one takes as long as checking a thousand jobs. */
-export class Workers {
-  private spare: { root: string; worker: WorkerProcess } | undefined;
-
-  warm({ paths, state, env }: Workspace): void {
-    if (this.spare?.root === paths.root && this.spare.worker.isAlive) return;
-    this.stop();
-    this.spare = { root: paths.root, worker: new WorkerProcess(paths.root, state, env) };
-  }
-
-  take(workspace: Workspace): WorkerProcess {
-    this.warm(workspace);
-    const worker = this.spare?.worker as WorkerProcess;
-    this.spare = undefined;
-    return worker;
-  }
-
-  stop(): void {
-    this.spare?.worker.stop();
-    this.spare = undefined;
-  }
 }
 
 export interface Session {
@@ -78,6 +55,7 @@ export async function explainFailure(workspace: Workspace, cause: unknown): Prom
   );
 }
 
+/** `kept` are workers that the caller looks after. */
 export async function withSession<T>(
   workspace: Workspace,
   emit: Emit,

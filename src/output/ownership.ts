@@ -62,6 +62,7 @@ export class Ownership {
     this.state.replace(
       OWNERSHIP_FILE,
       toLine({ own: claims(this.files), removed: claims(this.removed).slice(-MAX_REMEMBERED) }),
+      true,
     );
     this.lines = 1;
   }

@@ -1,7 +1,7 @@
 // Entries -> jobs: onlyIf, forEach, placeholders, and the modules that each job needs.
-import { type Diagnostic, error, Failure, warning } from "../base/diagnostic.ts";
+import { type Diagnostic, error, warning } from "../base/diagnostic.ts";
 import { digestJson } from "../base/digest.ts";
-import { MAX_JOBS } from "../base/limits.ts";
+import { MAX_JOBS, tooManyJobs } from "../base/limits.ts";
 import { contains, isOutside } from "../base/paths.ts";
 import { escapeGlob, fixedPart, matchGlobs } from "../cache/glob.ts";
 import type { Snapshot } from "../cache/snapshot.ts";
@@ -48,17 +48,13 @@ export interface Expansion {
   missing: { id: string; diagnostic: Diagnostic; tried: string[] }[];
 }
 
-export function tooManyJobs(): Failure {
-  return new Failure(
-    error(`the project has more than the limit of ${MAX_JOBS} jobs`, { hint: "split it into several projects" }),
-  );
-}
-
 class EntryExpander {
   private readonly id: string;
   private readonly reported = new Set<string>();
   private properties = new Set<string>();
   private file: string | undefined;
+  /** The folders of the globs' fixed parts, and that of the current match. */
+  private bases: string[] = [];
   private base = ".";
 
   constructor(
@@ -70,41 +66,40 @@ class EntryExpander {
     this.id = entryId(task, entry.name);
   }
 
-  /** `owner` tells which job wrote a file. */
-  expand(owner: (key: string) => string | undefined): void {
-    const { onlyIf, forEach } = this.entry.keys;
-    if (onlyIf !== undefined && !isOn(this.snapshot.properties.get(this.fill("onlyIf", onlyIf)))) return;
-    const jobs = forEach ? this.jobsForEach(forEach, owner) : [this.makeJob()];
-    if (this.reported.size > 0) return;
-    for (const job of jobs) if (job) this.result.jobs.push(job);
-  }
-
-  private jobsForEach(written: string[], owner: (key: string) => string | undefined): (Job | undefined)[] {
+  /** The file of each job, which is undefined without a `forEach`. `owner` tells which job wrote a file. */
+  match(owner: (key: string) => string | undefined): (string | undefined)[] {
     const { snapshot, id } = this;
-    const patterns = written.map((pattern) => this.fill("forEach", pattern));
+    const { onlyIf, forEach } = this.entry.keys;
+    if (onlyIf !== undefined && !isOn(snapshot.properties.get(this.fill("onlyIf", onlyIf)))) return [];
+    if (!forEach) return [undefined];
+    const patterns = forEach.map((pattern) => this.fill("forEach", pattern));
     if (this.reported.size > 0) return [];
+    this.bases = patterns.map((pattern) => snapshot.paths.resolve(".", fixedPart(pattern)));
     const files = matchGlobs(snapshot, patterns).filter((file) => !owner(file)?.startsWith(`${id}[`));
-    if (this.result.jobs.length + files.length > MAX_JOBS) throw tooManyJobs();
     if (files.length === 0) {
       const origin = originOf(this.task, this.entry, "forEach");
       const hint = "globs start from the root, and use forward slashes";
       this.result.problems.push(
-        warning(`forEach "${written.join('", "')}" matches no file`, { origin, hint, job: id }),
+        warning(`forEach "${forEach.join('", "')}" matches no file`, { origin, hint, job: id }),
       );
     }
-    const bases = patterns.map((pattern) => snapshot.paths.resolve(".", fixedPart(pattern)));
+    return files;
+  }
+
+  expand(files: (string | undefined)[]): void {
     const jobs = files.map((file) => {
       this.file = file;
-      this.base = bases.find((base) => file.startsWith(`${base}/`)) ?? ".";
+      this.base = this.bases.find((base) => file?.startsWith(`${base}/`)) ?? ".";
       this.properties = new Set();
       const job = this.makeJob();
-      if (job?.output === file)
-        this.report("output", `${id} would overwrite its own input ${file}`, "write it elsewhere");
+      if (job && job.output === file)
+        this.report("output", `${job.id} would overwrite its own input`, "write it elsewhere");
       return job;
     });
+    if (this.reported.size > 0) return;
     // In a fresh clone, nothing says yet that a committed match is this entry's own output.
-    const outputs = new Set(jobs.map((job) => job?.output));
-    return jobs.filter((job) => !outputs.has(job?.file));
+    const outputs = jobs.length > 1 ? new Set(jobs.map((job) => job?.output)) : undefined;
+    for (const job of jobs) if (job && !outputs?.has(job.file ?? "")) this.result.jobs.push(job);
   }
 
   private report(key: string, message: string, hint: string): void {
@@ -233,6 +228,14 @@ class EntryExpander {
 
 export function expandTask(snapshot: Snapshot, task: Task, owner: (key: string) => string | undefined): Expansion {
   const result: Expansion = { jobs: [], problems: [], missing: [] };
-  for (const entry of task.entries) new EntryExpander(snapshot, task, entry, result).expand(owner);
+  const expanders = task.entries.map((entry) => new EntryExpander(snapshot, task, entry, result));
+  let count = 0;
+  const matches = expanders.map((expander) => {
+    const files = expander.match(owner);
+    count += files.length;
+    if (count > MAX_JOBS) throw tooManyJobs();
+    return files;
+  });
+  for (const [at, expander] of expanders.entries()) expander.expand(matches[at] ?? []);
   return result;
 }

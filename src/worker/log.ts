@@ -1,6 +1,22 @@
 // A worker's stdout and stderr are one file, so that what native code and subprocesses print is caught too, in order.
-import { fstatSync, ftruncateSync, readSync } from "../base/fs.ts";
+import { join } from "node:path";
+import { attempt, constants, fstatSync, ftruncateSync, openSync, readSync, unlinkSync } from "../base/fs.ts";
 import { MAX_LOG_BYTES } from "../base/limits.ts";
+
+/** Linux's O_TMPFILE, less the O_DIRECTORY in it. */
+const NAMELESS = 0o20000000;
+
+/** A file with no name, so that nothing is left of it however the run ends. */
+export function openLog(root: string): number {
+  const { O_APPEND, O_DIRECTORY, O_RDWR } = constants;
+  const nameless =
+    process.platform === "linux" && attempt(() => openSync(root, NAMELESS | O_DIRECTORY | O_RDWR | O_APPEND, 0o600));
+  if (nameless) return nameless;
+  const path = join(process.getBuiltinModule("node:os").tmpdir(), `codegen-${crypto.randomUUID()}`);
+  const fd = openSync(path, "ax+", 0o600);
+  attempt(() => unlinkSync(path));
+  return fd;
+}
 
 function readAt(fd: number, position: number, length: number): string {
   const bytes = Buffer.alloc(length);

@@ -9,18 +9,23 @@ import { installTracing } from "./trace/install.ts";
 /** How long work that the last jobs left behind may take to fail. */
 const GRACE_MS = 250;
 
-export async function runWorker(): Promise<void> {
+export async function runWorker([root = "", stateFolder = ""]: string[]): Promise<void> {
   const { AsyncLocalStorage } = process.getBuiltinModule("node:async_hooks");
   const owner = new AsyncLocalStorage<number>();
   const post = process.send?.bind(process);
   if (!post) return writeAll(2, Buffer.from("error: only codegen itself starts a worker\n"));
   const send = (message: Message): Promise<unknown> => new Promise((sent) => post(message, sent));
-  const request = await new Promise<Request>((received) => process.once("message", received));
+  const receiving = new Promise<Request>((received) => process.once("message", received));
   // Libraries take this as a sign that they may talk to a parent.
   process.send = undefined;
   Error.stackTraceLimit = 40;
 
-  const tracing = installTracing(request);
+  // This is done while the run still works out what to ask for.
+  const tracing = installTracing(root, stateFolder);
+  const request = await receiving;
+  const { snapshot } = tracing.tracer;
+  snapshot.paths.aliases.push(...request.aliases);
+  for (const [name, value] of request.properties) snapshot.properties.set(name, value);
   const runner = new Runner(request, tracing);
   let index = 0;
   let abort: ((cause: unknown) => void) | undefined;

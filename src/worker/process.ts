@@ -2,13 +2,13 @@
 import type { Subprocess } from "bun";
 import { onInterrupt } from "../base/cleanup.ts";
 import { type Diagnostic, error } from "../base/diagnostic.ts";
-import { attempt, closeSync, openSync, unlinkSync } from "../base/fs.ts";
+import { attempt, closeSync } from "../base/fs.ts";
+import type { Paths } from "../base/paths.ts";
 import { ACTIVE_VARIABLE } from "../cache/environment.ts";
-import { activeMark } from "../cache/lock.ts";
 import type { Sets } from "../cache/observation.ts";
 import type { StateFolder } from "../cache/state-file.ts";
 import type { Environment } from "../config/properties.ts";
-import { takeLog, trimLog } from "./log.ts";
+import { openLog, takeLog, trimLog } from "./log.ts";
 import { failedResult, type Message, type Request, type Result, SAVED_VARIABLES, WORKER_ARGUMENT } from "./protocol.ts";
 
 /** Dates come out the same on every machine, and the worker dies with this process, even in an endless loop. */
@@ -27,6 +27,12 @@ export function killGroup(child: Subprocess): void {
   child.kill("SIGKILL");
 }
 
+export interface WorkerHome {
+  paths: Paths;
+  state: StateFolder;
+  env: Environment;
+}
+
 export interface Listener {
   result(index: number, result: Result): void;
   late(index: number, errors: Diagnostic[]): void;
@@ -39,19 +45,17 @@ export class WorkerProcess {
   private readonly ended: Promise<unknown>;
   private receive: (message: Message) => void = () => {};
 
-  constructor(root: string, state: StateFolder, env: Environment) {
-    const logPath = state.tempName();
-    this.log = openSync(logPath, "a+");
-    attempt(() => unlinkSync(logPath));
+  constructor({ paths: { root }, state, env }: WorkerHome) {
+    this.log = openLog(root);
     const saved = JSON.stringify(Object.keys(RUNTIME_VARIABLES).map((name) => [name, env[name] ?? null]));
     const disconnected = Promise.withResolvers<void>();
-    this.child = Bun.spawn([process.execPath, WORKER_ARGUMENT], {
+    this.child = Bun.spawn([process.execPath, WORKER_ARGUMENT, root, state.path], {
       cwd: root,
       env: {
         ...env,
         ...RUNTIME_VARIABLES,
         [SAVED_VARIABLES]: saved,
-        [ACTIVE_VARIABLE]: activeMark(state, env),
+        [ACTIVE_VARIABLE]: state.activeMark(env),
         PWD: root,
       },
       stdio: ["ignore", this.log, this.log],

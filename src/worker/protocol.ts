@@ -7,6 +7,7 @@ import type { Output, Trace } from "../cache/record.ts";
 import type { Packed } from "../config/value.ts";
 import type { ModuleId } from "../plan/locate.ts";
 
+/** The root and the state folder follow it. */
 export const WORKER_ARGUMENT = "--internal-worker";
 
 /** Holds the user's own values, as JSON, of the variables that are set for the worker's runtime alone. */
@@ -32,9 +33,7 @@ export interface Call {
 }
 
 export interface Request {
-  root: string;
   aliases: Alias[];
-  stateFolder: string;
   /** Each call stages its output at this path with its index after it. */
   staging: string;
   properties: [string, Packed][];

@@ -24,7 +24,7 @@ import { describeThrown } from "./errors.ts";
 import type { InputFile } from "./input.ts";
 import { type Call, failedResult, type Request, type Result } from "./protocol.ts";
 import { installRuntime } from "./runtime.ts";
-import { collectFolder, RootFinder, stageFile } from "./staging.ts";
+import { collectFolder, formsOf, RootFinder, stageFile } from "./staging.ts";
 import { StateWatch } from "./state.ts";
 import type { Tracing } from "./trace/install.ts";
 import { Scope } from "./trace/tracer.ts";
@@ -62,6 +62,7 @@ export class Runner {
   private readonly dependencies: Dependencies;
   private readonly state: StateWatch;
   private readonly unsent: Iterator<[string, ObservationSet]>;
+  private readonly rootForms: Buffer[];
   private setsSent = 0;
 
   constructor(
@@ -71,6 +72,7 @@ export class Runner {
     this.entries = new Map(request.entries);
     this.dependencies = new Dependencies(tracing, request.independent);
     this.state = new StateWatch([process.env, tracing.properties]);
+    this.rootForms = formsOf(tracing.tracer.paths.root);
     this.unsent = tracing.sets.entries();
     installRuntime(tracing.tracer.paths, this.state, (specifier, importer) =>
       tracing.modules.onImport(specifier, importer),
@@ -105,7 +107,7 @@ export class Runner {
       result.errors = describeThrown(cause, tracer.paths);
       result.failedAlone = cause instanceof Failure;
     }
-    if (process.cwd() !== this.request.root) process.chdir(this.request.root);
+    if (process.cwd() !== tracer.paths.root) process.chdir(tracer.paths.root);
     // What the job's leftover timers do from here on belongs to no record.
     tracer.scope = new Scope(tracer.snapshot);
     const modules = progress.entries.flatMap((entry) => entry.modules);
@@ -121,7 +123,8 @@ export class Runner {
   /** Warnings are stored, and no stored text may hold a variable's value or the root's path. */
   private hideVariables(scope: Scope): (text: string) => string {
     const hide = redactor([...scope.variableReads.keys()].flatMap((name) => scope.snapshot.env[name] ?? []));
-    return (text) => hide(text.replaceAll(`${this.request.root}/`, "").replaceAll(this.request.root, "."));
+    return (text) =>
+      hide(text.replaceAll(`${scope.snapshot.paths.root}/`, "").replaceAll(scope.snapshot.paths.root, "."));
   }
 
   /** Waits for the generator's code, and one turn more for rejections that nothing handles. */
@@ -214,7 +217,7 @@ export class Runner {
 
   private async generate(call: Call, staging: string, progress: Progress): Promise<void> {
     const { tracer, properties } = this.tracing;
-    const { root } = this.request;
+    const { root } = tracer.paths;
     const { result } = progress;
     this.seeDeclared(call);
     const exports = await this.load(call.module, progress);
@@ -231,7 +234,7 @@ export class Runner {
     const ctx: Context = { id, task, root, output: tracer.paths.absolute(call.output), file, properties, warn };
     const invoke = (target: unknown): Promise<unknown> =>
       this.settled(() => generator.method.call(generator.receiver(), target, input, ctx), progress);
-    const finder = new RootFinder(root);
+    const finder = new RootFinder(this.rootForms);
     let returned: unknown;
     if (call.kind === "directory") {
       mkdirSync(staging);

@@ -8,23 +8,25 @@ import { byCodePoint, child } from "../base/paths.ts";
 import { staysInside } from "../output/links.ts";
 import type { StagedOutput } from "./protocol.ts";
 
+/** The ways that a path may be written in an output, the longest first. */
+export function formsOf(root: string): Buffer[] {
+  const forms = new Set([root, encodeURI(root), JSON.stringify(root).slice(1, -1)]);
+  return Array.from(forms, (form) => Buffer.from(form)).sort((a, b) => b.length - a.length);
+}
+
 /** Looks for the root's path in outputs, since one that holds it is wrong once the project has moved. */
 export class RootFinder {
   found = false;
-  private readonly needles: Buffer[];
-  private tail: Buffer = Buffer.alloc(0);
+  private tail: Buffer | undefined;
 
-  constructor(root: string) {
-    const forms = new Set([root, encodeURI(root), JSON.stringify(root).slice(1, -1)]);
-    this.needles = [...forms].map((form) => Buffer.from(form));
-  }
+  constructor(private readonly forms: Buffer[]) {}
 
   look(data: Uint8Array): Uint8Array {
-    const bytes = Buffer.from(data.buffer, data.byteOffset, data.length);
-    const reach = Math.max(...this.needles.map(({ length }) => length));
-    const seam = Buffer.concat([this.tail, bytes.subarray(0, reach)]);
-    this.found ||= this.needles.some((needle) => bytes.includes(needle) || seam.includes(needle));
-    this.tail = Buffer.from((bytes.length < reach ? seam : bytes).subarray(-reach));
+    const bytes = Buffer.isBuffer(data) ? data : Buffer.from(data.buffer, data.byteOffset, data.length);
+    const reach = this.forms[0]?.length ?? 0;
+    const seam = this.tail && Buffer.concat([this.tail, bytes.subarray(0, reach)]);
+    this.found ||= this.forms.some((form) => bytes.includes(form) || seam?.includes(form));
+    this.tail = Buffer.from((seam && bytes.length < reach ? seam : bytes).subarray(-reach));
     return data;
   }
 }

@@ -1,11 +1,12 @@
 import { Failure } from "../../base/diagnostic.ts";
-import { Workers } from "../../engine/session.ts";
+import { attempt } from "../../base/fs.ts";
 import { Watcher } from "../../engine/watch.ts";
 import { Workspace } from "../../engine/workspace.ts";
+import { Workers } from "../../worker/pool.ts";
 import { printDiagnostics } from "../diagnostics.ts";
+import { runAndReport } from "../generation.ts";
 import type { Invocation } from "../invocation.ts";
 import { stderr } from "../terminal.ts";
-import { runAndReport } from "./generate.ts";
 
 /** A job that changes its own input would otherwise run for ever. */
 const MAX_REPEATS = 2;
@@ -21,6 +22,7 @@ export async function watch(invocation: Invocation): Promise<never> {
       printDiagnostics(cause.diagnostics);
       return [];
     });
+    attempt(() => workers.warm(workspace));
     const missedSave = result?.outcomes.some(({ attempt }) => attempt?.unstable.length);
     repeats = missedSave && repeats < MAX_REPEATS ? repeats + 1 : 0;
     if (repeats > 0) continue;

@@ -4,7 +4,6 @@ import { Paths } from "../../base/paths.ts";
 import type { Sets } from "../../cache/observation.ts";
 import { Snapshot } from "../../cache/snapshot.ts";
 import type { Environment } from "../../config/properties.ts";
-import type { Request } from "../protocol.ts";
 import { traceBuiltins } from "./builtins.ts";
 import { traceBun, traceCostlyBunApis } from "./bun.ts";
 import { traceEnvironment, traceProperties, userEnvironment } from "./environment.ts";
@@ -21,16 +20,15 @@ export interface Tracing {
   properties: Properties;
 }
 
-export function installTracing(request: Request): Tracing {
-  const snapshot = new Snapshot(new Paths(request.root, request.aliases), userEnvironment());
-  snapshot.properties = new Map(request.properties);
-  const tracer = new Tracer(snapshot, request.stateFolder);
+export function installTracing(root: string, stateFolder: string): Tracing {
+  const snapshot = new Snapshot(new Paths(root), userEnvironment());
+  const tracer = new Tracer(snapshot, stateFolder);
   const sets: Sets = new Map();
   const variables = traceEnvironment(tracer);
   traceNodeFs(tracer);
   traceBun(tracer, variables);
   let guarded = false;
-  const modules = new Modules(tracer, sets, request.graphFolder, {
+  const modules = new Modules(tracer, sets, stateFolder, {
     builtin: traceBuiltins(tracer),
     bunMentioned(): void {
       if (!guarded) traceCostlyBunApis(tracer);

@@ -59,7 +59,7 @@ export class Modules {
   constructor(
     private readonly tracer: Tracer,
     private readonly sets: Sets,
-    private readonly graphFolder: string,
+    private readonly stateFolder: string,
     private readonly hooks: { builtin(name: string): void; bunMentioned(): void },
   ) {}
 
@@ -147,7 +147,7 @@ export class Modules {
 
   private note(specifier: string, importer: string, path: string | undefined): void {
     const { tracer } = this;
-    if (path !== undefined && contains(this.graphFolder, path)) {
+    if (path !== undefined && contains(this.stateFolder, path)) {
       if (!this.files.has(path)) tracer.scope.loadedChunk = true;
       if (!this.files.has(path)) this.scan(path, undefined);
       this.files.add(path);

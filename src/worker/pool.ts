@@ -1,0 +1,24 @@
+// Keeps a worker started ahead of need, since starting one takes as long as checking a thousand jobs.
+import { type WorkerHome, WorkerProcess } from "./process.ts";
+
+export class Workers {
+  private spare: { root: string; worker: WorkerProcess } | undefined;
+
+  warm(home: WorkerHome): void {
+    if (this.spare?.root === home.paths.root && this.spare.worker.isAlive) return;
+    this.stop();
+    this.spare = { root: home.paths.root, worker: new WorkerProcess(home) };
+  }
+
+  take(home: WorkerHome): WorkerProcess {
+    this.warm(home);
+    const worker = this.spare?.worker as WorkerProcess;
+    this.spare = undefined;
+    return worker;
+  }
+
+  stop(): void {
+    this.spare?.worker.stop();
+    this.spare = undefined;
+  }
+}
