@@ -81,7 +81,16 @@ export async function compile({ outfile, esbuild, cross }: Target, root: string 
     minify: { syntax: true, whitespace: true },
     define: { CODEGEN_VERSION: JSON.stringify(manifest.version), CODEGEN_BUILD: JSON.stringify(buildId(root)) },
     plugins: [embed(esbuild)],
-    // A project's .env and bunfig.toml are not meant for codegen. Its packages' package.json files are needed.
-    compile: { outfile, autoloadDotenv: false, autoloadBunfig: false, autoloadPackageJson: true, ...cross },
+    // A project's .env and bunfig.toml are not meant for codegen. package.json and tsconfig.json are needed.
+    compile: {
+      outfile,
+      autoloadDotenv: false,
+      autoloadBunfig: false,
+      autoloadPackageJson: true,
+      autoloadTsconfig: true,
+      // Most runs are over before compiling their code to machine code would pay. The worker sets this back.
+      jitPolicy: 8,
+      ...cross,
+    },
   });
 }

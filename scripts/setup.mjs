@@ -3,7 +3,7 @@
 //   --tests      also installs the libraries that the tests and examples use
 //   --installed  npm's postinstall: in an installed package, puts the binary in the place of its launcher
 import { spawnSync } from "node:child_process";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, unlinkSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -47,8 +47,41 @@ function findBun() {
   return candidates.find((path) => existsSync(path) && spawnSync(path, ["--version"]).status === 0) ?? "bun";
 }
 
-if (!isCheckout) run(findBun(), ["scripts/build.ts", "scripts/codegen"], root);
-else if (!process.argv.includes("--installed")) {
+/**
+ * To install a git URL globally, npm first runs a global install in its temporary clone. That leaves a link to the
+ * clone where the package is about to be unpacked, and the package would vanish with the clone.
+ * @type {() => void}
+ */
+function unlinkTemporaryClone() {
+  const prefix = process.env.npm_config_global_prefix;
+  if (!prefix || !root.includes("git-clone")) return;
+  const place = join(prefix, process.platform === "win32" ? "" : "lib", "node_modules/codegen-toml");
+  if (!existsSync(place) || realpathSync(place) !== realpathSync(root)) return;
+  unlinkSync(place);
+  mkdirSync(place);
+}
+
+/**
+ * That same inner install may have taken the package's dependencies with it.
+ * @type {() => void}
+ */
+function restoreDependencies() {
+  const folders = createRequire(import.meta.url).resolve.paths("bun") ?? [];
+  const names = Object.keys(JSON.parse(readFileSync(join(root, "package.json"), "utf8")).dependencies);
+  if (names.every((name) => folders.some((folder) => existsSync(join(folder, name, "package.json"))))) return;
+  rmSync(join(root, "node_modules"), { recursive: true, force: true });
+  run(
+    "npm",
+    ["install", "--global=false", "--prefix", ".", "--omit=dev", "--ignore-scripts", "--no-package-lock"],
+    root,
+  );
+}
+
+if (!isCheckout) {
+  restoreDependencies();
+  run(findBun(), ["scripts/build.ts", "scripts/codegen"], root);
+} else if (process.argv.includes("--installed")) unlinkTemporaryClone();
+else {
   install(root);
   if (process.argv.includes("--tests")) install(join(root, "examples"));
   run(findBun(), ["scripts/build.ts"], root);

@@ -220,3 +220,21 @@ test("the shipped hooks and the example work under pre-commit", async () => {
   use("codegen-generate");
   expect([(await commit()).code, (await commit()).code]).toEqual([1, 0]);
 });
+
+test("in the copy, workspace packages come from the index, ignored folders are folders, and git works", async () => {
+  using project = await committed({
+    "codegen.toml": entry("a"),
+    "src/generators/a.ts": gen(
+      "[read('node_modules/own/data'), fs.globSync('**/*.csv'), require('child_process').execSync('git rev-parse --is-inside-work-tree')]",
+    ),
+    ...{ "packages/own/data": "one", "build/deep/x.csv": "", ".gitignore": "build\n", "node_modules/own/data": "one" },
+  });
+  project.write({ "node_modules/own": null }).link("node_modules/own", "../packages/own");
+  await project.sh(
+    "echo x > untracked; printf two > packages/own/data; $C check --staged; git add packages; printf one > packages/own/data",
+  );
+  expect(await project.run("check", "--staged")).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining("+two,build/deep/x.csv,true"),
+  });
+});

@@ -285,3 +285,35 @@ test.each([
   using project = withEcho('plugins.p = "./p.ts"\n[p]\nn = 1', { "p.ts": source }).withLibraries();
   expect(await project.exec([BINARY, "generate"])).toMatchObject(fails(code, 'plugin "p"', ...words));
 });
+
+test("a secret in a path, a command or a warning is stored nowhere, and the path is still followed", async () => {
+  using project = projectOf({
+    a: gen(
+      "(ctx.warn(`using ${T}`), fs.existsSync(`keys/${ctx.properties.key}`) + ' ' + fs.existsSync(process.env.NAME))",
+      "const T = process.env.TOKEN;",
+    ),
+    b: gen("require('child_process').execSync(`PASSWORD=${process.env.TOKEN} true`)"),
+  });
+  Object.assign(project.env, { TOKEN: "hunter2-token", NAME: "hunter2-name", CODEGEN_P_key: "hunter2-key" });
+  await project.generate();
+  const { text } = await project.write({ "keys/hunter2-key": "", "hunter2-name": "" }).run("generate");
+  expect(project.output("a")).toBe("true true");
+  expect(text + (await project.run("explain")).text + JSON.stringify(project.tree(".codegen"))).not.toContain(
+    "hunter2",
+  );
+});
+
+test("a formatter that reads the old output instead of stdin is an error", async () => {
+  using project = projectOf({ a: gen("'old'") });
+  await project.generate();
+  project.write({
+    "codegen.toml": entry("a", 'format = ["cat", "${output.path}"]'),
+    "src/generators/a.ts": gen("'new'"),
+  });
+  expect(await project.run("generate")).toMatchObject(fails(3, "did not read stdin"));
+});
+
+test("a misspelt placeholder gets a warning", async () => {
+  using project = withEcho(entry("a", 'forEach = "*.toml"\noutput = "${file.name}"'));
+  expect(await project.run("generate")).toMatchObject(fails(0, "${file.name} is no placeholder", "${file.stem}"));
+});

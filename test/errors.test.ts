@@ -108,6 +108,13 @@ test.each([
     "codegen.toml:2:14",
     'did you mean "generate"',
   ],
+  [
+    "a write to ctx.output",
+    { [SOURCE]: "export default (out, _, ctx) => Bun.write(ctx.output, 'good');" },
+    3,
+    "codegen.toml:2:13",
+    "wrote to ctx.output itself",
+  ],
   ["a compile error", { [SOURCE]: "\nconst x: = 1;" }, 3, `${SOURCE}:2:10`, "const x: = 1;"],
   [
     "a missing package",

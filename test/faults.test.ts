@@ -40,7 +40,7 @@ test.each([
 test("a generator that changes folder, leaves a timer or prints 100 MB harms nobody", async () => {
   using project = projectOf(
     {
-      a: gen("(process.chdir('/'), setInterval(() => {}, 10), 1)"),
+      a: gen("(process.chdir(fs.mkdtempSync('gone')), fs.rmdirSync(process.cwd()), setInterval(() => {}, 10), 1)"),
       b: gen("Array.from({ length: 100 }, () => console.log('x'.repeat(1 << 20))).length"),
       c: READS,
     },

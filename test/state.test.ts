@@ -29,6 +29,7 @@ test.each([
   ["a function's property", "export function note(t) { return (note.s = (note.s ?? '') + t); }"],
   ["a global", "export const note = (t) => (globalThis.s = (globalThis.s ?? '') + t);"],
   ["the environment", "export const note = (t) => (process.env.S = (process.env.S ?? '') + t);"],
+  ["a CommonJS export", "module.exports = ((s) => ({ note: (t) => (s += t) }))('');"],
   ["a CommonJS module", "let s = ''; exports.note = (t) => (s += t);"],
 ])("jobs that share %s rerun together, in order", async (_, source) => {
   using project = projectOf(

@@ -47,6 +47,8 @@ const TRACED = [
     ...[
       "await via((to) => Bun.write(to, Bun.file(D + '/f')))",
       "fs.statSync(D + '/f').size",
+      "await via((to) => fs.symlinkSync(ctx.root + '/' + D, to))",
+      "await via((to) => fs.linkSync(D + '/f', to))",
       "(await Bun.file(D + '/f').stat()).size",
     ],
     ...[
@@ -71,7 +73,11 @@ const TRACED = [
       "await Array.fromAsync(fsp.glob('+(new|old)', { cwd: D }))",
       "await p(fs.glob)(ctx.root + '/' + D + '/*').then((all) => all.length)",
     ],
-    ...["[...new Bun.Glob('*').scanSync(D)]", "await Array.fromAsync(new Bun.Glob(D + '/**/ne?').scan())"],
+    ...[
+      "[...new Bun.Glob('*').scanSync(D)]",
+      "[...new Bun.Glob('!*.md').scanSync(D)]",
+      "await Array.fromAsync(new Bun.Glob(D + '/**/ne?').scan())",
+    ],
     ...[
       "fs.existsSync(D + '/new')",
       "await p(fs.exists)(D + '/new')",

@@ -52,6 +52,7 @@ export function openWriter(sink: (bytes: Uint8Array) => void): OpenWriter {
   }
 
   function indent(body: (out: Writer) => unknown): Writer | Promise<Writer> {
+    if (typeof body !== "function") throw new TypeError("out.indent() takes a function that writes the indented lines");
     const outer = indentation;
     const restore = (): void => {
       indentation = outer;

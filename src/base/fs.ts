@@ -1,3 +1,5 @@
+import { basename, dirname, join } from "node:path";
+
 // The file system as the tool itself uses it. `import "node:fs"` would load every stream class at start-up and freeze
 // the module's named exports before the worker can trace them; these are also the untraced originals.
 export const {
@@ -45,6 +47,12 @@ export function attempt<T>(call: () => T): T | undefined {
     if (errorCode(error) === undefined) throw error;
     return undefined;
   }
+}
+
+/** The real path, also of a file that does not exist yet. */
+export function realLocation(path: string): string {
+  const real = attempt(() => realpathSync(path));
+  return real ?? (dirname(path) === path ? path : join(realLocation(dirname(path)), basename(path)));
 }
 
 export function removeTree(path: string): void {

@@ -25,9 +25,9 @@ export class Paths {
     return slashes(path.startsWith(this.prefix) ? path.slice(this.prefix.length) : relative(this.root, path)) || ".";
   }
 
-  /** The key of a path as a user wrote it: absolute, or from the folder with the key `from`. */
+  /** The key of a path as a user wrote it: absolute, or from the folder `from`, which is written likewise. */
   resolve(from: string, path: string): string {
-    if (PLAIN.test(path) && !from.startsWith("..")) return child(from, path);
+    if (PLAIN.test(path) && (from === "." || PLAIN.test(from))) return child(from, path);
     return this.key(resolve(this.root, from, path));
   }
 

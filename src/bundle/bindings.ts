@@ -1,11 +1,15 @@
 // Makes a module's top-level variables visible to the worker, which finds out whether jobs pass state through them
 // (worker/state.ts). What cannot be watched that way is taken to be state.
-import type { AnyNode, VariableDeclarator } from "acorn";
+import type { AnyNode, FunctionExpression, VariableDeclarator } from "acorn";
+import { isNameBlock, nameMark } from "./names.ts";
 import { asciiJson, evaluates, isFunction, namesIn, pathName } from "./syntax.ts";
 
 export interface ModuleTraits {
   /** It runs code as it loads, so it may read files then. */
   active: boolean;
+  /** It has statements that run for their effects, so it matters what loads after it. */
+  effects: boolean;
+  computesImports: boolean;
   /** It has data that a job could change. */
   mutable: boolean;
   /** Its own key, or `GLOBAL_STATE`, if it may hold state that cannot be watched. */
@@ -21,8 +25,8 @@ export interface ChunkNames {
   namespaces: Set<string>;
 }
 
-const MAKES_NO_CLOSURE = /^(?:Map|Set|RegExp|URL|Date|Symbol|Symbol\.for|Object\.freeze|String\.raw)$/;
-const GIVES_MODULE = /^(?:__toESM|__toCommonJS|__require|require_\w+|createRequire\d*)$/;
+const MAKES_NO_CLOSURE = /^(?:__name|Map|Set|RegExp|URL|Date|Symbol|Symbol\.for|Object\.freeze|String\.raw)$/;
+const GIVES_MODULE = /^(?:__toESM|__toCommonJS|__glob|__require|require_\w+|createRequire\d*)$/;
 
 function calleeOf(node: AnyNode | null | undefined): string | undefined {
   if (node?.type === "TaggedTemplateExpression") return pathName(node.tag);
@@ -42,17 +46,26 @@ function hidesState(statement: AnyNode): boolean {
     if (node.type === "VariableDeclaration") return node.kind === "var" && node !== statement;
     if (node.type === "PropertyDefinition")
       return node.static && (node.key.type === "PrivateIdentifier" || (!!node.value && !isLiteral(node.value)));
-    return node.type === "StaticBlock";
+    return node.type === "StaticBlock" && !isNameBlock(node);
   });
 }
 
-/** The statements of a CommonJS module, which esbuild wraps in a function. */
-function commonJsBody(statement: AnyNode | undefined): AnyNode[] | undefined {
+/** Whether running a statement could look at anything outside the module, be it only `process.env.NAME`. */
+function looksAround(statement: AnyNode): boolean {
+  return evaluates(statement, (node) => {
+    const callee = calleeOf(node);
+    if (callee !== undefined) return !/^__(?:name|export|reExport|glob)$/.test(callee);
+    return /^(?:(?:Member|Await|Import)Expression|SpreadElement|ObjectPattern)$/.test(node.type);
+  });
+}
+
+/** The function that esbuild wraps a CommonJS module in. */
+function commonJsWrapper(statement: AnyNode | undefined): FunctionExpression | undefined {
   const init = statement?.type === "VariableDeclaration" ? statement.declarations[0]?.init : undefined;
   if (init?.type !== "CallExpression" || calleeOf(init) !== "__commonJS") return undefined;
   const wrapper = init.arguments[0]?.type === "ObjectExpression" ? init.arguments[0].properties[0] : undefined;
   if (wrapper?.type !== "Property" || wrapper.value.type !== "FunctionExpression") return undefined;
-  return wrapper.value.body.body;
+  return wrapper.value;
 }
 
 export function exposeBindings(
@@ -62,15 +75,19 @@ export function exposeBindings(
   traits: ModuleTraits,
   insert: Insert,
 ): void {
-  const commonJs = section.length === 1 ? commonJsBody(section[0]) : undefined;
-  const statements = commonJs ?? section;
-  const held: string[] = [];
+  const commonJs = section.length === 1 ? commonJsWrapper(section[0]) : undefined;
+  const statements = commonJs?.body.body ?? section;
+  const [exports, module] = commonJs?.params.map(pathName) ?? [];
+  const held = module ? [`${module}.exports`] : [exports ?? []].flat();
   const functions: string[] = [];
   const call = (offset: number, method: string, values: string[]): void => {
-    if (values.length > 0) insert(offset, `;__codegen.${method}(${asciiJson(key)}, () => [${values.join(", ")}]);`);
+    // `hold` also tells the worker that the module has loaded.
+    if (values.length > 0 || method === "hold")
+      insert(offset, `;__codegen.${method}(${asciiJson(key)}, () => [${values.join(", ")}]);`);
   };
 
-  function declare({ id, init }: VariableDeclarator, end: number): void {
+  function declare({ id, init: marked }: VariableDeclarator, end: number): void {
+    const init = nameMark(marked)?.[0] ?? marked;
     const declared = namesIn(id).filter((name) => !names.namespaces.has(name));
     if (GIVES_MODULE.test(calleeOf(init) ?? "") || declared.length === 0) return;
     const literal = !init || isLiteral(init);
@@ -78,12 +95,12 @@ export function exposeBindings(
       init && (isFunction(init) || (init.type === "Literal" && !init.regex) || init.type === "TemplateLiteral");
     call(end, literal ? "trust" : "inspect", declared);
     held.push(...declared);
-    traits.active ||= !literal;
     traits.mutable ||= !constant || declared.some((name) => names.assigned.has(name));
   }
 
   for (const statement of statements) {
     const expression = statement.type === "ExpressionStatement" ? statement.expression : undefined;
+    traits.active ||= looksAround(statement);
     if (hidesState(statement)) traits.state.push(key);
     if (statement.type === "VariableDeclaration") {
       for (const declarator of statement.declarations) declare(declarator, statement.end);
@@ -95,14 +112,15 @@ export function exposeBindings(
     } else if (
       commonJs &&
       expression?.type === "AssignmentExpression" &&
-      /^(?:module|exports)\d*\.[\w.]+$/.test(pathName(expression.left)) &&
-      isLiteral(expression.right)
+      /^(?:module|exports)\d*\.[\w.]+$/.test(pathName(expression.left))
     ) {
-      call(statement.end, "trust", [pathName(expression.left)]);
-      held.push(pathName(expression.left));
+      call(statement.end, isLiteral(expression.right) ? "trust" : "inspect", [pathName(expression.left)]);
       traits.mutable ||= !isFunction(expression.right);
-    } else if (expression?.type !== "Literal" && !/^__(?:export|reExport)$/.test(calleeOf(expression) ?? "")) {
-      traits.active = true;
+    } else if (
+      expression?.type !== "Literal" &&
+      !/^(?:__(?:name|export|reExport)|init_\w+)$/.test(calleeOf(expression) ?? "")
+    ) {
+      traits.active = traits.effects = true;
     }
   }
   const [first, last] = [statements[0], statements.at(-1)];

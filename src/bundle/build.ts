@@ -1,54 +1,23 @@
 // Bundles a graph: one chunk for each entry, with the modules that they share split off so that each exists once.
 import { basename, join, resolve } from "node:path";
-import type { BuildFailure, BuildResult, Message, Metafile } from "esbuild";
-import { type Diagnostic, error } from "../base/diagnostic.ts";
+import type { BuildFailure, BuildOptions, BuildResult, Message, Metafile, OutputFile } from "esbuild";
+import type { Diagnostic } from "../base/diagnostic.ts";
 import { digest, digestJson } from "../base/digest.ts";
 import { mkdirSync, removeTree, writeFileSync } from "../base/fs.ts";
 import { reachable } from "../base/graph.ts";
-import { byCodePoint, isRelative, type Paths, packageName, parent } from "../base/paths.ts";
+import { byCodePoint, isRelative, type Paths, parent } from "../base/paths.ts";
 import { MODULE_EXTENSIONS } from "../cache/lookup.ts";
 import { matchesOf, type Observation, Observer } from "../cache/observation.ts";
 import type { Snapshot } from "../cache/snapshot.ts";
 import type { ModuleId } from "../plan/locate.ts";
 import { loadEsbuild } from "./esbuild.ts";
 import type { BundledEntry, Graph, GraphRequest } from "./graph.ts";
-import { instrument, type ModuleTraits } from "./instrument.ts";
+import { instrument } from "./instrument.ts";
+import { Linking } from "./linking.ts";
+import { inputKey, toDiagnostic } from "./messages.ts";
 import { Resolver, WRAPPER } from "./resolver.ts";
 
 type Result = BuildResult<{ metafile: true; write: false }>;
-
-/** The key of a module as esbuild names it, which is from the root and may have import attributes after it. */
-function inputKey(paths: Paths, name: string): string {
-  return /^codegen-\w+:/.test(name) ? name : paths.key(resolve(paths.root, name.replace(/ with \{.*\}$/, "")));
-}
-
-function toDiagnostic(paths: Paths, { text, location, detail }: Message): Diagnostic {
-  if (detail?.severity) return detail as Diagnostic;
-  const missing = /^Could not resolve "(.*)"$/.exec(text)?.[1];
-  const isPackage = missing !== undefined && !isRelative(missing) && !missing.startsWith("/");
-  const bytes = Buffer.from(location?.lineText ?? "");
-  const place =
-    location && !location.file.startsWith(`${WRAPPER}:`)
-      ? {
-          file: inputKey(paths, location.file),
-          line: location.line,
-          column: bytes.subarray(0, location.column).toString().length + 1,
-          length: location.length,
-          source: location.lineText,
-        }
-      : {};
-  if (!isPackage)
-    return error(text, {
-      ...place,
-      hint: missing
-        ? "check the path"
-        : location?.suggestion
-          ? `did you mean ${location.suggestion}?`
-          : "correct the code here",
-    });
-  const hint = `install it (npm install ${packageName(missing)}), or add its folder to the classpath`;
-  return error(`cannot find package "${missing}"`, { ...place, hint });
-}
 
 class Builder {
   private readonly observer: Observer;
@@ -68,46 +37,70 @@ class Builder {
 
   async build(stateFolder: string): Promise<Graph> {
     const esbuild = await loadEsbuild(stateFolder);
-    const graph: Graph = { folder: this.folder, entries: new Map(), errors: this.errors, seen: [], files: [] };
-    // An entry that does not compile fails alone: the others are bundled again without it.
-    for (let entries = this.request.entries; entries.length > 0; ) {
-      const result = await esbuild
-        .build({
-          entryPoints: entries.map((entry, at) => ({ in: this.resolver.entryPoint(entry), out: `entry-${at}` })),
-          absWorkingDir: this.paths.root,
-          outdir: this.folder,
-          outExtension: { ".js": ".mjs" },
-          bundle: true,
-          splitting: true,
-          format: "esm",
-          platform: "node",
-          target: "es2024",
-          supported: { "import-attributes": true },
-          conditions: ["bun"],
-          resolveExtensions: MODULE_EXTENSIONS,
-          ignoreAnnotations: true,
-          legalComments: "none",
-          define: { "Bun.env": "process.env", "import.meta.env": "process.env" },
-          // Bun runs a file with this mark as it is, and maps its stack traces through the source map.
-          banner: { js: "// @bun" },
-          sourcemap: "linked",
-          metafile: true,
-          write: false,
-          logLevel: "silent",
-          plugins: [this.resolver.plugin()],
-        })
-        .catch((cause: Partial<BuildFailure>) => {
-          if (!cause.errors) throw cause;
-          this.blame(entries, cause.errors);
-        });
-      if (result) {
-        this.finish(graph, entries, result);
+    const graph: Graph = {
+      folder: this.folder,
+      entries: new Map(),
+      exposed: [],
+      errors: this.errors,
+      seen: [],
+      files: [],
+    };
+    let { entries } = this.request;
+    let separate: string[] | undefined;
+    while (entries.length > 0) {
+      const points = [
+        ...entries.map((entry) => this.resolver.entryPoint(entry)),
+        ...(separate ?? []).map((key) => this.paths.absolute(key)),
+      ];
+      const result = await esbuild.build(this.optionsFor(points)).catch((cause: Partial<BuildFailure>) => {
+        if (!cause.errors) throw cause;
+        this.blame(entries, cause.errors);
+      });
+      // An entry that does not compile fails alone: the others are bundled again without it.
+      entries = entries.filter((entry) => !this.errors.has(entry));
+      if (!result) {
+        separate = undefined;
+        continue;
+      }
+      const { linking, files } = this.rewrite(result);
+      const nodes = entries.map((entry) => this.nodeOf(entry));
+      const wanted = separate ? [] : linking.modulesToSeparate(nodes);
+      if (wanted.length === 0) {
+        this.finish(graph, entries, [...nodes, ...(separate ?? [])], linking, files);
         break;
       }
-      entries = entries.filter((entry) => !this.errors.has(entry));
+      separate = wanted;
     }
     graph.seen = this.observer.list();
     return graph;
+  }
+
+  private optionsFor(points: string[]): BuildOptions & { metafile: true; write: false } {
+    return {
+      entryPoints: points.map((point, at) => ({ in: point, out: `entry-${at}` })),
+      absWorkingDir: this.paths.root,
+      outdir: this.folder,
+      outExtension: { ".js": ".mjs" },
+      bundle: true,
+      splitting: true,
+      format: "esm",
+      platform: "node",
+      target: "es2024",
+      supported: { "import-attributes": true },
+      conditions: ["bun"],
+      resolveExtensions: MODULE_EXTENSIONS,
+      keepNames: true,
+      ignoreAnnotations: true,
+      legalComments: "none",
+      define: { "Bun.env": "process.env", "import.meta.env": "process.env" },
+      // Bun runs a file with this mark as it is, and maps its stack traces through the source map.
+      banner: { js: "// @bun" },
+      sourcemap: "linked",
+      metafile: true,
+      write: false,
+      logLevel: "silent",
+      plugins: [this.resolver.plugin()],
+    };
   }
 
   private nodeOf(entry: ModuleId): string {
@@ -124,7 +117,7 @@ class Builder {
     for (const message of messages) {
       const file = inputKey(this.paths, message.location?.file ?? ".");
       const guilty = entries.filter((_, at) => reach[at]?.has(file));
-      const diagnostic = toDiagnostic(this.paths, message);
+      const diagnostic = toDiagnostic(this.paths, this.resolver.settings, message);
       for (const entry of guilty.length > 0 ? guilty : entries) {
         this.errors.set(entry, [...(this.errors.get(entry) ?? []), diagnostic]);
       }
@@ -147,20 +140,33 @@ class Builder {
     }
   }
 
-  private finish(graph: Graph, entries: ModuleId[], { metafile, outputFiles }: Result): void {
+  private rewrite({ metafile, outputFiles }: Result): { linking: Linking; files: [name: string, text: string][] } {
     const keys = new Map(Object.keys(metafile.inputs).map((name) => [name, inputKey(this.paths, name)]));
-    const bundled = new Set(keys.values());
-    this.followGlobImports(metafile, bundled);
-    const traits = new Map<string, ModuleTraits>();
+    const linking = new Linking(this.paths, metafile, new Set(keys.values()), new Map());
+    this.followGlobImports(metafile, linking.bundled);
+    const rewritten = ({ path, text }: OutputFile): string =>
+      path.endsWith(".mjs") ? instrument(text, keys, linking.traits) : this.sourceMap(text);
+    return { linking, files: outputFiles.map((file) => [basename(file.path), rewritten(file)]) };
+  }
+
+  /** `points` are the modules that have a chunk of their own. */
+  private finish(
+    graph: Graph,
+    entries: ModuleId[],
+    points: string[],
+    linking: Linking,
+    files: [string, string][],
+  ): void {
     removeTree(this.folder);
     mkdirSync(this.folder, { recursive: true });
-    for (const file of outputFiles) {
-      const contents = file.path.endsWith(".mjs") ? instrument(file.text, keys, traits) : this.sourceMap(file.text);
-      writeFileSync(join(this.folder, basename(file.path)), contents);
-      graph.files.push([basename(file.path), digest(contents)]);
-    }
-    entries.forEach((entry, at) => {
-      graph.entries.set(entry, this.describe(entry, `entry-${at}.mjs`, bundled, traits));
+    for (const [name, text] of files) writeFileSync(join(this.folder, name), text);
+    graph.files = files.map(([name, text]) => [name, digest(text)]);
+    const chunks = new Map(points.map((module, at) => [module, join(this.folder, `entry-${at}.mjs`)]));
+    for (const entry of entries) graph.entries.set(entry, this.describe(entry, chunks, linking));
+    if (!linking.hasComputedImports) return;
+    graph.exposed = Array.from(linking.bundled, (key) => {
+      const imports = [...(this.resolver.imports.get(key)?.values() ?? [])];
+      return [key, { chunk: linking.isEsModule(key) ? chunks.get(key) : undefined, imports }];
     });
   }
 
@@ -173,12 +179,8 @@ class Builder {
     });
   }
 
-  private describe(
-    entry: ModuleId,
-    chunk: string,
-    bundled: Set<string>,
-    traits: Map<string, ModuleTraits>,
-  ): BundledEntry {
+  private describe(entry: ModuleId, chunks: Map<string, string>, linking: Linking): BundledEntry {
+    const { bundled, traits } = linking;
     const { imports, settings } = this.resolver;
     const node = this.nodeOf(entry);
     const wrapped = node !== entry;
@@ -190,7 +192,9 @@ class Builder {
     const edges = modules.map((key) => [[...(imports.get(key) ?? [])].sort(), settings.manifestFor(parent(key)).type]);
     const having = (trait: "active" | "mutable"): string[] => modules.filter((key) => traits.get(key)?.[trait]);
     return {
-      chunk,
+      steps: [...linking.stepsBefore(node), node].flatMap(
+        (key) => chunks.get(key) ?? (bundled.has(key) ? [] : this.paths.absolute(key)),
+      ),
       wrapped,
       main,
       modules,

@@ -16,8 +16,8 @@ export interface GraphRequest {
 }
 
 export interface BundledEntry {
-  /** The file to import, in the graph's folder. */
-  chunk: string;
+  /** The files to import, in order. The last is its own chunk. */
+  steps: string[];
   /** The chunk exports the module as `wrapped`, since the exports of a package are not known beforehand. */
   wrapped: boolean;
   /** The module's file. */
@@ -37,9 +37,13 @@ export interface BundledEntry {
   digest: string;
 }
 
+/** A bundled module, for code that imports it by a computed name. */
+export type Exposed = [key: string, { chunk: string | undefined; imports: string[] }];
+
 export interface Graph {
   folder: string;
   entries: Map<ModuleId, BundledEntry>;
+  exposed: Exposed[];
   /** The entries that did not compile. */
   errors: Map<ModuleId, Diagnostic[]>;
   /** What the result depends on. */
@@ -48,12 +52,14 @@ export interface Graph {
   files: [name: string, digest: string][];
 }
 
-interface StoredGraph extends Pick<Graph, "seen" | "files"> {
+interface StoredGraph extends Pick<Graph, "exposed" | "seen" | "files"> {
   root: string;
   entries: [ModuleId, BundledEntry][];
 }
 
 export class Graphs {
+  /** The project modules of the graphs so far. */
+  readonly modules = new Set<string>();
   private readonly loading = new Map<string, Promise<Graph>>();
   private built = false;
 
@@ -77,7 +83,9 @@ export class Graphs {
     const id = digestJson(sorted);
     const next = async (before: Promise<Graph> | undefined): Promise<Graph> => {
       const graph = (await before) ?? this.read(id);
-      return graph && allHold(this.snapshot, graph.seen) ? graph : this.build(id, sorted);
+      const current = graph && allHold(this.snapshot, graph.seen) ? graph : await this.build(id, sorted);
+      for (const entry of current.entries.values()) for (const key of entry.modules) this.modules.add(key);
+      return current;
     };
     const graph = next(this.loading.get(id));
     this.loading.set(id, graph);
@@ -99,7 +107,7 @@ export class Graphs {
     const folder = this.state.file(join(this.name, id));
     if (!stored.files.every(([name, digest]) => attempt(() => digestFile(join(folder, name))) === digest))
       return undefined;
-    return { folder, entries: new Map(stored.entries), errors: new Map(), seen: stored.seen, files: stored.files };
+    return { ...stored, folder, entries: new Map(stored.entries), errors: new Map() };
   }
 
   private async build(id: string, request: GraphRequest): Promise<Graph> {
@@ -107,8 +115,8 @@ export class Graphs {
     const graph = await buildGraph(this.snapshot, request, this.state.file(join(this.name, id)), this.state.path);
     this.built = true;
     if (graph.errors.size === 0) {
-      const { seen, files } = graph;
-      const stored: StoredGraph = { root: this.snapshot.paths.root, entries: [...graph.entries], seen, files };
+      const { exposed, seen, files } = graph;
+      const stored: StoredGraph = { root: this.snapshot.paths.root, entries: [...graph.entries], exposed, seen, files };
       this.state.writeCached(join(this.name, id, "graph"), stored);
     }
     return graph;

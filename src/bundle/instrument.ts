@@ -3,11 +3,8 @@
 import { type AnyNode, type Comment, parse, type TaggedTemplateExpression } from "acorn";
 import { GLOBAL_STATE } from "../cache/groups.ts";
 import { type ChunkNames, exposeBindings, type ModuleTraits } from "./bindings.ts";
+import { dropNeedlessMark, type Edit } from "./names.ts";
 import { asciiJson, namesIn, pathName, targetOf, walk } from "./syntax.ts";
-
-export type { ModuleTraits };
-
-type Edit = [start: number, end: number, text: string];
 
 const LOCATIONS: Record<string, string> = { __dirname: "dirname", __filename: "filename", __require: "require" };
 const NOT_ASCII = /[^\0-\x7f]/;
@@ -52,6 +49,15 @@ function escapeTemplate({ quasi }: TaggedTemplateExpression): Edit[] {
   });
 }
 
+function isComputedImport(node: AnyNode): boolean {
+  if (node.type === "ImportExpression") return node.source.type !== "Literal";
+  if (node.type !== "CallExpression") return false;
+  const callee = pathName(node.callee);
+  return callee === "__require"
+    ? node.arguments[0]?.type !== "Literal"
+    : /^(?:createRequire|globImport_|globRequire_)/.test(callee);
+}
+
 function isReference(node: AnyNode, parent: AnyNode | undefined): boolean {
   if (parent?.type === "MemberExpression") return parent.object === node || parent.computed;
   return !parent || !("key" in parent) || parent.key !== node || ("computed" in parent && parent.computed);
@@ -64,20 +70,24 @@ export function instrument(code: string, keys: Map<string, string>, traits: Map<
   const names = namesOf(program);
   const edits: Edit[] = [];
   for (const [key, statements] of sectionsOf(program.body, comments, keys)) {
-    const own = traits.get(key) ?? { active: false, mutable: false, state: [] };
+    const own = traits.get(key) ?? { active: false, effects: false, mutable: false, computesImports: false, state: [] };
     traits.set(key, own);
     const meta = `__codegen.meta(${asciiJson(key)})`;
     const visit = (node: AnyNode, parent?: AnyNode): void => {
       const { start, end } = node;
       const writesGlobal =
-        /^(?:(?:globalThis|global|self|process\.env)\.|[A-Z]\w*\.prototype\.)/.test(pathName(targetOf(node))) &&
+        /^(?:(?:globalThis|global|self)\.|[A-Z]\w*\.prototype\.)/.test(pathName(targetOf(node))) &&
         !names.declared.has(pathName(targetOf(node)).split(".")[0] as string);
       // Once the global object is in a variable or an argument, any write may be to it.
       const passesGlobal =
         /^(?:globalThis|global)$/.test(pathName(node)) &&
         /^(?:VariableDeclarator|CallExpression)$/.test(parent?.type ?? "");
       if (writesGlobal || (passesGlobal && !names.declared.has(pathName(node)))) own.state.push(GLOBAL_STATE);
-      if (node.type === "MetaProperty" && node.meta.name === "import") edits.push([start, end, meta]);
+      edits.push(...dropNeedlessMark(code, node, parent));
+      own.computesImports ||= isComputedImport(node);
+      const glob = node.type === "CallExpression" ? /^glob(Import|Require)_/.exec(pathName(node.callee)) : undefined;
+      if (glob) edits.push([start, start + glob.input.length, `${meta}.glob${glob[1]}(${glob.input})`]);
+      else if (node.type === "MetaProperty" && node.meta.name === "import") edits.push([start, end, meta]);
       else if (node.type === "ImportExpression" && node.source.type !== "Literal")
         edits.push([start, start + "import".length, `${meta}.import`]);
       else if (node.type === "Literal" && node.regex && NOT_ASCII.test(node.regex.pattern)) {

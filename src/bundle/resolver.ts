@@ -20,14 +20,26 @@ const LOADERS: Record<string, Loader> = {
   ...{ ".js": "js", ".mjs": "js", ".cjs": "js", ".jsx": "jsx", ".json": "json" },
 };
 
-export function isBuiltin(specifier: string): boolean {
-  return /^(?:bun$|bun:|node:)/.test(specifier) || process.getBuiltinModule("node:module").isBuiltin(specifier);
+/** The data files that Bun imports. */
+const DATA_PARSERS: Record<string, (text: string) => unknown> = {
+  ".yaml": (text) => Bun.YAML.parse(text),
+  ".yml": (text) => Bun.YAML.parse(text),
+  ".toml": (text) => Bun.TOML.parse(text),
+};
+
+const { isBuiltin: isNodeModule } = process.getBuiltinModule("node:module");
+
+function isBuiltin(specifier: string): boolean {
+  return /^(?:bun$|bun:|node:)/.test(specifier) || isNodeModule(specifier);
 }
 
 export class Resolver {
   readonly settings: Settings;
   /** For each module, what its imports resolved to. A wrapper goes by its entry's id. */
   readonly imports = new Map<string, Map<string, string>>();
+
+  /** The files that some import names. */
+  private readonly named = new Set<string>();
 
   constructor(
     private readonly observer: Observer,
@@ -64,19 +76,27 @@ export class Resolver {
     this.settings.tsconfigFor(parent(key));
     this.settings.manifestFor(parent(key));
     observer.see("file", key);
-    const loader = (attributes.type ?? "json") === "json" ? LOADERS[extname(path)] : undefined;
+    const parse = DATA_PARSERS[extname(path)];
+    if (attributes.type === "text" || attributes.type === "bytes") return undefined;
+
+    const loader = parse ? "json" : LOADERS[extname(path)];
+    // An import such as `./parts/${name}` takes in every file of its folder, whatever it is.
+    if (!loader && !this.named.has(key) && !this.request.entries.includes(key))
+      return { contents: "", loader: "empty" };
     const bytes = loader && attempt(() => readFileSync(path));
     if (!bytes) return undefined;
     // The digest is of the very bytes that are bundled, even if the file is being saved right now.
     observer.add(["file", key, digest(bytes)]);
     try {
+      if (parse) return { contents: JSON.stringify(parse(decodeText(bytes, key))), loader };
       const isUtf16 = bytes[0] === 0xff || bytes[0] === 0xfe;
       return {
         contents: isUtf16 || !Buffer.from(bytes.toString()).equals(bytes) ? decodeText(bytes, key) : bytes,
         loader,
       };
     } catch (cause) {
-      if (!(cause instanceof Failure)) throw cause;
+      if (!(cause instanceof Failure))
+        return { errors: [{ text: (cause as Error).message, location: { file: key, line: 1 } }] };
       return { errors: cause.diagnostics.map((detail) => ({ text: detail.message, detail, location: { file: key } })) };
     }
   }
@@ -128,7 +148,8 @@ export class Resolver {
     if (args.kind === "entry-point") {
       return path.startsWith(`${WRAPPER}:`) ? { path: path.slice(WRAPPER.length + 1), namespace: WRAPPER } : { path };
     }
-    if (isBuiltin(path)) return { path, external: true };
+    // Without the prefix, the worker would not hear of the import in time to trace the module.
+    if (isBuiltin(path)) return { path: /^(?:bun|ws|undici)$|:/.test(path) ? path : `node:${path}`, external: true };
     if (path === "codegen-toml") return { path, namespace: TYPES_ONLY };
     const importer = args.namespace === WRAPPER ? `${WRAPPER}:${args.importer}` : paths.key(args.importer);
     const key = await this.find(build, args, importer);
@@ -136,6 +157,7 @@ export class Resolver {
     if (key === undefined) return undefined;
     if (!this.imports.has(importer)) this.imports.set(importer, new Map());
     this.imports.get(importer)?.set(`${args.kind} ${isAbsolute(path) ? key : path}`, key);
+    this.named.add(key);
     const folder = packageOf(key);
     // JSON and text are bundled, because importing them takes an attribute that an external import would lose.
     if (folder === undefined || !/\.(?:[mc]?[jt]sx?|node)$|^$/.test(extname(key))) return { path: paths.absolute(key) };

@@ -90,7 +90,7 @@ export function matchGlob(
     } else walk(paths.resolve(folder, unescapeGlob(segment)), rest, links);
   }
 
-  for (const alternative of expandBraces(pattern)) {
+  for (const alternative of expandBraces(wide && pattern.startsWith("!") ? "**" : pattern)) {
     const top = isAbsolute(alternative) ? parse(alternative).root : "";
     const segments = alternative.slice(top.length).split("/");
     const steps = segments.filter((segment, at) => segment !== "" && (segment !== "**" || segments[at - 1] !== "**"));

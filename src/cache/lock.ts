@@ -46,11 +46,7 @@ export function tryLock(state: StateFolder): (() => void) | undefined {
 const POLL_MS = 10;
 const PATIENCE_MS = 1000;
 
-export async function lock(
-  state: StateFolder,
-  env: Environment,
-  onWait: (isLong: boolean) => void,
-): Promise<() => void> {
+export async function lock(state: StateFolder, env: Environment, onLongWait: () => void): Promise<() => void> {
   for (let polls = 0; ; polls++) {
     const release = tryLock(state);
     if (release) return release;
@@ -58,7 +54,7 @@ export async function lock(
       const hint = "call codegen from outside the generator, and order the work with dependsOn";
       throw new Failure(error("codegen was started by a generator of the project that it is running", { hint }));
     }
-    onWait(polls === PATIENCE_MS / POLL_MS);
+    if (polls === PATIENCE_MS / POLL_MS) onLongWait();
     await Bun.sleep(POLL_MS * (0.5 + Math.random()));
   }
 }

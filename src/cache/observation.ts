@@ -5,6 +5,7 @@ import { child, packageOf } from "../base/paths.ts";
 import { UNSET } from "./environment.ts";
 import { matchGlob, matchInputs } from "./glob.ts";
 import { findPackage, findProgram } from "./lookup.ts";
+import { reveal } from "./secrets.ts";
 import { MISSING, type Snapshot } from "./snapshot.ts";
 
 /**
@@ -96,7 +97,8 @@ function derive(snapshot: Snapshot, kind: ObservationKind, subject: string): str
   }
 }
 
-export function digestOf(snapshot: Snapshot, kind: ObservationKind, subject: string): string {
+export function digestOf(snapshot: Snapshot, kind: ObservationKind, stored: string): string {
+  const subject = reveal(snapshot, stored);
   switch (kind) {
     case "list":
     case "glob":

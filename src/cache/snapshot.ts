@@ -39,6 +39,15 @@ interface Memo {
 
 const NO_THROW = { throwIfNoEntry: false } as const;
 
+function statsOf(path: string, follow: boolean): Stats | undefined {
+  try {
+    return follow ? statSync(path, NO_THROW) : lstatSync(path, NO_THROW);
+  } catch {
+    // A path that cannot be looked at, such as one below a file, is as good as missing.
+    return undefined;
+  }
+}
+
 function stampOf(stats: Stats): Stamp {
   return [stats.size, stats.mtimeMs, stats.ctimeMs, stats.ino];
 }
@@ -73,19 +82,26 @@ export class Snapshot {
   drift = 0;
   /** Whether a file that had to be read is now old enough for its stamp to stand in. */
   hasAged = false;
-  epoch = 1;
+  /** Values that some subjects hold, and that must not be saved. */
+  readonly secrets = new Set<string>();
+  private epoch = 1;
   private readonly memos = new Map<string, Memo>();
   private readonly stats = new Map<string, Stats | undefined>();
   private readonly derived = new Map<string, unknown>();
 
-  /** `known` are facts from an earlier run, whose stamps save reading files again. */
+  /** Facts that `holds` has confirmed by their stamps alone. */
+  private confirmed: Fact[] = [];
+
   constructor(
     readonly paths: Paths,
     readonly env: Environment,
-    known: Fact[] = [],
-  ) {
+  ) {}
+
+  /** Takes in the facts of an earlier run, whose stamps save reading files again. */
+  learn(known: Fact[]): void {
     for (const [kind, subject, value, stamp] of known) {
-      if (stamp) this.memos.set(kind + subject, { kind, subject, value, stamp, age: RECENT_MS, epoch: 0, used: false });
+      if (!stamp || this.memos.has(kind + subject)) continue;
+      this.memos.set(kind + subject, { kind, subject, value, stamp, age: RECENT_MS, epoch: 0, used: false });
     }
   }
 
@@ -111,11 +127,7 @@ export class Snapshot {
 
   /** Follows links. It is not a fact by itself. */
   stat(key: string): Stats | undefined {
-    if (!this.stats.has(key))
-      this.stats.set(
-        key,
-        attempt(() => statSync(this.paths.absolute(key), NO_THROW)),
-      );
+    if (!this.stats.has(key)) this.stats.set(key, statsOf(this.paths.absolute(key), true));
     return this.stats.get(key);
   }
 
@@ -152,7 +164,7 @@ export class Snapshot {
 
   /** Notes an output that this run has just written or removed, which is no drift. */
   wrote(key: string, value: string): void {
-    const stats = attempt(() => lstatSync(this.paths.absolute(key), NO_THROW));
+    const stats = statsOf(this.paths.absolute(key), false);
     const stamp = stats && stampOf(stats);
     this.memos.set(`output${key}`, {
       kind: "output",
@@ -167,14 +179,22 @@ export class Snapshot {
 
   /** Whether all of these facts still hold. If one does not, none of them counts as asked for. */
   holds(facts: Fact[]): boolean {
-    if (facts.every((fact) => this.fact(fact[0], fact[1]) === fact[2])) return true;
-    for (const memo of this.memos.values()) memo.used = false;
-    return false;
+    const confirmed: Fact[] = [];
+    const allHold = facts.every((fact) => {
+      const kind = fact[0];
+      const stamp = fact[3];
+      const stats =
+        stamp && statsOf(this.paths.absolute(kind === "named" ? pathOf(fact[1]) : fact[1]), kind !== "output");
+      return stats && hasStamp(stats, stamp) ? confirmed.push(fact) > 0 : this.fact(kind, fact[1]) === fact[2];
+    });
+    this.confirmed = allHold ? confirmed : [];
+    if (!allHold) for (const memo of this.memos.values()) memo.used = false;
+    return allHold;
   }
 
   /** The facts that this run asked for, or else the others that have a stamp. */
   facts(used = true): Fact[] {
-    const facts: Fact[] = [];
+    const facts: Fact[] = used ? [...this.confirmed] : [];
     for (const { kind, subject, value, stamp, age, used: isUsed } of this.memos.values()) {
       if (isUsed !== used) continue;
       if (stamp && age >= RECENT_MS) facts.push([kind, subject, value, stamp]);
@@ -200,10 +220,7 @@ export class Snapshot {
         return stats ? typeOf(stats) : MISSING;
       }
       case "output":
-        return this.stamped(
-          memo,
-          attempt(() => lstatSync(this.paths.absolute(subject), NO_THROW)),
-        );
+        return this.stamped(memo, statsOf(this.paths.absolute(subject), false));
       case "file":
       case "entries":
       case "named":

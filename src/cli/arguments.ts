@@ -18,6 +18,15 @@ function usage(message: string, hint: string | undefined, command?: string): Fai
 
 const ALL_OPTIONS: OptionSpec[] = [...COMMON_OPTIONS, ...Object.values(COMMANDS).flatMap(({ options }) => options)];
 
+/** Words that other tools have. */
+const INSTEAD: Record<string, string> = {
+  "--watch": "use `codegen watch`",
+  "--dry-run": "use `codegen check`",
+  "--check": "use `codegen check`",
+  "--gen": "use `codegen generate`",
+  "--run": "use `codegen generate`",
+};
+
 function split(words: string[]): Pick<Arguments, "operands" | "options"> {
   const operands: string[] = [];
   const options = new Map<string, string[]>();
@@ -31,10 +40,11 @@ function split(words: string[]): Pick<Arguments, "operands" | "options"> {
       if (!spec)
         throw usage(
           `unknown option "${flag}"`,
-          didYouMean(
-            flag,
-            ALL_OPTIONS.map(({ name }) => `--${name}`),
-          ),
+          INSTEAD[flag] ??
+            didYouMean(
+              flag,
+              ALL_OPTIONS.map(({ name }) => `--${name}`),
+            ),
         );
       const value = spec.value ? (attached ?? rest.shift()) : "";
       if (value === undefined) throw usage(`${flag} needs a value`, `write ${flag} ${spec.value}`);
@@ -69,7 +79,7 @@ export function parseArguments(words: string[]): Arguments {
   if (operands[0] === "help") options.set(operands.shift() as string, [""]);
   const name = operands.shift();
   if (name !== undefined && !Object.hasOwn(COMMANDS, name))
-    throw usage(`unknown command "${name}"`, didYouMean(name, Object.keys(COMMANDS)));
+    throw usage(`unknown command "${name}"`, INSTEAD[`--${name}`] ?? didYouMean(name, Object.keys(COMMANDS)));
   const command = name as CommandName | undefined;
   if (command && !options.has("help")) checkCommand(command, operands, options);
   const properties = (options.get("property") ?? []).map((pair): [string, string] => {

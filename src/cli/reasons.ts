@@ -3,12 +3,13 @@ import type { Change } from "../cache/changes.ts";
 import { UNSET } from "../cache/environment.ts";
 import { GLOBAL_STATE } from "../cache/groups.ts";
 import type { Observation } from "../cache/observation.ts";
+import { MARK } from "../cache/secrets.ts";
 import { MISSING } from "../cache/snapshot.ts";
 import type { Outcome } from "../engine/events.ts";
 
 /** What an observation is about, as the subject of a sentence. */
 export function subjectOf([kind, subject]: Observation): string {
-  const [first = "", second = ""] = subject.split("\0");
+  const [first = "", second = ""] = subject.replace(MARK, "{$2}").split("\0");
   switch (kind) {
     case "list":
       return `the listing of ${first}`;

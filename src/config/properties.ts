@@ -24,7 +24,7 @@ export function howToSet(name: string): string {
 }
 
 // Hiding "1" or "on" wherever it stands would garble messages, and guards nothing.
-const SHORTEST_SECRET = 4;
+export const SHORTEST_SECRET = 4;
 
 function leaves(value: Packed): string[] {
   if (typeof value === "object" && value !== null) return Object.values(value).flatMap(leaves);

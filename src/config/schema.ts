@@ -32,7 +32,10 @@ const sharedKeys = {
   inputs: key(Paths, "Globs for files that tracing cannot see, such as those that a subprocess reads."),
   env: key(Names, "Names or globs of variables that tracing cannot see."),
   format: key(
-    v.pipe(v.array(Text, 'must be a list, such as ["gofmt"]; no shell is used'), v.nonEmpty("must name a program")),
+    v.pipe(
+      v.array(Text, 'must be a list of the program and its arguments, such as ["gofmt", "-s"]'),
+      v.nonEmpty("must name a program"),
+    ),
     "A command that each output passes through, from stdin to stdout. `${output.path}` is the final path.",
   ),
   cache: key(Flag, "`false` runs the job every time."),

@@ -96,7 +96,9 @@ function checkDependencies(tasks: Map<string, Task>): Diagnostic[] {
   const problems = [...tasks.values()].flatMap((task) =>
     task.dependsOn.flatMap((name, at) => {
       if (tasks.has(name)) return [];
-      const hint = didYouMean(name, tasks.keys()) ?? "`codegen tasks` lists the tasks";
+      const ofSourceSet = [...tasks.values()].find(({ sourceSet }) => sourceSet === name)?.name;
+      const hint =
+        didYouMean(ofSourceSet ?? name, tasks.keys()) ?? `the tasks are ${[...tasks.keys()].slice(0, 20).join(", ")}`;
       const origin = taskOrigin(task, "dependsOn", at);
       return [error(`task "${task.name}" depends on unknown task "${name}"`, { origin, hint })];
     }),

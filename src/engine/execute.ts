@@ -6,6 +6,7 @@ import { observedChanges } from "../cache/changes.ts";
 import { ACTIVE_VARIABLE } from "../cache/environment.ts";
 import { addSet, Observer } from "../cache/observation.ts";
 import type { JobRecord, Trace } from "../cache/record.ts";
+import { conceal } from "../cache/secrets.ts";
 import { pathOf } from "../cache/snapshot.ts";
 import { originOf } from "../config/project.ts";
 import { DEFAULT_TIMEOUT, type Job } from "../plan/jobs.ts";
@@ -23,8 +24,8 @@ export function makeRequest(workspace: Workspace, graph: Graph, calls: Call[], i
     aliases: paths.aliases.filter(([real]) => !scratch?.original.paths.root.startsWith(real)),
     staging: `${state.tempName()}-`,
     properties: [...snapshot.properties],
-    graphFolder: graph.folder,
     entries: [...graph.entries].filter(([module]) => needed.has(module)),
+    exposed: graph.exposed,
     independent,
     calls,
   };
@@ -188,7 +189,7 @@ export class Executor {
     for (const entry of entries)
       if (!this.codeSets.has(entry)) this.codeSets.set(entry, addSet(records.sets, entry.files));
     const trace = {
-      seen: [...result.seen, ...observer.list()],
+      seen: conceal(snapshot, [...result.seen, ...observer.list()], (name) => !workspace.outside.has(name)),
       sets: [...entries.map((entry) => this.codeSets.get(entry) as string), ...result.sets],
     };
     const unstable = [...result.unstable, ...this.differences(trace)];

@@ -1,5 +1,5 @@
 // A temporary copy of what is about to be committed: the index, plus the files that git ignores.
-import { basename, dirname, join, relative, sep } from "node:path";
+import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { onInterrupt } from "../base/cleanup.ts";
 import {
   attempt,
@@ -13,8 +13,9 @@ import {
   removeTree,
   symlinkSync,
   unlinkSync,
+  writeFileSync,
 } from "../base/fs.ts";
-import { contains, Paths, STATE_FOLDER } from "../base/paths.ts";
+import { type Alias, contains, inPackage, Paths, STATE_FOLDER } from "../base/paths.ts";
 import { isPathFact, MISSING, pathOf } from "../cache/snapshot.ts";
 import type { Repository } from "./git.ts";
 import { Workspace } from "./workspace.ts";
@@ -28,6 +29,10 @@ export class IndexCopy {
   private readonly base: string;
   /** Links in the copy to folders of the original. */
   private readonly links = new Set<string>();
+  /** The ignored folders of the original, by their place in the copy. */
+  private readonly borrowed = new Map<string, string>();
+  /** The folders that the project lists. */
+  private readonly listed: Set<string>;
 
   /** `unstaged` is from `Repository.unstaged`. */
   constructor(
@@ -38,6 +43,8 @@ export class IndexCopy {
     this.base = realpathSync(mkdtempSync(join(process.getBuiltinModule("node:os").tmpdir(), "codegen-staged-")));
     this.remove = onInterrupt(() => removeTree(this.base));
     this.top = this.mirror(repository.top);
+    const facts = original.snapshot.facts();
+    this.listed = new Set(facts.flatMap(([kind, key]) => (kind === "entries" ? [original.paths.absolute(key)] : [])));
     mkdirSync(this.top, { recursive: true });
     repository.ask(["checkout-index", "--all", "--force", `--prefix=${this.top}${sep}`]);
     // `git add -N` puts an empty file in the index that no commit will have.
@@ -51,6 +58,16 @@ export class IndexCopy {
       if (!path.split("/").includes(STATE_FOLDER)) this.bring(join(repository.top, path.replace(/\/$/, "")));
     }
     this.bringSurroundings();
+    for (const link of [...this.links]) {
+      this.borrowed.set(link, realpathSync(link));
+      this.deepen(link);
+    }
+    // A generator may ask git, which must not write to the real index.
+    const [gitFolder, index = ""] = repository
+      .ask(["rev-parse", "--absolute-git-dir", "--git-path", "index"])
+      .split(/\r?\n/);
+    writeFileSync(join(this.top, ".git"), `gitdir: ${gitFolder}\n`);
+    attempt(() => copyFileSync(resolve(repository.top, index), join(this.base, "index")));
   }
 
   /** Undefined if the config is not staged. */
@@ -59,11 +76,11 @@ export class IndexCopy {
     const { location, env, flags } = original;
     const paths = new Paths(this.mirror(location.root));
     if (!attempt(() => lstatSync(join(paths.root, location.config)))) return undefined;
-    const aliases = [...this.links, this.top].map((link): [string, string] => [
-      link === this.top ? repository.top : realpathSync(link),
-      paths.key(link),
-    ]);
-    return new Workspace({ ...location, root: paths.root }, env, flags, { original, aliases });
+    const aliases = [...this.borrowed, [this.top, repository.top] as const].map(
+      ([copied, real]): Alias => [real, paths.key(copied)],
+    );
+    const ownEnv = { ...env, GIT_INDEX_FILE: join(this.base, "index") };
+    return new Workspace({ ...location, root: paths.root }, ownEnv, flags, { original, aliases });
   }
 
   /** Writes a file in the copy, and never through a link into the original. Gives whether it could. */
@@ -72,12 +89,7 @@ export class IndexCopy {
     let folder = this.top;
     for (const name of relative(this.top, dirname(path)).split(sep)) {
       folder = join(folder, name);
-      if (this.links.delete(folder)) {
-        const target = realpathSync(folder);
-        unlinkSync(folder);
-        mkdirSync(folder);
-        for (const entry of readdirSync(target)) this.bring(join(target, entry), join(folder, entry));
-      }
+      this.open(folder);
       if (lstatSync(folder, { throwIfNoEntry: false })?.isSymbolicLink()) return false;
       mkdirSync(folder, { recursive: true });
     }
@@ -85,6 +97,36 @@ export class IndexCopy {
     removeTree(path);
     if (source !== undefined) copyFileSync(source, path);
     return true;
+  }
+
+  /** Turns a link to a folder into a folder of links and small files. Gives what is in it. */
+  private open(link: string): string[] {
+    if (!this.links.delete(link)) return [];
+    const target = realpathSync(link);
+    unlinkSync(link);
+    mkdirSync(link);
+    return readdirSync(target).map((name) => {
+      this.bring(join(target, name), join(link, name));
+      return join(link, name);
+    });
+  }
+
+  /** Opens a link that would show in a listing, or that hides a workspace's links back into the working tree. */
+  private deepen(link: string): void {
+    const real = this.links.has(link) ? realpathSync(link) : undefined;
+    if (real === undefined || !contains(this.repository.top, real)) return;
+    const isLinkIntoTree = (path: string): boolean => {
+      const target = attempt(() => realpathSync(path)) ?? path;
+      return target !== path && contains(this.repository.top, target) && !inPackage(target);
+    };
+    const holdsWorkspace = (folder: string): boolean =>
+      (attempt(() => readdirSync(folder)) ?? []).some((name) =>
+        (name.startsWith("@") ? holdsWorkspace : isLinkIntoTree)(join(folder, name)),
+      );
+    const hidesLinks = /^(?:node_modules|@.*)$/.test(basename(real)) && holdsWorkspace(real);
+    if (hidesLinks || this.listed.has(real) || (this.listed.has(dirname(real)) && !inPackage(real))) {
+      for (const inner of this.open(link)) this.deepen(inner);
+    }
   }
 
   private mirror(path: string): string {

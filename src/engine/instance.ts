@@ -3,7 +3,7 @@ import { digestJson } from "../base/digest.ts";
 import type { Graph } from "../bundle/graph.ts";
 import type { Change } from "../cache/changes.ts";
 import { GLOBAL_STATE, type Group, groupToken } from "../cache/groups.ts";
-import type { JobRecord } from "../cache/record.ts";
+import { type JobRecord, observationsOf } from "../cache/record.ts";
 import type { Job } from "../plan/jobs.ts";
 import type { Context } from "./context.ts";
 import { Decider, groupsOf, knownState, type Slot } from "./decide.ts";
@@ -14,9 +14,10 @@ class Instance {
   private readonly executor: Executor;
   private readonly executions = new Map<Slot, Execution>();
   private readonly state: Set<string>;
+  private readonly loadersChecked = new Set<string>();
 
   constructor(
-    context: Context,
+    private readonly context: Context,
     graph: Graph,
     private readonly slots: Slot[],
   ) {
@@ -55,6 +56,22 @@ class Instance {
       const before = outcome.record ? [] : (slot.previous?.group?.state ?? []);
       for (const module of [...result.state, ...result.loaded, ...before]) this.state.add(module);
     }
+    if (executions.some((execution) => this.passesVariable(execution))) this.state.add(GLOBAL_STATE);
+  }
+
+  /** Whether a job set a variable that a later job reads. Jobs of one generator would each set it as that loads. */
+  private passesVariable({ slot, result: { wrote } }: Execution): boolean {
+    if (!wrote) return false;
+    const isNew = wrote.running.length > 0 || !this.loadersChecked.has(slot.job.module);
+    this.loadersChecked.add(slot.job.module);
+    return (isNew ? this.slots.slice(this.slots.indexOf(slot) + 1) : []).some(({ job, outcome }) => {
+      const names = job.module === slot.job.module ? wrote.running : [...wrote.running, ...wrote.loading];
+      const trace = names.length > 0 ? (outcome?.attempt ?? outcome?.record) : undefined;
+      return (
+        trace &&
+        observationsOf(trace, this.context.records.sets).some(([kind, name]) => kind === "env" && names.includes(name))
+      );
+    });
   }
 
   /** A job that no selector asks for, and that has no record, may yet fill something that a wanted job reads. */

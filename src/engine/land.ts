@@ -6,6 +6,7 @@ import { MISSING } from "../cache/snapshot.ts";
 import type { Task } from "../config/project.ts";
 import { compareOutput, isUntouched } from "../output/compare.ts";
 import type { Claim } from "../output/ownership.ts";
+import { notExclusive } from "../plan/claims.ts";
 import type { Job } from "../plan/jobs.ts";
 import { taskOfId } from "../plan/select.ts";
 import type { Context } from "./context.ts";
@@ -177,6 +178,8 @@ export class Landing {
     const strays = filesBelow(snapshot, task.outputDir).filter(
       (key) => this.schedule.claims.ownerOf(key) === undefined && !known.has(key) && !/(?:^|\/)\.git(?:\/|$)/.test(key),
     );
+    const source = strays.find((key) => this.context.graphs.modules.has(key) && !this.context.ownership.files.has(key));
+    if (source !== undefined) throw new Failure(notExclusive(task, "generator sources", source));
     if (options.mode === "write") for (const key of strays) disk.removeStray(key, task.name);
     return strays;
   }

@@ -34,6 +34,7 @@ export async function setProperties(workspace: Workspace, own: Record<string, Pa
   const local = hasLocal ? await (await import("../config/files.ts")).readLocalProperties(paths) : {};
   const outside = [...Object.entries(local), ...given];
   snapshot.properties = new Map([...Object.entries(own), ...outside]);
+  workspace.outside = new Set(outside.map(([name]) => name));
   workspace.redact = redactor(outside.map(([, value]) => value));
 }
 

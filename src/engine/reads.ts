@@ -4,6 +4,7 @@ import { findCycle } from "../base/graph.ts";
 import { parent } from "../base/paths.ts";
 import type { Observation } from "../cache/observation.ts";
 import { observationsOf } from "../cache/record.ts";
+import { reveal } from "../cache/secrets.ts";
 import { isPathFact, MISSING } from "../cache/snapshot.ts";
 import { originOf } from "../config/project.ts";
 import type { Context } from "./context.ts";
@@ -51,9 +52,11 @@ function changedFiles(outcomes: Outcome[], removed: string[]): Map<string, Chang
   return changed;
 }
 
-function observedBy({ records }: Context, { attempt, record }: Outcome): Observation[] {
+function observedBy({ records, snapshot }: Context, { attempt, record }: Outcome): Observation[] {
   const trace = attempt ?? record;
-  return trace ? observationsOf(trace, records.sets) : [];
+  return trace
+    ? observationsOf(trace, records.sets).map(([kind, subject, seen]) => [kind, reveal(snapshot, subject), seen])
+    : [];
 }
 
 /** Under `check`, nothing lands, so a job that needs an output which is out of date cannot be judged. */

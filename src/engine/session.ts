@@ -67,16 +67,12 @@ export async function withSession<T>(
   let close = (): void => {};
   try {
     makeStateFolder(paths.root, state.path);
-    let waited = false;
-    const release = await lock(state, env, (isLong) => {
-      waited = true;
-      if (isLong) emit({ kind: "waiting" });
-    });
+    const release = await lock(state, env, () => emit({ kind: "waiting" }));
     close = onInterrupt(() => {
       removeTemps(state);
       release();
     });
-    if (waited) workspace.snapshot.advance();
+    workspace.resume();
     const recovering = existsSync(state.temp);
     if (recovering) removeTemps(state);
     mkdirSync(state.temp, { recursive: true });
@@ -96,6 +92,7 @@ export function refreshSnapshot(workspace: Workspace, selectors: string[], summa
   if (!release) return;
   attempt(() => {
     mkdirSync(state.temp);
+    workspace.resume();
     workspace.saveSnapshot(selectors, summary);
     removeTemps(state);
   });

@@ -1,11 +1,10 @@
 // `check --staged`: judges git's index. In place if nothing that was observed differs from it, otherwise in a copy.
 import { dirname, join, relative, sep } from "node:path";
 import { Failure } from "../base/diagnostic.ts";
-import { existsSync } from "../base/fs.ts";
+import { existsSync, realLocation } from "../base/fs.ts";
 import { contains } from "../base/paths.ts";
 import { isPathFact, pathOf } from "../cache/snapshot.ts";
 import { Ownership } from "../output/ownership.ts";
-import { realLocation } from "../plan/claims.ts";
 import { type Checked, diffsOf } from "./check.ts";
 import { Context, type RunOptions } from "./context.ts";
 import type { Emit, RunResult } from "./events.ts";
@@ -136,7 +135,7 @@ export class StagedCheck {
           for (const key of this.removedButStaged()) files.set(key, removed.get(key) ?? { job: "", digest: "" });
           return [context, await run(context)];
         };
-        const [context, result] = await judge().catch((cause) => explainFailure(workspace, cause));
+        const [context, result] = await judge().catch((cause) => explainFailure(workspace, this.withAdvice(cause)));
         const uncommitted = this.uncommitted(context, copy.top, result);
         if (round === MAX_ROUNDS || !this.supply(copy, context, result, uncommitted))
           return this.conclude(context, result, uncommitted);
@@ -145,6 +144,16 @@ export class StagedCheck {
       session.workers.stop();
       copy.remove();
     }
+  }
+
+  /** The working tree may well have the file that the index lacks. */
+  private withAdvice(cause: unknown): unknown {
+    if (!(cause instanceof Failure)) return cause;
+    const note = "this is about what is staged; if the working tree is right, `git add` what is missing";
+    return new Failure(
+      cause.diagnostics.map((item) => ({ ...item, notes: [...(item.notes ?? []), note] })),
+      cause.exitCode,
+    );
   }
 
   /** Puts ignored outputs into the copy if another job may need them. Gives whether it did. */

@@ -37,7 +37,7 @@ export class Watcher {
 
   async untilChanged(last: Snapshot): Promise<void> {
     const facts = last.facts().filter(([, subject]) => !subject.startsWith(`${STATE_FOLDER}/`));
-    const snapshot = new Snapshot(last.paths, last.env, facts);
+    const snapshot = new Snapshot(last.paths, last.env);
     this.interests = interestsOf(last, facts);
     for (;;) {
       // Watching comes before looking, so that no change falls between the two.

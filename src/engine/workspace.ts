@@ -59,6 +59,8 @@ export class Workspace {
   readonly given: [string, string][];
   /** The files that diagnostics may point into. */
   configFiles: string[];
+  /** The names of the properties that come from outside the config. */
+  outside = new Set<string>();
   /** Hides the values of properties that may be secrets. */
   redact: (text: string) => string = (text) => text;
   private readonly saved: Saved | undefined;
@@ -78,7 +80,7 @@ export class Workspace {
     const folder = config === CONFIG_NAME ? STATE_FOLDER : join(STATE_FOLDER, `config-${config}`);
     this.state = scratch?.original.state ?? new StateFolder(join(root, folder));
     this.saved = scratch ? undefined : this.state.readCached<Saved>("snapshot");
-    this.snapshot = new Snapshot(this.paths, env, this.saved?.spare.concat(this.saved.facts));
+    this.snapshot = new Snapshot(this.paths, env);
     this.given = givenProperties(env, flags);
     this.configFiles = [config];
   }
@@ -91,13 +93,26 @@ export class Workspace {
     return this.snapshot.holds(facts) ? settled : undefined;
   }
 
+  /** Call once the lock is held: another run may have written files since the quick check looked at them. */
+  resume(): void {
+    this.snapshot.advance();
+    this.snapshot.learn(this.saved?.facts ?? []);
+    this.snapshot.learn(this.saved?.spare ?? []);
+  }
+
   /** Needs the lock. `summary` says that nothing is left to do. */
   saveSnapshot(selectors: string[], summary: Summary | undefined): void {
     if (this.scratch) return;
+    const secrets = [...this.snapshot.secrets].filter(Boolean);
+    const storable = (facts: Fact[]): Fact[] =>
+      secrets.length === 0 ? facts : facts.filter(([, subject]) => !secrets.some((text) => subject.includes(text)));
+    const isWhole = summary && secrets.length === 0;
     const saved: Saved = {
-      settled: summary && { jobs: summary.jobs, warnings: summary.warnings, request: this.request(selectors) },
-      facts: this.snapshot.facts(),
-      spare: summary && selectors.length === 0 ? [] : this.snapshot.facts(false),
+      settled: isWhole
+        ? { jobs: summary.jobs, warnings: summary.warnings, request: this.request(selectors) }
+        : undefined,
+      facts: storable(this.snapshot.facts()),
+      spare: summary && selectors.length === 0 ? [] : storable(this.snapshot.facts(false)),
     };
     attempt(() => this.state.writeCached("snapshot", saved));
   }

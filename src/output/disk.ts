@@ -22,6 +22,7 @@ import { MISSING, type Snapshot, TEMP_SUFFIX } from "../cache/snapshot.ts";
 import { FOREIGN_TEMPS, type StateFolder } from "../cache/state-file.ts";
 import type { Store } from "../cache/store.ts";
 import { isUntouched } from "./compare.ts";
+import { modeOf } from "./kinds.ts";
 import type { Ownership } from "./ownership.ts";
 
 function copy(from: string, to: string): void {
@@ -136,7 +137,7 @@ export class Disk {
     if (mode === "l") symlinkSync(readFileSync(this.store.source(digest), "utf8"), temp);
     else {
       copyFileSync(this.store.source(digest), temp);
-      chmodSync(temp, (mode === "x" ? 0o777 : 0o666) & ~process.umask());
+      chmodSync(temp, modeOf(mode));
     }
     return temp;
   }

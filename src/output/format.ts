@@ -3,7 +3,7 @@ import { posix } from "node:path";
 import { onInterrupt } from "../base/cleanup.ts";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { digestFile } from "../base/digest.ts";
-import { chmodSync, closeSync, openSync, statSync } from "../base/fs.ts";
+import { chmodSync, closeSync, openSync, readFileSync, statSync } from "../base/fs.ts";
 import { parent } from "../base/paths.ts";
 import { findProgram, programName } from "../cache/lookup.ts";
 import type { Observer } from "../cache/observation.ts";
@@ -84,6 +84,9 @@ export async function formatOutput(command: string[], staged: StagedOutput, run:
     if (code !== 0) problem ??= child.signalCode ? `was killed by ${child.signalCode}` : `exited with code ${code}`;
     // One that edits files in place would otherwise leave the output empty.
     if (size === 0 && staged.size > 0) problem ??= "printed nothing";
+    // One that is given the output's path and leaves stdin unread has formatted the old file.
+    if (rest.includes(key) && staged.size > 0 && readFileSync(stdio[0]).length === staged.size)
+      problem ??= "did not read stdin";
     if (problem === undefined) {
       if (mode === "x") chmodSync(path, statSync(staged.path).mode);
       return { output: mode ? [key, digestFile(path), mode] : [key, digestFile(path)], path, size };

@@ -1,7 +1,6 @@
 // Which job writes which path. No two may write one, and some paths may be written by none.
-import { basename, dirname, join } from "node:path";
 import { type Diagnostic, error } from "../base/diagnostic.ts";
-import { attempt, realpathSync } from "../base/fs.ts";
+import { realLocation } from "../base/fs.ts";
 import { contains, LOCAL_CONFIG, type Paths } from "../base/paths.ts";
 import { originOf, type Project, type Task, taskOrigin } from "../config/project.ts";
 import type { Job } from "./jobs.ts";
@@ -82,12 +81,6 @@ export class Claims {
   }
 }
 
-/** The real path, also of a file that does not exist yet. */
-export function realLocation(path: string): string {
-  const real = attempt(() => realpathSync(path));
-  return real ?? (dirname(path) === path ? path : join(realLocation(dirname(path)), basename(path)));
-}
-
 /** An exclusive task removes what it does not know, so its folder must hold nothing else that the project needs. */
 export function checkExclusive(task: Task, project: Project, jobs: Job[], paths: Paths): Diagnostic | undefined {
   const folder = realLocation(paths.absolute(task.outputDir));
@@ -98,7 +91,9 @@ export function checkExclusive(task: Task, project: Project, jobs: Job[], paths:
     ["generator sources", project.tasks.flatMap((other) => [other.sources, ...other.classpath])],
     [
       "generator sources",
-      jobs.flatMap((job) => (job.task === task ? [job.module.split("\0")[0], ...job.classpath] : [])),
+      jobs.flatMap((job) =>
+        job.task.dependsOn.includes(task.name) ? [] : [job.module.split("\0")[0], ...job.classpath],
+      ),
     ],
     ["its own inputs", jobs.flatMap((job) => (job.task === task ? [job.inputFrom, job.file] : []))],
     ["another task's outputs", others.map((other) => other.outputDir)],
@@ -114,14 +109,12 @@ export function checkExclusive(task: Task, project: Project, jobs: Job[], paths:
         !(what === "generator sources" && isImported(key)) &&
         contains(folder, realLocation(paths.absolute(key))),
     );
-    if (inside === undefined) continue;
-    return error(
-      `task "${task.name}" cannot be exclusive: ${task.outputDir} holds ${what}${inside === "." ? "" : ` (${inside})`}`,
-      {
-        origin: taskOrigin(task, "exclusive"),
-        hint: "give the task an outputDir of its own",
-      },
-    );
+    if (inside !== undefined) return notExclusive(task, what, inside);
   }
   return undefined;
+}
+
+export function notExclusive(task: Task, what: string, key: string): Diagnostic {
+  const message = `task "${task.name}" cannot be exclusive: ${task.outputDir} holds ${what}${key === "." ? "" : ` (${key})`}`;
+  return error(message, { origin: taskOrigin(task, "exclusive"), hint: "give the task an outputDir of its own" });
 }

@@ -9,7 +9,7 @@ import { type Entry, originOf, type Task } from "../config/project.ts";
 import { howToSet, isOn } from "../config/properties.ts";
 import { asText, mapStrings, type Packed } from "../config/value.ts";
 import { locateModule, type ModuleId, whereLooked } from "./locate.ts";
-import { filePlaceholder, substitute } from "./placeholders.ts";
+import { filePlaceholder, findMisspelt, substitute } from "./placeholders.ts";
 import { entryId } from "./select.ts";
 
 /** Seconds. */
@@ -56,6 +56,7 @@ class EntryExpander {
   /** The folders of the globs' fixed parts, and that of the current match. */
   private bases: string[] = [];
   private base = ".";
+  private warned = false;
 
   constructor(
     private readonly snapshot: Snapshot,
@@ -126,6 +127,12 @@ class EntryExpander {
   }
 
   private fill(key: string, text: string): string {
+    const stray = key === "input" || this.warned ? undefined : findMisspelt(text);
+    if (stray) {
+      this.warned = true;
+      const details = { origin: originOf(this.task, this.entry, key), job: this.id, hint: stray.hint };
+      this.result.problems.push(warning(`${stray.text} is no placeholder, and stays as it is`, details));
+    }
     return substitute(text, (name) => {
       const value = this.lookUp(key, name);
       return value !== undefined && key === "inputs" ? escapeGlob(value) : value;

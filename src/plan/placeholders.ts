@@ -17,3 +17,11 @@ export function filePlaceholder(name: string, file: string, base: string): strin
   if (base === "." || folder === base) return folder === base ? "." : folder;
   return folder.startsWith(`${base}/`) ? folder.slice(base.length + 1) : ".";
 }
+
+/** Text that looks as if it were meant to be a placeholder. */
+export function findMisspelt(text: string): { text: string; hint: string } | undefined {
+  const rest = text.includes("${") ? text.replace(PLACEHOLDER, "") : "";
+  const found = /\$\{(?:entry|file|output|prop\w*)\b[^{}]*\}/.exec(rest)?.[0];
+  const hint = "there are ${entry.name}, ${properties.NAME}, ${file.path}, ${file.stem} and ${file.dir}";
+  return found === undefined ? undefined : { text: found, hint };
+}

@@ -20,7 +20,7 @@ interface Load {
   unstable: string[];
 }
 
-type Found = Pick<Result, "seen" | "sets" | "untraced" | "unstable" | "loaded" | "readsOutside">;
+type Found = Pick<Result, "seen" | "sets" | "untraced" | "unstable" | "loaded" | "wrote" | "readsOutside">;
 
 /** A listing leaves out the outputs that the job has now. Those that it had are about to go, so the digest is the same. */
 function forOutputs([kind, subject, digest]: Observation, outputs: string[]): Observation {
@@ -69,7 +69,7 @@ export class Dependencies {
     const isSubject = (key: string): boolean =>
       scope.subjects.has(key) || (this.independent && !inPackage(key) && scope.seen.has(`file${key}`));
     this.memory.remember(closure.nodes, scope, isSubject);
-    if (scope.loadedChunk)
+    if (scope.loadedBundled)
       this.shareLoad(
         entries.flatMap((entry) => entry.active),
         scope,
@@ -94,6 +94,9 @@ export class Dependencies {
       untraced: scopes.find(({ untraced }) => untraced)?.untraced ?? closure.untraced ?? inherited.untraced,
       unstable: [...unstable, ...[...loads].flatMap((load) => load.unstable), ...modules.unstable],
       loaded: closure.loaded,
+      wrote: scopes.some(({ variableWrites }) => variableWrites.size > 0)
+        ? { running: [...scope.variableWrites], loading: [...loads].flatMap((load) => [...load.scope.variableWrites]) }
+        : undefined,
       readsOutside: this.readsOutside || closure.loaded.some(isOutside),
     };
   }
@@ -101,6 +104,7 @@ export class Dependencies {
   /** Ends a scope, and gives what changed while it was open. */
   private settle(scope: Scope): string[] {
     settleVariables(scope, this.tracing.variables);
+    for (const name of scope.variableReads.keys()) this.tracing.tracer.variablesRead.add(name);
     for (const [kind, subject] of scope.seen.values()) {
       this.readsOutside ||= isPathFact(kind) && isOutside(pathOf(subject)) && !inPackage(subject);
     }

@@ -2,7 +2,7 @@
 import { writeAll } from "../base/fs.ts";
 import { describeThrown } from "./errors.ts";
 import { takeLog } from "./log.ts";
-import type { Message, Request } from "./protocol.ts";
+import { failedResult, type Message, type Request } from "./protocol.ts";
 import { Runner } from "./runner.ts";
 import { installTracing } from "./trace/install.ts";
 
@@ -24,8 +24,10 @@ export async function runWorker([root = "", stateFolder = ""]: string[]): Promis
   const tracing = installTracing(root, stateFolder);
   const request = await receiving;
   const { snapshot } = tracing.tracer;
+  tracing.modules.expose(request.exposed);
   snapshot.paths.aliases.push(...request.aliases);
   for (const [name, value] of request.properties) snapshot.properties.set(name, value);
+  Bun.unsafe.setJITPolicy(1);
   const runner = new Runner(request, tracing);
   let index = 0;
   let abort: ((cause: unknown) => void) | undefined;
@@ -58,7 +60,9 @@ export async function runWorker([root = "", stateFolder = ""]: string[]): Promis
       // The timer keeps the process alive for the jobs that follow.
       setTimeout(() => fault.reject(Object.assign(cause, { stack: "" })));
     };
-    const result = await owner.run(index, () => runner.run(call, `${request.staging}${index}`, fault.promise));
+    const result = await owner
+      .run(index, () => runner.run(call, `${request.staging}${index}`, fault.promise))
+      .catch((cause) => failedResult(describeThrown(cause, snapshot.paths)));
     abort = undefined;
     result.log = takeLog(1);
     await send({ kind: "result", result, sets: runner.takeNewSets() });

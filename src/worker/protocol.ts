@@ -1,7 +1,7 @@
 // The messages between a run and its worker. One worker is one instance of one graph.
 import type { Diagnostic } from "../base/diagnostic.ts";
 import type { Alias } from "../base/paths.ts";
-import type { BundledEntry } from "../bundle/graph.ts";
+import type { BundledEntry, Exposed } from "../bundle/graph.ts";
 import type { ObservationSet } from "../cache/observation.ts";
 import type { Output, Trace } from "../cache/record.ts";
 import type { Packed } from "../config/value.ts";
@@ -37,7 +37,7 @@ export interface Request {
   /** Each call stages its output at this path with its index after it. */
   staging: string;
   properties: [string, Packed][];
-  graphFolder: string;
+  exposed: Exposed[];
   entries: [ModuleId, BundledEntry][];
   independent: boolean;
   calls: Call[];
@@ -67,6 +67,8 @@ export interface Result extends Trace {
   /** Modules that were found to hold state. */
   state: string[];
   mutates?: boolean;
+  /** The variables that it set, and those that its modules set as they loaded. */
+  wrote?: { running: string[]; loading: string[] };
   loaded: string[];
   readsOutside?: boolean;
 }

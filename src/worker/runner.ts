@@ -1,5 +1,5 @@
 // One call in the worker: loads its modules and input, calls doGenerate or apply, and stages the result.
-import { join } from "node:path";
+
 import {
   type Exports,
   exportOf,
@@ -11,8 +11,8 @@ import {
 import type { Context } from "../api/index.d.ts";
 import { callPlugin } from "../api/plugin.ts";
 import { validateWith } from "../api/standard-schema.ts";
-import { type Diagnostic, Failure } from "../base/diagnostic.ts";
-import { mkdirSync } from "../base/fs.ts";
+import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
+import { attempt, fstatSync, mkdirSync } from "../base/fs.ts";
 import type { BundledEntry } from "../bundle/graph.ts";
 import { selectByGlob } from "../cache/environment.ts";
 import { matchesOf, type ObservationSet } from "../cache/observation.ts";
@@ -31,6 +31,10 @@ import { Scope } from "./trace/tracer.ts";
 
 const MAX_PATH_LENGTH = 1024;
 const MAX_WARNINGS = 100;
+
+const WROTE_DIRECTLY = error("doGenerate wrote to ctx.output itself", {
+  hint: "write to its first parameter; codegen puts the file in place",
+});
 
 const nextTurn = setImmediate;
 
@@ -74,9 +78,7 @@ export class Runner {
     this.state = new StateWatch([process.env, tracing.properties]);
     this.rootForms = formsOf(tracing.tracer.paths.root);
     this.unsent = tracing.sets.entries();
-    installRuntime(tracing.tracer.paths, this.state, (specifier, importer) =>
-      tracing.modules.onImport(specifier, importer),
-    );
+    installRuntime(tracing, this.state);
   }
 
   takeNewSets(): [string, ObservationSet][] {
@@ -107,7 +109,7 @@ export class Runner {
       result.errors = describeThrown(cause, tracer.paths);
       result.failedAlone = cause instanceof Failure;
     }
-    if (process.cwd() !== tracer.paths.root) process.chdir(tracer.paths.root);
+    if (attempt(() => process.cwd()) !== tracer.paths.root) process.chdir(tracer.paths.root);
     // What the job's leftover timers do from here on belongs to no record.
     tracer.scope = new Scope(tracer.snapshot);
     const modules = progress.entries.flatMap((entry) => entry.modules);
@@ -122,7 +124,7 @@ export class Runner {
 
   /** Warnings are stored, and no stored text may hold a variable's value or the root's path. */
   private hideVariables(scope: Scope): (text: string) => string {
-    const hide = redactor([...scope.variableReads.keys()].flatMap((name) => scope.snapshot.env[name] ?? []));
+    const hide = redactor([...this.tracing.tracer.variablesRead].flatMap((name) => scope.snapshot.env[name] ?? []));
     return (text) =>
       hide(text.replaceAll(`${scope.snapshot.paths.root}/`, "").replaceAll(scope.snapshot.paths.root, "."));
   }
@@ -146,7 +148,11 @@ export class Runner {
     const [outer, scope] = [tracer.scope, new Scope(tracer.snapshot)];
     tracer.scope = scope;
     try {
-      const exports: Exports = await this.settled(() => import(join(this.request.graphFolder, entry.chunk)), progress);
+      const exports = await this.settled(async () => {
+        let last: Exports = {};
+        for (const path of entry.steps) last = await import(path);
+        return last;
+      }, progress);
       return entry.wrapped ? (exports.wrapped as Exports) : exports;
     } finally {
       tracer.scope = outer;
@@ -178,11 +184,7 @@ export class Runner {
       const exports = await this.load(call.inputModule, progress);
       if (!("default" in exports)) {
         const message = `${call.inputFrom} has no default export`;
-        throw new Failure({
-          severity: "error",
-          message,
-          hint: "export the input, or a function that gives it, as default",
-        });
+        throw new Failure(error(message, { hint: "export the input, or a function that gives it, as default" }));
       }
       value = await this.settled(
         () => (typeof exports.default === "function" ? exports.default() : exports.default),
@@ -195,6 +197,10 @@ export class Runner {
     }
     if (schema === undefined) return value;
     return validateWith(schema, value, "inputSchema", "input").catch((cause) => {
+      if (call.inputFrom === undefined && value === call.file && value !== undefined) {
+        const hint = 'the input is the matched path; for its content, add inputFrom = "${file.path}"';
+        return placed(cause, (diagnostic) => ({ ...diagnostic, origin: { path: ["forEach"] }, hint }));
+      }
       if (call.inputFrom === undefined) return atKey("input")(cause);
       return placed(cause, async ({ origin, ...diagnostic }) => ({
         ...diagnostic,
@@ -244,7 +250,11 @@ export class Runner {
       const staged = stageFile(staging, call.output, finder);
       returned = await invoke(staged.writer).finally(() => result.outputs.push(staged.finish()));
     }
-    if (typeof returned === "string" && result.outputs.every(({ size }) => size === 0)) warn(RETURNED_TEXT);
+    const isEmpty = result.outputs.every(({ size }) => size === 0);
+    if (isEmpty && typeof returned === "string") warn(RETURNED_TEXT);
+    else if (isEmpty && tracer.scope.written.has(call.output)) throw new Failure(WROTE_DIRECTLY);
+    else if (isEmpty && call.kind === "file" && fstatSync(1).size > 0)
+      warn("doGenerate printed text and wrote nothing; use out.line()");
     if (finder.found) tracer.see("root", "");
   }
 }

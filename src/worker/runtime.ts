@@ -1,13 +1,35 @@
 // `__codegen`, which bundled modules call (bundle/instrument.ts): their own locations, and the watch on their state.
 import { dirname, resolve } from "node:path";
-import { isRelative, type Paths } from "../base/paths.ts";
+import { isRelative } from "../base/paths.ts";
+import { moduleCandidates } from "../cache/lookup.ts";
 import type { StateWatch } from "./state.ts";
+import type { Tracing } from "./trace/install.ts";
+
+type Load = (specifier: string) => unknown;
 
 function metaOf(path: string, isBare: (specifier: string) => boolean): object {
   const dir = dirname(path);
   const url = Bun.pathToFileURL(path).href;
   const require = process.getBuiltinModule("node:module").createRequire(path);
   const locate = (specifier: string): string => (isBare(specifier) ? Bun.resolveSync(specifier, dir) : specifier);
+  async function load(target: unknown, options?: ImportCallOptions): Promise<unknown> {
+    const specifier = String(target);
+    return import(isRelative(specifier) ? resolve(dir, specifier) : locate(specifier), options);
+  }
+  /** esbuild's table for an import such as `./parts/${name}` knows each file by its full name only. */
+  const withFallback =
+    (outside: Load) =>
+    (table: Load) =>
+    (specifier: string): unknown => {
+      for (const candidate of moduleCandidates(specifier)) {
+        try {
+          return table(candidate);
+        } catch (cause) {
+          if ((cause as Error)?.message !== `Module not found in bundle: ${candidate}`) throw cause;
+        }
+      }
+      return outside(specifier);
+    };
   return {
     url,
     dir,
@@ -22,32 +44,31 @@ function metaOf(path: string, isBare: (specifier: string) => boolean): object {
       if (isRelative(specifier)) return new URL(specifier, url).href;
       return isBare(specifier) ? Bun.pathToFileURL(locate(specifier)).href : specifier;
     },
-    async import(target: unknown, options?: ImportCallOptions): Promise<unknown> {
-      const specifier = String(target);
-      return import(isRelative(specifier) ? resolve(dir, specifier) : locate(specifier), options);
-    },
+    import: load,
+    globImport: withFallback(load),
+    globRequire: withFallback(require),
   };
 }
 
-/** `onLookUp` hears of each bare specifier before it is resolved from a module's file. */
-export function installRuntime(
-  paths: Paths,
-  state: StateWatch,
-  onLookUp: (specifier: string, importer: string) => void,
-): void {
+export function installRuntime({ tracer, modules }: Tracing, state: StateWatch): void {
+  const { paths } = tracer;
   const { isBuiltin } = process.getBuiltinModule("node:module");
   const metas = new Map<string, object>();
   function meta(key: string): object {
     const path = paths.absolute(key);
     const isBare = (specifier: string): boolean => {
       const bare = !/^(?:\w+:|[\\/]|bun$)/.test(specifier) && !isBuiltin(specifier);
-      if (bare) onLookUp(specifier, path);
+      if (bare) modules.onImport(specifier, path);
       return bare;
     };
     if (!metas.has(key)) metas.set(key, metaOf(path, isBare));
     return metas.get(key) as object;
   }
+  const hold: StateWatch["hold"] = (module, values) => {
+    tracer.scope.loadedBundled = true;
+    state.hold(module, values);
+  };
   Object.defineProperty(globalThis, "__codegen", {
-    value: { meta, trust: state.trust, inspect: state.inspect, hold: state.hold },
+    value: { meta, trust: state.trust, inspect: state.inspect, hold },
   });
 }

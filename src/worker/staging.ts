@@ -3,9 +3,21 @@ import { join } from "node:path";
 import { openWriter } from "../api/writer.ts";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { digest, digestFile, finishDigest, startDigest } from "../base/digest.ts";
-import { closeSync, errorCode, lstatSync, openSync, readdirSync, readlinkSync, writeAll } from "../base/fs.ts";
+import {
+  chmodSync,
+  closeSync,
+  copyFileSync,
+  errorCode,
+  lstatSync,
+  openSync,
+  readdirSync,
+  readlinkSync,
+  renameSync,
+  writeAll,
+} from "../base/fs.ts";
 import { byCodePoint, child } from "../base/paths.ts";
-import { staysInside } from "../output/links.ts";
+import { TEMP_SUFFIX } from "../cache/snapshot.ts";
+import { modeOf, staysInside } from "../output/kinds.ts";
 import type { StagedOutput } from "./protocol.ts";
 
 /** The ways that a path may be written in an output, the longest first. */
@@ -40,6 +52,13 @@ export function collectFolder(staging: string, output: string, finder: RootFinde
       const stats = lstatSync(path);
       if (stats.isDirectory()) return collectFolder(staging, output, finder, relative);
       if (stats.isFile()) {
+        // A hard link would tie the output to its source.
+        if (stats.nlink > 1) {
+          copyFileSync(path, path + TEMP_SUFFIX);
+          renameSync(path + TEMP_SUFFIX, path);
+        }
+        // As it would be if it were restored.
+        chmodSync(path, modeOf(stats.mode & 0o100 ? "x" : "-"));
         const content = digestFile(path, (bytes) => finder.look(bytes));
         return [{ output: [key, content, stats.mode & 0o100 ? "x" : "-"], path, size: stats.size }];
       }

@@ -72,7 +72,13 @@ function turborepo(url: URL, env: Environment): Endpoint {
 
 /** Throws if the address is not one of the three kinds. A folder starts from the root. */
 export function openBackend(address: string, root: string, env: Environment): Backend {
-  if (!/^[a-z][a-z+]+:\/\//i.test(address)) return new FolderBackend(resolve(root, address));
+  if (!/^[a-z][a-z+]+:\/\//i.test(address))
+    return new FolderBackend(
+      resolve(
+        root,
+        address.replace(/^~(?=\/|$)/, () => env.HOME ?? "~"),
+      ),
+    );
   const url = URL.parse(address.replace(/^turbo\+/, ""));
   if (url?.protocol === "file:") return new FolderBackend(Bun.fileURLToPath(url));
   if (!url || !/^https?:$/.test(url.protocol))

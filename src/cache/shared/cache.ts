@@ -1,12 +1,13 @@
 // Restores from, and uploads to, the team's cache. Whatever goes wrong there costs one warning and a local run.
+import { isAbsolute } from "node:path";
 import { type Diagnostic, warning } from "../../base/diagnostic.ts";
 import { digest, digestJson } from "../../base/digest.ts";
-import { readFileSync, statSync, writeFileSync } from "../../base/fs.ts";
+import { existsSync, readFileSync, statSync, writeFileSync } from "../../base/fs.ts";
 import { limiter } from "../../base/limiter.ts";
 import { MAX_SHARED_BYTES } from "../../base/limits.ts";
 import { child } from "../../base/paths.ts";
 import type { CacheSettings } from "../../config/project.ts";
-import { staysInside } from "../../output/links.ts";
+import { staysInside } from "../../output/kinds.ts";
 import type { Job } from "../../plan/jobs.ts";
 import { findChanges } from "../changes.ts";
 import { allHold, type Sets } from "../observation.ts";
@@ -108,6 +109,8 @@ export class SharedCache {
     if (this.pushes) await this.put(digest(bytes), () => bytes);
     const found = await this.call((backend, signal) => backend.get(digest(bytes), signal));
     if (found ? !bytes.equals(found) : this.pushes) this.warn(new Error("it did not give back what was stored"));
+    if (this.label && isAbsolute(this.label) && !existsSync(this.label))
+      this.warn(new Error("the folder does not exist"));
     return this.warnings.length === 0;
   }
 

@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import { EXIT, error, Failure } from "../../base/diagnostic.ts";
+import { realLocation } from "../../base/fs.ts";
 import { inPackage, packageOf } from "../../base/paths.ts";
 import { UNSET } from "../../cache/environment.ts";
 import type { Observation } from "../../cache/observation.ts";
@@ -8,7 +9,6 @@ import { MISSING, pathOf } from "../../cache/snapshot.ts";
 import type { Context } from "../../engine/context.ts";
 import type { Outcome } from "../../engine/events.ts";
 import { run } from "../../engine/run.ts";
-import { realLocation } from "../../plan/claims.ts";
 import { moduleLabel } from "../../plan/locate.ts";
 import { matchesId, select, taskOfId } from "../../plan/select.ts";
 import { withContext } from "../context.ts";

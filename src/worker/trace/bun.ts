@@ -81,10 +81,17 @@ function seeProgram(tracer: Tracer, written: string, cwd: unknown = "."): void {
   tracer.see("program", isSame ? short : name);
 }
 
-/** The programs that a line of shell starts, as far as its text shows. */
+/** The programs that a line of shell starts, as far as its text shows. Quoted words may be secrets. */
+function programsIn(line: string): string[] {
+  const bare = line.replace(/(?<=^\s*)(["'])([^"'\s]+)\1/, "$2").replace(/"[^"]*"|'[^']*'/g, "");
+  return Array.from(
+    bare.matchAll(/(?:^|[|;&\n(])\s*(?:\w+=\S*\s+)*([\w./+-]+)(?![\w./+=-])/g),
+    (match) => match[1] as string,
+  );
+}
+
 function seeShellLine(tracer: Tracer, line: string, cwd?: unknown): void {
-  for (const [, program = ""] of line.matchAll(/(?:^|[|;&\n(])\s*(?:\w+=\S*\s+)*["']?([\w./+-]+)/g))
-    seeProgram(tracer, program, cwd);
+  for (const program of programsIn(line)) seeProgram(tracer, program, cwd);
 }
 
 function traceProcesses(tracer: Tracer, values: Environment): void {
@@ -94,10 +101,7 @@ function traceProcesses(tracer: Tracer, values: Environment): void {
       const cmd = (options?.cmd ?? []).map(String);
       const line = /(?:^|\/)(?:ba|da|z)?sh$/.test(cmd[0] ?? "") && cmd[1] === "-c" ? cmd[2] : undefined;
       tracer.untraced(
-        `starts a subprocess (${(line ?? cmd[0] ?? "")
-          .trim()
-          .split(/\s/)[0]
-          ?.replace(/.*[\\/]/, "")})`,
+        `starts a subprocess (${((line === undefined ? cmd : programsIn(line))[0] ?? "sh").replace(/.*[\\/]/, "")})`,
       );
       if (line === undefined) seeProgram(tracer, cmd[0] ?? "", options?.cwd ?? undefined);
       else seeShellLine(tracer, line, options?.cwd ?? undefined);

@@ -5,6 +5,7 @@ import { ACTIVE_VARIABLE } from "../../cache/environment.ts";
 import type { Environment } from "../../config/properties.ts";
 import { unpack } from "../../config/value.ts";
 import { SAVED_VARIABLES } from "../protocol.ts";
+import { wrap } from "./patch.ts";
 import type { Scope, Tracer } from "./tracer.ts";
 
 /** codegen sets these itself. */
@@ -50,10 +51,19 @@ export function traceEnvironment(tracer: Tracer): Environment {
       tracer.scope.listings++;
       return Object.keys(target).sort();
     },
+    deleteProperty(target, key): boolean {
+      if (key in target) tracer.scope.variableWrites.add(String(key));
+      return Reflect.deleteProperty(target, key);
+    },
     set(target, key, value): boolean {
+      if (target[key as string] !== String(value)) tracer.scope.variableWrites.add(String(key));
       return Reflect.set(real, key, String(value)) && Reflect.set(target, key, String(value));
     },
   });
+  const proxy = process.env;
+  wrap(globalThis, "structuredClone", (original, [value, ...rest]) =>
+    original(value === proxy ? { ...proxy } : value, ...rest),
+  );
   return values;
 }
 

@@ -4,10 +4,13 @@ import { dirname, isAbsolute } from "node:path";
 import { attempt, readFileSync } from "../../base/fs.ts";
 import { reachable } from "../../base/graph.ts";
 import { child, contains, inPackage, isRelative, packageName, packageOf, parent } from "../../base/paths.ts";
+import type { Exposed } from "../../bundle/graph.ts";
+import { Settings } from "../../bundle/tsconfig.ts";
 import { moduleCandidates } from "../../cache/lookup.ts";
 import { addSet, type Sets } from "../../cache/observation.ts";
 import { isInBinary } from "../errors.ts";
 import { NATIVE, NETWORK } from "./bun.ts";
+import { mentionsBun, takesFromBun } from "./bun-mentions.ts";
 import { wrap } from "./patch.ts";
 import { Scope, type Tracer } from "./tracer.ts";
 
@@ -35,19 +38,6 @@ export function nodeOf(key: string): string {
   return packageOf(key) ?? key;
 }
 
-function mentionsBun(bytes: Buffer): boolean {
-  for (let at = bytes.indexOf("Bun"); at >= 0; at = bytes.indexOf("Bun", at + 3)) {
-    if (!/\w/.test(bytes.toString("latin1", at + 3, at + 4))) return true;
-  }
-  return bytes.includes('"bun"') || bytes.includes("'bun'") || bytes.includes("meta.env");
-}
-
-/** Whether code takes a member from Bun, by any of the usual ways to write that. */
-function takesFromBun(text: string, member: string): boolean {
-  const destructured = String.raw`\{[^{}]*\b${member}\b[^{}]*\}\s*(?:=\s*(?:\w+\.)?Bun\b|(?:from|=[^;\n]*\()\s*["']bun["'])`;
-  return new RegExp(String.raw`\b(?:[bB]un\d*|meta)(?:\??\.|\[["'])${member}\b|${destructured}`).test(text);
-}
-
 export class Modules {
   /** Files that changed while they were being loaded. That spoils every later job. */
   readonly unstable: string[] = [];
@@ -55,6 +45,7 @@ export class Modules {
   private readonly files = new Set<string>();
   private readonly closures = new Map<string, Closure>();
   private resolving = false;
+  private exposed = new Map<string, Exposed[1]>();
 
   constructor(
     private readonly tracer: Tracer,
@@ -71,7 +62,10 @@ export class Modules {
         for (const namespace of ["node", "bun"]) {
           build.onResolve({ filter: /(?:)/, namespace }, ({ path }) => void this.hooks.builtin(`${namespace}:${path}`));
         }
-        build.onResolve({ filter: /(?:)/ }, ({ path, importer }) => void this.onImport(path, importer));
+        build.onResolve({ filter: /(?:)/ }, ({ path, importer }) => {
+          const chunk = this.chunkFor(this.onImport(path, importer));
+          return chunk === undefined ? undefined : { path: chunk };
+        });
       },
     });
     wrap(Module, "_resolveFilename", (original, args) => {
@@ -88,13 +82,15 @@ export class Modules {
     });
   }
 
-  onImport(specifier: string, importer: string): void {
-    // The bundle's own imports come here as they are written, without "node:".
-    if (!specifier.includes("/") || specifier.endsWith("/promises")) this.hooks.builtin(specifier);
+  /** Gives the file that the import means. */
+  onImport(specifier: string, importer: string): string | undefined {
     try {
-      if (!this.resolving) this.resolve(specifier, importer, () => Bun.resolveSync(specifier, dirname(importer)));
+      return this.resolving
+        ? undefined
+        : this.resolve(specifier, importer, () => Bun.resolveSync(specifier, dirname(importer)));
     } catch {
       // The import itself now fails in the same way.
+      return undefined;
     }
   }
 
@@ -126,6 +122,25 @@ export class Modules {
     return closure;
   }
 
+  expose(modules: Exposed[]): void {
+    this.exposed = new Map(modules);
+  }
+
+  /** A module that is in the bundle is taken from there, so that it exists once. */
+  private chunkFor(path: string | undefined): string | undefined {
+    const key = path !== undefined && this.exposed.size > 0 ? this.tracer.paths.key(path) : "";
+    const chunk = this.exposed.get(key)?.chunk;
+    for (const module of chunk ? reachable([key], (other) => this.exposed.get(other)?.imports) : []) {
+      const { imports } = this.exposed.get(module) ?? {};
+      if (!imports) continue;
+      const node = this.node(nodeOf(module));
+      node.fresh.see("file", module);
+      for (const other of imports) node.imports.add(nodeOf(other));
+      this.closures.clear();
+    }
+    return chunk;
+  }
+
   private node(key: string): Node {
     const node = this.nodes.get(key) ?? { imports: new Set(), fresh: new Scope(this.tracer.snapshot), envReaders: [] };
     this.nodes.set(key, node);
@@ -148,7 +163,6 @@ export class Modules {
   private note(specifier: string, importer: string, path: string | undefined): void {
     const { tracer } = this;
     if (path !== undefined && contains(this.stateFolder, path)) {
-      if (!this.files.has(path)) tracer.scope.loadedChunk = true;
       if (!this.files.has(path)) this.scan(path, undefined);
       this.files.add(path);
       return;
@@ -189,12 +203,16 @@ export class Modules {
       for (const folder of inPackage(from) ? [] : tracer.paths.ancestors(parent(from)))
         scope.see("file", child(folder, "package.json"));
     } else if (!/^\w+:/.test(specifier)) {
+      const mapped =
+        inPackage(from) || contains(this.stateFolder, tracer.paths.absolute(from))
+          ? []
+          : new Settings(scope).mappings(parent(from), specifier);
+      for (const candidate of mapped.flatMap(moduleCandidates)) scope.see("kind", candidate);
       const folder = scope.see("package", `${packageOf(from) ?? parent(from)}\0${packageName(specifier)}`);
       if (found === undefined || !inPackage(found)) scope.see("file", `${folder}/package.json`);
     }
   }
 
-  /** Some members of `Bun` cannot be replaced, so code that could reach them is recognised by its text. */
   private scan(path: string, node: Node | undefined): void {
     const bytes = attempt(() => readFileSync(path));
     if (!bytes || !mentionsBun(bytes)) return;

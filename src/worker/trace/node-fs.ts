@@ -178,6 +178,13 @@ export function traceNodeFs(tracer: Tracer): void {
       read(source);
       tracer.see("mode", tracer.keyOf(source));
       tracer.wrote(target);
+      // A new link changes the file's change time.
+      if (name === "link") tracer.scope.changeTimes.delete(tracer.keyOf(source) ?? "");
+    });
+  }
+  for (const name of ["symlink", "cp"]) {
+    trace(name, () => {
+      tracer.madeLinks = true;
     });
   }
   trace("writeFile", (path, _, options) => {

@@ -1,6 +1,6 @@
 // Where observations go as the patched APIs report them.
 import { isAbsolute, resolve, sep } from "node:path";
-import { attempt, realpathSync } from "../../base/fs.ts";
+import { attempt, realLocation, realpathSync } from "../../base/fs.ts";
 import { contains, inPackage, type Paths, parent } from "../../base/paths.ts";
 import { digestOf, type ObservationKind, Observer } from "../../cache/observation.ts";
 import { pathOf, type Snapshot } from "../../cache/snapshot.ts";
@@ -15,12 +15,13 @@ export class Scope extends Observer {
   /** The change time of each file when it was first read. */
   readonly changeTimes = new Map<string, number | undefined>();
   readonly variableReads = new Map<string, number>();
+  readonly variableWrites = new Set<string>();
   /** How often it listed the environment. */
   listings = 0;
   untraced: string | undefined;
   untracedInPackage: string | undefined;
   /** It loaded a part of the bundle on demand. */
-  loadedChunk = false;
+  loadedBundled = false;
 
   /** `own` are its outputs, which it does not see in listings. `subjects` are the files that its entry names. */
   constructor(
@@ -60,6 +61,10 @@ export class Tracer {
   scope: Scope;
   /** Folders that hold nothing from outside: the state, and temporary folders that jobs made. */
   readonly scratch: string[];
+  /** The names of all variables that were read in this process. */
+  readonly variablesRead = new Set<string>();
+  /** Some job has made a link, so a path in a scratch folder may lead out of it. */
+  madeLinks = false;
   private isGlobbing = false;
 
   constructor(
@@ -72,7 +77,7 @@ export class Tracer {
   }
 
   /** The key of a path in any form that the APIs take; undefined for what needs no observing. */
-  keyOf(target: unknown, cwd: string = process.cwd()): string | undefined {
+  keyOf(target: unknown, cwd: string = attempt(() => process.cwd()) ?? this.paths.root): string | undefined {
     const isUrl = target instanceof URL && target.protocol === "file:";
     const text = isUrl
       ? Bun.fileURLToPath(target)
@@ -81,7 +86,11 @@ export class Tracer {
         : target;
     if (typeof text !== "string" || text.includes("\0")) return undefined;
     const path = /[^./\\][/\\]+\.\.(?:[/\\]|$)/.test(text) ? this.followUpward(text, cwd) : resolve(cwd, text);
-    if (this.scratch.some((folder) => contains(folder, path)) || HARMLESS_DEVICES.test(path)) return undefined;
+    if (HARMLESS_DEVICES.test(path)) return undefined;
+    if (this.scratch.some((folder) => contains(folder, path))) {
+      const real = this.madeLinks ? realLocation(path) : path;
+      return real === path ? undefined : this.keyOf(real);
+    }
     return this.paths.key(path);
   }
 

@@ -1,3 +1,9 @@
+// The kinds of output: plain files, executables and links.
+
+export function modeOf(kind: string | undefined): number {
+  return (kind === "x" ? 0o777 : 0o666) & ~process.umask();
+}
+
 /**
  * Whether a link at `path` (from its output folder) points inside that folder. `..` may only come first: after a
  * name that is itself a link, it could lead anywhere.
