@@ -59,9 +59,15 @@ export const checksum = ${Bun.hash.crc32(readFileSync(esbuild))};`,
         loader: "js",
       }));
       // esbuild uses the last two only for its synchronous API and for `transform`.
-      build.onResolve({ filter: /^(?:child_process|tty|crypto|worker_threads)$/ }, ({ importer }) =>
-        /esbuild.lib.main\.js$/.test(importer) ? { path: join(ROOT, "src/bundle/host.ts") } : undefined,
-      );
+      build.onLoad({ filter: /esbuild.lib.main\.js$/ }, ({ path }) => {
+        const host = `require(${JSON.stringify(join(ROOT, "src/bundle/host.ts"))})`;
+        return {
+          contents: readFileSync(path, "utf8").replace(
+            /require\("(?:child_process|tty|crypto|worker_threads)"\)/g,
+            () => host,
+          ),
+        };
+      });
       // Its main file finds its parts in a way that no bundler can follow.
       build.onResolve({ filter: /^jsonc-parser$/ }, () => ({
         path: Bun.resolveSync("jsonc-parser/lib/esm/main.js", ROOT),
@@ -88,8 +94,8 @@ export async function compile({ outfile, esbuild, cross }: Target, root: string 
       autoloadBunfig: false,
       autoloadPackageJson: true,
       autoloadTsconfig: true,
-      // Most runs are over before compiling their code to machine code would pay. The worker sets this back.
-      jitPolicy: 8,
+      // Most runs are over before compiling their code to machine code would pay. A worker that loads packages sets this back.
+      jitPolicy: 32,
       ...cross,
     },
   });

@@ -22,10 +22,11 @@ export function reveal(snapshot: Snapshot, subject: string): string {
 /** `isPublic` tells the properties that the config itself gives. */
 export function conceal(snapshot: Snapshot, seen: Observation[], isPublic: (name: string) => boolean): Observation[] {
   const sources = seen.filter(([kind, name]) => kind === "env" || (kind === "property" && !isPublic(name)));
+  if (sources.length === 0) return seen;
   const secrets = sources
     .map(([kind, name]) => [secretOf(snapshot, kind, name), `\u0001${kind}:${name}\u0001`] as const)
     .filter(([value]) => value.length >= SHORTEST_SECRET);
-  if (secrets.length === 0) return seen;
+
   return seen.map(([kind, subject, digest]) => {
     const [value, mark] =
       (kind !== "env" && kind !== "property" && secrets.find(([text]) => subject.includes(text))) || [];

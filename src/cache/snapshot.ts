@@ -89,6 +89,8 @@ export class Snapshot {
   private readonly stats = new Map<string, Stats | undefined>();
   private readonly derived = new Map<string, unknown>();
 
+  /** The inodes of the files that this run has replaced or removed; undefined if one was a link, or is not known. */
+  private replaced: Set<number> | undefined = new Set();
   /** Facts that `holds` has confirmed by their stamps alone. */
   private confirmed: Fact[] = [];
 
@@ -156,14 +158,22 @@ export class Snapshot {
     this.derived.clear();
   }
 
-  /** Looks at every fact again now. */
+  /** Looks again at every fact that this run's writes may have changed, through whatever links. */
   refresh(): void {
+    const { replaced } = this;
+    this.replaced = new Set();
     this.advance();
-    for (const memo of this.memos.values()) if (memo.used) this.fact(memo.kind, memo.subject);
+    for (const { used, kind, subject, stamp } of this.memos.values()) {
+      const isOtherFile = stamp && (kind === "file" || kind === "output") && replaced?.has(stamp[3]) === false;
+      if (used && !isOtherFile) this.fact(kind, subject);
+    }
   }
 
   /** Notes an output that this run has just written or removed, which is no drift. */
   wrote(key: string, value: string): void {
+    const old = this.memos.get(`output${key}`);
+    if (old?.stamp && /[x-]$/.test(old.value)) this.replaced?.add(old.stamp[3]);
+    else if (old?.value !== MISSING) this.replaced = undefined;
     const stats = statsOf(this.paths.absolute(key), false);
     const stamp = stats && stampOf(stats);
     this.memos.set(`output${key}`, {

@@ -25,8 +25,7 @@ function taskNameOf(sourceSet: string): string {
   return sourceSet === "main" ? "generate" : `generate${sourceSet.charAt(0).toUpperCase()}${sourceSet.slice(1)}`;
 }
 
-function makeEntry(table: EntryTable, defaults: EntryTable, entry: Omit<Entry, "keys">, problems: Diagnostic[]): Entry {
-  const own = Object.fromEntries(Object.entries(table).filter(([, value]) => value !== undefined)) as EntryTable;
+function makeEntry(own: EntryTable, defaults: EntryTable, entry: Omit<Entry, "keys">, problems: Diagnostic[]): Entry {
   const hasInput = own.input !== undefined || own.inputFrom !== undefined;
   // `input` and `inputFrom` are two ways to give one thing, so either overrides both.
   const base = hasInput ? { ...defaults, input: undefined, inputFrom: undefined } : defaults;

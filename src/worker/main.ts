@@ -27,7 +27,7 @@ export async function runWorker([root = "", stateFolder = ""]: string[]): Promis
   tracing.modules.expose(request.exposed);
   snapshot.paths.aliases.push(...request.aliases);
   for (const [name, value] of request.properties) snapshot.properties.set(name, value);
-  Bun.unsafe.setJITPolicy(1);
+  if (request.entries.some(([, { packages }]) => packages.length > 0)) Bun.unsafe.setJITPolicy(1);
   const runner = new Runner(request, tracing);
   let index = 0;
   let abort: ((cause: unknown) => void) | undefined;

@@ -196,8 +196,11 @@ export class Modules {
       );
       const isPlain = found !== undefined && inPackage(found) && (found === `${base}.js` || found === `${base}.json`);
       if (base === undefined || base === found || isPlain) return;
-      for (const candidate of moduleCandidates(base))
-        if (scope.see("kind", candidate) === "file") scope.see("real", candidate);
+      // An installed package gains no TypeScript files, and holds no links.
+      if (inPackage(base)) for (const ending of [".js", ".json", "/index.js"]) scope.see("kind", base + ending);
+      else
+        for (const candidate of moduleCandidates(base))
+          if (scope.see("kind", candidate) === "file") scope.see("real", candidate);
       if (scope.see("kind", base) === "dir") scope.see("file", child(base, "package.json"));
     } else if (specifier.startsWith("#")) {
       for (const folder of inPackage(from) ? [] : tracer.paths.ancestors(parent(from)))
