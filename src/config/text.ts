@@ -48,3 +48,12 @@ export function readBytes(path: string, file: string, limit: number): Buffer {
   }
   throw new Failure(error(`${file} is larger than the limit of ${limit >> 20} MB`, { file, hint: "split it up" }));
 }
+
+/** What pasting or saving may have done to a line that does not parse, in any format. */
+export function adviceForLine(line: string): string | undefined {
+  if (/[“”‘’]/.test(line)) return "use straight quotes";
+  if (/[\u00a0\u200b\u3000\ufeff]/.test(line)) return "the line holds an invisible or non-breaking space; retype it";
+  if (line.includes("\r")) return "save the file with LF or CRLF line ends";
+  if (line.startsWith("```")) return "remove this Markdown fence";
+  return /^(?:<{7}|={7}|>{7})/.test(line) ? "resolve the merge conflict" : undefined;
+}

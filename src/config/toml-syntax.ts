@@ -2,15 +2,14 @@
 import { type AST, ParseError, parseTOML } from "toml-eslint-parser";
 import { error, Failure, type KeyPath, type Position, positionAt } from "../base/diagnostic.ts";
 import { getKey, setKey, type Table } from "./table.ts";
+import { adviceForLine } from "./text.ts";
 
 const USE_SLASHES = 'a backslash starts an escape here; write paths with forward slashes, as in "gen/main"';
 
 function adviceFor(message: string, source: string, column: number): string {
   if (/"[^"]*\\/.test(source.slice(0, column + 1)) && /escape|code point/i.test(message)) return USE_SLASHES;
-  if (/[“”‘’]/.test(source)) return "use straight quotes";
-  if (/[\u00a0\u200b\u3000\ufeff]/.test(source)) return "the line holds an invisible or non-breaking space; retype it";
-  if (source.includes("\r")) return "save the file with LF or CRLF line ends";
-  if (/^(?:<{7}|={7}|>{7})/.test(source)) return "resolve the merge conflict";
+  const common = adviceForLine(source);
+  if (common) return common;
   if (/multiple times/.test(message)) {
     return source.includes("dirGenerator")
       ? "a task has at most one directory generator; move this one to a task of its own"

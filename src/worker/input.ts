@@ -3,7 +3,7 @@ import { extname } from "node:path";
 import { error, Failure, type KeyPath, type Position, positionAt } from "../base/diagnostic.ts";
 import { MAX_INPUT_BYTES } from "../base/limits.ts";
 import type { Paths } from "../base/paths.ts";
-import { decodeText, readBytes } from "../config/text.ts";
+import { adviceForLine, decodeText, readBytes } from "../config/text.ts";
 import { pack, unpack } from "../config/value.ts";
 
 export interface InputFile {
@@ -16,8 +16,9 @@ export interface InputFile {
 type Parsed = Omit<InputFile, "text">;
 
 function syntaxError(format: string, message: string, file: string, text: string, offset: number | undefined): Failure {
-  const place = offset === undefined ? {} : positionAt(text, offset);
-  return new Failure(error(`invalid ${format}: ${message}`, { file, ...place, hint: `correct the ${format} here` }));
+  const place = offset === undefined ? undefined : positionAt(text, offset);
+  const hint = adviceForLine(place?.source ?? "") ?? `correct the ${format} here`;
+  return new Failure(error(`invalid ${format}: ${message}`, { file, ...place, hint }));
 }
 
 function nearest(text: string, path: KeyPath, offsetOf: (path: KeyPath) => number | undefined): Position | undefined {

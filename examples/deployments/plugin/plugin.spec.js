@@ -1,4 +1,4 @@
-// Run with: node --test plugin/plugin.spec.js
+// With the package codegen-toml installed, run: node --test plugin/plugin.spec.js
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { applyPlugin, runGenerator } from "codegen-toml/testing";

@@ -20,7 +20,9 @@ class FolderBackend implements Backend {
 
   async get(key: string): Promise<Uint8Array | undefined> {
     try {
-      if (statSync(this.path(key)).size > MAX_SHARED_BYTES) throw new Error("an entry is larger than the limit");
+      const stats = statSync(this.path(key));
+      if (!stats.isFile()) throw new Error("an entry is damaged: it is not a file");
+      if (stats.size > MAX_SHARED_BYTES) throw new Error("an entry is larger than the limit");
       return readFileSync(this.path(key));
     } catch (cause) {
       if (errorCode(cause) === "ENOENT") return undefined;
