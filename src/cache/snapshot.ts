@@ -204,7 +204,7 @@ export class Snapshot {
 
   /** The facts that this run asked for, or else the others that have a stamp. */
   facts(used = true): Fact[] {
-    const facts: Fact[] = used ? [...this.confirmed] : [];
+    const facts: Fact[] = used ? this.confirmed.filter(([kind, subject]) => !this.memos.get(kind + subject)?.used) : [];
     for (const { kind, subject, value, stamp, age, used: isUsed } of this.memos.values()) {
       if (isUsed !== used) continue;
       if (stamp && age >= RECENT_MS) facts.push([kind, subject, value, stamp]);

@@ -1,6 +1,6 @@
 // A run, as lines for people or as one JSON document.
 import { EXIT } from "../base/diagnostic.ts";
-import type { Emit, Outcome, RunResult } from "../engine/events.ts";
+import { changedOutputs, type Emit, type Outcome, type RunResult } from "../engine/events.ts";
 import type { Workspace } from "../engine/workspace.ts";
 import { diagnosticJson, printDiagnostics } from "./diagnostics.ts";
 import type { Invocation } from "./invocation.ts";
@@ -19,10 +19,7 @@ const STYLES: Record<string, Style> = {
 const SHOWN_REASONS = 3;
 
 export function changedFiles({ outcomes, removed }: RunResult): string[] {
-  return [
-    ...outcomes.flatMap(({ files }) => files.flatMap(({ path, change }) => (change === "unchanged" ? [] : [path]))),
-    ...removed,
-  ];
+  return [...changedOutputs(outcomes), ...removed];
 }
 
 export function exitCodeOf({ diagnostics }: RunResult, isOutOfDate: boolean): number {

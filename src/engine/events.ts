@@ -40,6 +40,13 @@ export function makeOutcome(job: Job, status: Status, details: Partial<Outcome> 
   return { id: job.id, job, status, changes: [], ms: 0, files: [], errors: [], ...details };
 }
 
+/** The outputs that were created or updated, or under `check` would be. */
+export function changedOutputs(outcomes: Outcome[]): string[] {
+  return outcomes.flatMap(({ record, files }) =>
+    (record ? files : []).filter(({ change }) => change !== "unchanged").map(({ path }) => path),
+  );
+}
+
 export type Event =
   | { kind: "waiting" }
   | { kind: "printed"; by: string; log: string }

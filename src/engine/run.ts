@@ -8,7 +8,7 @@ import type { Task } from "../config/project.ts";
 import { OWNERSHIP_FILE } from "../output/ownership.ts";
 import type { Job } from "../plan/jobs.ts";
 import type { Context } from "./context.ts";
-import { makeOutcome, type Outcome, type RunResult } from "./events.ts";
+import { changedOutputs, makeOutcome, type Outcome, type RunResult } from "./events.ts";
 import { runInstance } from "./instance.ts";
 import { Landing } from "./land.ts";
 import { loadPlan } from "./project.ts";
@@ -71,7 +71,7 @@ class Pass {
         await Promise.all(task.dependsOn.map((name) => running.get(name)));
         const blockedBy = task.dependsOn.map((name) => failures.get(name)).find(Boolean);
         const outcomes = await this.runTask(task, blockedBy);
-        // Under `check`, a failure may come from an output that is out of date, which is known only at the end.
+
         failures.set(task.name, blockedBy ?? outcomes.find(({ status }) => status === "failed")?.id);
         return outcomes;
       };
@@ -178,8 +178,7 @@ export async function run(context: Context): Promise<RunResult> {
       ? new Failure([...context.disk.warnings, ...cause.diagnostics], cause.exitCode)
       : cause;
   });
-  const differs =
-    removed.length > 0 || outcomes.some(({ files }) => files.some(({ change }) => change !== "unchanged"));
+  const differs = removed.length > 0 || changedOutputs(outcomes).length > 0;
   if (options.mode !== "write" && differs) (await import("./reads.ts")).blockReaders(context, outcomes, removed);
   const made = outcomes.flatMap(({ status, record }) => (status === "ran" && record ? [record] : []));
   const shared = await context.sharedCache(made.length > 0 && options.mode !== "verify");

@@ -7,7 +7,7 @@ import { isPathFact, pathOf } from "../cache/snapshot.ts";
 import { Ownership } from "../output/ownership.ts";
 import { type Checked, diffsOf } from "./check.ts";
 import { Context, type RunOptions } from "./context.ts";
-import type { Emit, RunResult } from "./events.ts";
+import { changedOutputs, type Emit, type RunResult } from "./events.ts";
 import { Repository } from "./git.ts";
 import { IndexCopy } from "./index-copy.ts";
 import { run } from "./run.ts";
@@ -79,10 +79,7 @@ export class StagedCheck {
 
   /** The changed paths that are no part of any commit. */
   private uncommitted({ snapshot }: Context, top: string, { outcomes, removed }: RunResult): Set<string> {
-    const changed = [
-      ...removed,
-      ...outcomes.flatMap(({ files }) => files.flatMap(({ path, change }) => (change === "unchanged" ? [] : [path]))),
-    ];
+    const changed = [...removed, ...changedOutputs(outcomes)];
     const names = changed.map((key) =>
       this.fromTop(
         this.repository.top,

@@ -12,7 +12,7 @@ function messagesIn(namespace: protobuf.NamespaceBase): protobuf.Type[] {
 }
 
 /** One TypeScript file for each message, those of imported .proto files included. */
-export function doGenerate(dir: string, entry: string) {
+export function doGenerate(dir: string, entry: string): void {
   for (const { name, fieldsArray } of messagesIn(protobuf.loadSync(entry).resolveAll())) {
     const used = new Set(fieldsArray.flatMap((field) => field.resolvedType?.name ?? []));
     const imports = [...used].map((type) => `import type { ${type} } from "./${type}";\n`);
