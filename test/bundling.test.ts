@@ -8,7 +8,7 @@ const inSources = (files) =>
 test("functions and classes keep their names, and their text has nothing of the bundler's", async () => {
   const top = `import { User as A } from "./one.ts"; import { User as B } from "./two.ts";
     class Node { static make() { return new Node(); } }
-    function helper(x) { const twice = (y) => y * 2; function inner() {} class C {} return [twice(x), inner.name, C.name]; }`;
+    function helper(x) { const twice = (y) => y * 2; const o = { "a-b": () => 1 }; const read = () => o; read(); function inner() {} class C {} return [twice(x), inner.name, C.name]; }`;
   using project = projectOf(
     {
       a: gen("[A.name, B.name, Node.name, eval(`(${helper})`)(2), String(helper).includes('__')]", top),
@@ -120,4 +120,56 @@ test("an exclusive task is refused a folder with a module that its generator imp
   );
   project.write({ "codegen.toml": `[tasks.generate]\nexclusive = true\n${entry("a")}` });
   expect([(await project.run("generate")).code, project.exists("gen/main/helper.ts")]).toEqual([2, true]);
+});
+
+test("tsconfig.json's compiler options apply, in imported files too", async () => {
+  const decorated = "const seen = []; const D = (_, key) => void seen.push(typeof key); class A { @D m() {} }";
+  using project = projectOf(
+    {
+      a: gen(
+        "[seen, other, tag]",
+        `import { seen as other } from "./other"; import tag from "./tag.tsx"; ${decorated}`,
+      ),
+    },
+    {
+      ...inSources({
+        "other.ts": `${decorated} export { seen };`,
+        "tag.tsx": "const h = (name) => name; export default <b />;",
+      }),
+      "tsconfig.json": '{ "compilerOptions": { "experimentalDecorators": true, "jsxFactory": "h" } }',
+    },
+  );
+  await project.generate();
+  expect(project.output("a")).toBe("string,string,b");
+  await project.replace("tsconfig.json", "true", "false").generate();
+  expect(project.output("a")).toBe("object,object,b");
+});
+
+test("cycles and registrations keep their order, whatever the other generators import", async () => {
+  const defines = (name) => `import { define } from "./registry.ts"; export const ${name} = define("${name}");`;
+  using project = projectOf(
+    {
+      a: gen(
+        "[x, all, new Sub().name]",
+        'import { x } from "./x.ts"; import "./one.ts"; import "./two.ts"; import { all } from "./registry.ts"; import { Sub } from "./index.ts";',
+      ),
+      b: gen("y", 'import "./x.ts"; import { y } from "./y.ts"; import "./two.ts";'),
+    },
+    inSources({
+      "x.ts": "import { y } from './y.ts'; export const x = 'x' + y; export function f() { return 1; }",
+      "y.ts": "import { f } from './x.ts'; export const y = 'y' + f();",
+      "registry.ts": "export const all = []; export const define = (name) => all.push(name);",
+      ...{
+        "one.ts": defines("one"),
+        "two.ts": defines("two"),
+        "index.ts": "export * from './base.ts'; export * from './sub.ts';",
+      },
+      "base.ts": "import './index.ts'; export class Base { name = 'base'; }",
+      "sub.ts": "import { Base } from './index.ts'; export class Sub extends Base {}",
+    }),
+  );
+  for (const computed of ["", "export const load = (name) => import(name);"]) {
+    await project.write({ "src/generators/b.ts": project.read("src/generators/b.ts") + computed }).generate("--force");
+    expect([project.output("a"), project.output("b")]).toEqual(["xy1,one,two,base", "y1"]);
+  }
 });

@@ -47,8 +47,14 @@ test("a generator that stops writing CRLF does change its output", async () => {
 });
 
 test("a job that needs an output which is out of date is blocked", async () => {
-  using project = projectOf({ a: READS, b: gen("read('gen/main/a.txt')"), c: gen("1") }, { "in.txt": "1" });
-  expect(await project.json("check")).toMatchObject({ code: 1, status: { a: "ran", b: "blocked", c: "ran" } });
+  using project = projectOf(
+    { a: READS, b: gen("read('gen/main/a.txt')"), c: gen("1"), d: gen("read('gen/main/b.txt')") },
+    { "in.txt": "1" },
+  );
+  expect(await project.json("check")).toMatchObject({
+    code: 1,
+    status: { a: "ran", b: "blocked", c: "ran", d: "blocked" },
+  });
   await project.generate();
   expect(await project.write({ "in.txt": "2" }).json("check")).toMatchObject({
     code: 1,
@@ -237,4 +243,13 @@ test("in the copy, workspace packages come from the index, ignored folders are f
     code: 1,
     stdout: expect.stringContaining("+two,build/deep/x.csv,true"),
   });
+});
+
+test("a hook that is a link, and goes by its own name, keeps working", async () => {
+  using project = makeProject({ "codegen.toml": "", dispatch: '#!/bin/sh\necho "called as $(basename "$0") with $#"' });
+  await project.sh("git init -q .; chmod +x dispatch; ln -s ../../dispatch .git/hooks/pre-commit; git add -A");
+  await project.run("hook", "install");
+  expect((await project.exec(["git", "commit", "-qm", "x"])).text).toContain("called as pre-commit with 0");
+  await project.run("hook", "uninstall");
+  expect(await project.sh("readlink .git/hooks/pre-commit")).toBe("../../dispatch\n");
 });

@@ -118,3 +118,13 @@ test("a file of any name is followed, and is never taken for make's own syntax",
     { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 25) },
   );
 });
+
+test("a link that is pointed at an older file is noticed", async () => {
+  using project = projectOf({ a: gen("read('link')") }, { Makefile: MAKEFILE, one: "1", two: "2" }).link("link", "one");
+  expect([
+    await calls(project),
+    await calls(project),
+    await calls(project.link("link", "two")),
+    project.output("a"),
+  ]).toEqual([1, 0, 1, "2"]);
+});

@@ -221,3 +221,22 @@ test.each(["gen/main/../../escaped", "escaped", "gen/main//escaped"])(
     expect(project.exists("escaped")).toBe(false);
   },
 );
+
+test("a store that answers, but slowly, is given up with one warning", async () => {
+  using server = mockServer(() => Bun.sleep(2500));
+  using project = projectOf({ a: gen("1") });
+  Object.assign(project.env, PUSH, { CODEGEN_CACHE: server.url });
+  await expectOneWarning(project, /too slow/);
+});
+
+test("no value that went into a path is uploaded", async () => {
+  using server = mockServer();
+  using project = projectOf({
+    a: gen("fs.existsSync(process.env.ONE + process.env.TWO)"),
+    b: gen("1", "fs.existsSync(process.env.ONE);"),
+  });
+  Object.assign(project.env, PUSH, { CODEGEN_CACHE: server.url, ONE: "s3cret-one", TWO: "s3cret-two" });
+  await project.generate();
+  expect(Buffer.concat([...server.entries.values()]).toString()).not.toContain("s3cret");
+  expect(await statusesOfClone(project)).toEqual(["restored", "ran"]);
+});

@@ -7,8 +7,7 @@ import { asciiJson, evaluates, isFunction, namesIn, pathName } from "./syntax.ts
 export interface ModuleTraits {
   /** It runs code as it loads, so it may read files then. */
   active: boolean;
-  /** It has statements that run for their effects, so it matters what loads after it. */
-  effects: boolean;
+
   computesImports: boolean;
   /** It has data that a job could change. */
   mutable: boolean;
@@ -120,7 +119,7 @@ export function exposeBindings(
       expression?.type !== "Literal" &&
       !/^(?:__(?:name|export|reExport)|init_\w+)$/.test(calleeOf(expression) ?? "")
     ) {
-      traits.active = traits.effects = true;
+      traits.active = true;
     }
   }
   const [first, last] = [statements[0], statements.at(-1)];

@@ -203,7 +203,7 @@ class Builder {
       state: [...new Set(modules.flatMap((key) => traits.get(key)?.state ?? []))],
       packages: all.filter((key) => !bundled.has(key)),
       files,
-      digest: digestJson([main, files, edges]),
+      digest: digestJson([main, files, edges, linking.stepsBefore(node)]),
     };
   }
 }

@@ -70,7 +70,7 @@ export function instrument(code: string, keys: Map<string, string>, traits: Map<
   const names = namesOf(program);
   const edits: Edit[] = [];
   for (const [key, statements] of sectionsOf(program.body, comments, keys)) {
-    const own = traits.get(key) ?? { active: false, effects: false, mutable: false, computesImports: false, state: [] };
+    const own = traits.get(key) ?? { active: false, mutable: false, computesImports: false, state: [] };
     traits.set(key, own);
     const meta = `__codegen.meta(${asciiJson(key)})`;
     const visit = (node: AnyNode, parent?: AnyNode): void => {

@@ -11,6 +11,9 @@ import { inputKey } from "./messages.ts";
 export class Linking {
   /** For each ES module, what its import statements name, in the order written. */
   private readonly statics = new Map<string, string[]>();
+  private readonly reach = new Map<string, Set<string>>();
+  /** For each module in a cycle, the one at which that cycle is first entered. Its chunk runs the cycle in order. */
+  private readonly heads = new Map<string, string>();
 
   constructor(
     paths: Paths,
@@ -36,11 +39,15 @@ export class Linking {
     const steps: string[] = [];
     const visited = new Set([entry]);
     const visit = (module: string): void => {
+      const cycle = this.cycleOf(module);
+      if (!cycle.some((member) => this.heads.has(member))) for (const member of cycle) this.heads.set(member, module);
       for (const other of this.statics.get(module) ?? []) {
         if (visited.has(other)) continue;
         visited.add(other);
         visit(other);
-        if (!this.bundled.has(other) || (this.traits.get(other)?.active && !this.isInCycle(other))) steps.push(other);
+        const head = this.heads.get(other);
+        if (head === undefined ? !this.bundled.has(other) || this.traits.get(other)?.active : head === other)
+          steps.push(other);
       }
     };
     visit(entry);
@@ -50,13 +57,18 @@ export class Linking {
   /** The modules that need chunks of their own. */
   modulesToSeparate(entries: string[]): string[] {
     const separate = new Set<string>();
+    // With one entry there is one chunk, whose modules are in order, and only its packages come too early.
+    const isSplit = entries.length > 1 || this.hasComputedImports;
     for (const steps of entries.map((entry) => this.stepsBefore(entry))) {
-      if (steps.slice(0, -1).some((module) => this.traits.get(module)?.effects))
-        for (const step of steps) separate.add(step);
+      const first = steps.findIndex((step) => this.bundled.has(step));
+      const matters = first >= 0 && steps.slice(first + 1).some((step) => isSplit || !this.bundled.has(step));
+      for (const step of steps) if (matters || (isSplit && this.heads.has(step))) separate.add(step);
     }
     if (this.hasComputedImports) for (const module of this.statics.keys()) separate.add(module);
+    const mayLead = (module: string): boolean => this.cycleOf(module).length === 0 || this.heads.get(module) === module;
     return [...separate].filter(
-      (module) => this.bundled.has(module) && !module.startsWith("codegen-") && !entries.includes(module),
+      (module) =>
+        this.bundled.has(module) && mayLead(module) && !module.startsWith("codegen-") && !entries.includes(module),
     );
   }
 
@@ -68,8 +80,16 @@ export class Linking {
     return this.statics.has(module);
   }
 
-  /** Entering a cycle at another module would change its order. */
-  private isInCycle(module: string): boolean {
-    return reachable(this.statics.get(module) ?? [], (other) => this.statics.get(other)).has(module);
+  /** The modules that are in an import cycle with this one, itself included. */
+  private cycleOf(module: string): string[] {
+    const below = (start: string): Set<string> => {
+      if (!this.reach.has(start))
+        this.reach.set(
+          start,
+          reachable(this.statics.get(start) ?? [], (other) => this.statics.get(other)),
+        );
+      return this.reach.get(start) as Set<string>;
+    };
+    return below(module).has(module) ? [...below(module)].filter((other) => below(other).has(module)) : [];
   }
 }

@@ -24,7 +24,8 @@ function impliedName(value: AnyNode, parent: AnyNode | undefined): string {
   if ("id" in value && value.id) return pathName(value.id);
   if (parent?.type === "VariableDeclarator") return pathName(parent.id);
   if (parent?.type === "AssignmentExpression" || parent?.type === "AssignmentPattern") return pathName(parent.left);
-  return parent && "computed" in parent && "key" in parent && !parent.computed ? pathName(parent.key) : "";
+  if (!parent || !("computed" in parent && "key" in parent) || parent.computed) return "";
+  return parent.key.type === "Literal" ? String(parent.key.value) : pathName(parent.key);
 }
 
 export function dropNeedlessMark(code: string, node: AnyNode, parent: AnyNode | undefined): Edit[] {
@@ -37,8 +38,11 @@ export function dropNeedlessMark(code: string, node: AnyNode, parent: AnyNode | 
   }
   const [value, name] = nameMark(node) ?? [];
   if (!value) return [];
-  if (node.type === "ExpressionStatement") return pathName(value) === name ? blank(node) : [];
-  if (parent?.type === "ExpressionStatement" || impliedName(value, parent) !== name) return [];
+  // An inner function that got a number after its name does without the mark, so that the outer one's text can stand alone.
+  const isInner = code[code.lastIndexOf("\n", node.start) + 1] === " ";
+  const fits = (given: string): boolean => given === name || (isInner && given.replace(/\d+$/, "") === name);
+  if (node.type === "ExpressionStatement") return fits(pathName(value)) ? blank(node) : [];
+  if (parent?.type === "ExpressionStatement" || !fits(impliedName(value, parent))) return [];
   const start = code.endsWith(PURE, node.start) ? node.start - PURE.length : node.start;
   return [[start, value.start, ""], ...blank({ ...node, start: value.end })];
 }

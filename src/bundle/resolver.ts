@@ -33,6 +33,12 @@ function isBuiltin(specifier: string): boolean {
   return /^(?:bun$|bun:|node:)/.test(specifier) || isNodeModule(specifier);
 }
 
+interface Found {
+  key: string;
+  /** esbuild finds the same by itself. Only then does it apply the file's tsconfig.json, so it is left to. */
+  isDefault?: boolean;
+}
+
 export class Resolver {
   readonly settings: Settings;
   /** For each module, what its imports resolved to. A wrapper goes by its entry's id. */
@@ -113,32 +119,38 @@ export class Resolver {
     build: PluginBuild,
     { path, kind, resolveDir }: OnResolveArgs,
     importer: string,
-  ): Promise<string | undefined> {
+  ): Promise<Found | undefined> {
     const { observer, request } = this;
     const { paths } = observer.snapshot;
     const folder = paths.key(resolveDir);
-    const ask = async (from: string): Promise<string | undefined> => {
+    const ask = async (from: string): Promise<Found | undefined> => {
       const result = await build.resolve(path, { kind, resolveDir: paths.absolute(from), pluginData: this });
-      return result.errors.length > 0 || !isAbsolute(result.path) ? undefined : paths.key(result.path);
+      if (result.errors.length > 0 || !isAbsolute(result.path)) return undefined;
+      const key = paths.key(result.path);
+      return { key, isDefault: from === folder && paths.absolute(key) === result.path };
     };
     if (isRelative(path) || isAbsolute(path)) {
       const base = paths.resolve(folder, path);
       const found = this.probe(base);
-      return found !== undefined && observer.see("kind", base) !== "dir" ? found : ask(folder);
+      return found?.startsWith(base) && observer.see("kind", base) !== "dir"
+        ? { key: found, isDefault: true }
+        : ask(folder);
     }
     const name = packageName(path);
-    const askForPackage = (from: string): Promise<string | undefined> => {
+    const askForPackage = (from: string): Promise<Found | undefined> => {
       observer.see("file", `${observer.see("package", `${from}\0${name}`)}/package.json`);
       return ask(from);
     };
     for (const entry of request.classpath) {
       // A generator may have the name of the package that it uses.
       const file = this.probe(paths.resolve(entry, path), importer);
-      if (file !== undefined) return file;
+      if (file !== undefined) return { key: file };
       if (observer.see("kind", child(entry, `node_modules/${name}`)) === "dir") return askForPackage(entry);
     }
     for (const base of this.settings.mappings(folder, path)) this.probe(base);
-    return (await askForPackage(folder)) ?? this.probe(paths.resolve(request.sources, path), importer);
+    const installed = await askForPackage(folder);
+    const source = installed ? undefined : this.probe(paths.resolve(request.sources, path), importer);
+    return source === undefined ? installed : { key: source };
   }
 
   private async onResolve(build: PluginBuild, args: OnResolveArgs): Promise<OnResolveResult | undefined> {
@@ -146,13 +158,13 @@ export class Resolver {
     const { path } = args;
     if (args.pluginData === this) return undefined;
     if (args.kind === "entry-point") {
-      return path.startsWith(`${WRAPPER}:`) ? { path: path.slice(WRAPPER.length + 1), namespace: WRAPPER } : { path };
+      return path.startsWith(`${WRAPPER}:`) ? { path: path.slice(WRAPPER.length + 1), namespace: WRAPPER } : undefined;
     }
     // Without the prefix, the worker would not hear of the import in time to trace the module.
     if (isBuiltin(path)) return { path: /^(?:bun|ws|undici)$|:/.test(path) ? path : `node:${path}`, external: true };
     if (path === "codegen-toml") return { path, namespace: TYPES_ONLY };
     const importer = args.namespace === WRAPPER ? `${WRAPPER}:${args.importer}` : paths.key(args.importer);
-    const key = await this.find(build, args, importer);
+    const { key, isDefault } = (await this.find(build, args, importer)) ?? {};
     // esbuild then reports it, or lets it be if the import is inside a `try`.
     if (key === undefined) return undefined;
     if (!this.imports.has(importer)) this.imports.set(importer, new Map());
@@ -160,7 +172,9 @@ export class Resolver {
     this.named.add(key);
     const folder = packageOf(key);
     // JSON and text are bundled, because importing them takes an attribute that an external import would lose.
-    if (folder === undefined || !/\.(?:[mc]?[jt]sx?|node)$|^$/.test(extname(key))) return { path: paths.absolute(key) };
+    if (folder === undefined || !/\.(?:[mc]?[jt]sx?|node)$|^$/.test(extname(key))) {
+      return isDefault ? undefined : { path: paths.absolute(key) };
+    }
     this.observer.see("kind", key);
     return { path: paths.absolute(key), external: true };
   }

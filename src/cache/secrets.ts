@@ -1,4 +1,5 @@
 // A job may build a path from a property or a variable. Its record then holds a mark in the place of the value.
+import { inPackage } from "../base/paths.ts";
 import { SHORTEST_SECRET } from "../config/properties.ts";
 import { asText } from "../config/value.ts";
 import type { Observation } from "./observation.ts";
@@ -27,9 +28,20 @@ export function conceal(snapshot: Snapshot, seen: Observation[], isPublic: (name
     .map(([kind, name]) => [secretOf(snapshot, kind, name), `\u0001${kind}:${name}\u0001`] as const)
     .filter(([value]) => value.length >= SHORTEST_SECRET);
 
+  // One pass with the longest first, so that no value is looked for inside the mark of another.
+  const marks = new Map(secrets.sort(([a], [b]) => b.length - a.length));
+  const pattern = new RegExp(
+    Array.from(marks.keys(), (value) => value.replace(/\W/g, "\\$&")).join("|") || "(?!)",
+    "g",
+  );
   return seen.map(([kind, subject, digest]) => {
-    const [value, mark] =
-      (kind !== "env" && kind !== "property" && secrets.find(([text]) => subject.includes(text))) || [];
-    return [kind, value && mark ? subject.replaceAll(value, () => mark) : subject, digest];
+    const isName = ["env", "variables", "property", "system"].includes(kind);
+    return [kind, isName ? subject : subject.replace(pattern, (value) => marks.get(value) as string), digest];
   });
+}
+
+/** Whether a project path among the observations still holds a value. Those made as modules load are not concealed. */
+export function holdsSecret(snapshot: Snapshot, all: Observation[]): boolean {
+  const own = all.filter(([, subject]) => !inPackage(subject) && !subject.includes("\u0001"));
+  return conceal(snapshot, own, () => false).some(([, subject], at) => subject !== own[at]?.[1]);
 }

@@ -82,6 +82,6 @@ export function describeChange(change: Change): string {
 
 export function reasonsOf({ changes, blockedBy, status }: Outcome): string[] {
   if (status === "blocked")
-    return [`it needs ${blockedBy}, which ${blockedBy?.includes(":") ? "failed" : "is out of date"}`];
+    return [`it needs ${blockedBy}, which ${blockedBy?.includes(":") ? "did not finish" : "is out of date"}`];
   return [...new Set(changes.map(describeChange))];
 }

@@ -63,13 +63,21 @@ function observedBy({ records, snapshot }: Context, { attempt, record }: Outcome
 export function blockReaders(context: Context, outcomes: Outcome[], removed: string[]): void {
   const changed = changedFiles(outcomes, removed);
   if (changed.size === 0) return;
-  const about = indexChanges(changed);
   const needs = new Map<Outcome, string>();
-  for (const outcome of outcomes) {
-    const needed = observedBy(context, outcome)
-      .flatMap(about)
-      .find((key) => changed.get(key)?.job !== outcome.id);
-    if (needed !== undefined) needs.set(outcome, needed);
+  for (let known = -1; known < changed.size; ) {
+    known = changed.size;
+    const about = indexChanges(changed);
+    for (const outcome of outcomes.filter((other) => !needs.has(other))) {
+      const needed = observedBy(context, outcome)
+        .flatMap(about)
+        .find((key) => changed.get(key)?.job !== outcome.id);
+      if (needed === undefined) continue;
+      needs.set(outcome, needed);
+      // What a blocked job would write is not known either.
+      const output = outcome.job?.output;
+      if (output === undefined || changed.has(output)) continue;
+      changed.set(output, { job: outcome.id, isStructural: context.snapshot.kind(output) === MISSING });
+    }
   }
   // Jobs that read each other would all be blocked, and nothing would be left to show.
   const isShown =

@@ -1,6 +1,7 @@
 // A makefile that says when codegen must run again, made from the facts of a run.
 import { dirname, relative, sep } from "node:path";
-import { contains, STATE_FOLDER } from "../base/paths.ts";
+import { realLocation } from "../base/fs.ts";
+import { contains, inPackage, STATE_FOLDER } from "../base/paths.ts";
 import { type Fact, isPathFact, MISSING, pathOf, type Snapshot } from "../cache/snapshot.ts";
 
 export const DEPFILE_HEADER = "# Written by codegen generate --depfile. Do not edit.";
@@ -68,7 +69,11 @@ export function renderDepfile(snapshot: Snapshot, { target, cwd, facts, always }
     } else if (found !== "dir" || kind === "entries" || kind === "named" || kind === "mtime") existing.add(path);
     else if (!isBusy(path) && value !== MISSING)
       conditions.push(`$(if $(wildcard ${escapeForWildcard(fromCwd(path))}),,gone)`);
-    // make follows links, so a link that is pointed elsewhere shows only in its folder's time.
+    // make follows links and sees only the target's time, which may be old, so where a link leads is compared.
+    const real = found === MISSING || inPackage(subject) ? path : realLocation(path);
+    if (real !== path && [real, fromCwd(path)].every((name) => escapeForWildcard(name) === name)) {
+      conditions.push(`$(filter-out ${real},$(realpath ${fromCwd(path)}))`);
+    }
     if (kind === "real" && value !== subject && value !== MISSING && !isBusy(dirname(path)))
       existing.add(dirname(path));
   }

@@ -11,7 +11,8 @@ import { staysInside } from "../../output/kinds.ts";
 import type { Job } from "../../plan/jobs.ts";
 import { findChanges } from "../changes.ts";
 import { allHold, type Sets } from "../observation.ts";
-import { type Identity, type JobRecord, keyOf, setsOf } from "../record.ts";
+import { type Identity, type JobRecord, keyOf, observationsOf, setsOf } from "../record.ts";
+import { holdsSecret } from "../secrets.ts";
 import type { Snapshot } from "../snapshot.ts";
 import type { StateFolder } from "../state-file.ts";
 import type { Store } from "../store.ts";
@@ -21,8 +22,9 @@ import { decodeIndex, decodePack, encode, hasSafeOutputs, indexKey, type Variant
 const CONCURRENT_REQUESTS = 64;
 /** Enough for the branches that a team has open on one job. */
 const MAX_VARIANTS = 24;
-/** For one request. The first that takes longer ends all use of the store, so a silent one costs this once. */
+/** How long a run waits, in all, for requests that take over `SLOW_MS`. After that it does without the store. */
 const TIMEOUT_MS = 4000;
+const SLOW_MS = 750;
 /** A transfer may take longer by its size, at this rate. */
 const SLOWEST_BYTES_PER_MS = 1000;
 
@@ -30,6 +32,7 @@ export class SharedCache {
   readonly warnings: Diagnostic[] = [];
   readonly pushes: boolean;
   private readonly backend: Backend | undefined;
+  private slow = { ms: 0, until: 0 };
   private readonly closed = new AbortController();
   private readonly limit = limiter(CONCURRENT_REQUESTS);
   private readonly downloads = new Map<string, Promise<boolean>>();
@@ -79,10 +82,10 @@ export class SharedCache {
 
   async push(made: JobRecord[]): Promise<void> {
     const volatile = new Set(made.flatMap(({ always, group }) => (always !== undefined && group ? [group.token] : [])));
-    const records = made.filter(
-      ({ always, group }) => always === undefined && group?.members !== "" && !volatile.has(group?.token ?? ""),
-    );
-    if (!this.pushes || records.length === 0) return;
+    const records = (this.pushes ? made : [])
+      .filter(({ always, group }) => always === undefined && group?.members !== "" && !volatile.has(group?.token ?? ""))
+      .filter((record) => !holdsSecret(this.snapshot, observationsOf({ seen: [], sets: record.sets }, this.sets)));
+    if (records.length === 0) return;
     const bytes = encode([...setsOf(records, this.sets)].flatMap((id) => this.sets.get(id) ?? []));
     const pack = digest(bytes);
     await Promise.all(
@@ -134,12 +137,15 @@ export class SharedCache {
     return this.limit(async () => {
       const { backend, closed } = this;
       if (!backend || closed.signal.aborted) return undefined;
-      const expire = (): void => this.close(new Error(`it did not answer within ${TIMEOUT_MS / 1000} s`));
-      const deadline = performance.now() + TIMEOUT_MS;
-      let timer = setTimeout(expire, TIMEOUT_MS);
+      const expire = (): void =>
+        this.close(new Error(`it is too slow: it did not answer within ${TIMEOUT_MS / 1000} s in all`));
+      let started = performance.now();
+      const [opened, patience] = [started, TIMEOUT_MS - this.slow.ms];
+      let timer = setTimeout(expire, patience);
       const allow = (bytes: number): void => {
         clearTimeout(timer);
-        timer = setTimeout(expire, deadline + bytes / SLOWEST_BYTES_PER_MS - performance.now());
+        started = opened + bytes / SLOWEST_BYTES_PER_MS;
+        timer = setTimeout(expire, started + patience - performance.now());
       };
       try {
         return await request(backend, closed.signal, allow);
@@ -147,6 +153,10 @@ export class SharedCache {
         return void this.close(cause);
       } finally {
         clearTimeout(timer);
+        const now = performance.now();
+        // Requests that were slow side by side count once.
+        if (now - started > SLOW_MS)
+          this.slow = { ms: this.slow.ms + now - Math.max(started, this.slow.until), until: now };
       }
     });
   }

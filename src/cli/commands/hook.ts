@@ -9,7 +9,16 @@ import { shellQuote } from "../terminal.ts";
 const SHELL = "#!/bin/sh\n";
 /** A hook that is a link, or no shell script, is given this name and called last. */
 const KEPT = "pre-commit.before-codegen";
-const CALL_KEPT = `kept="$(dirname "$0")/${KEPT}"\nif [ -x "$kept" ]; then exec "$kept" "$@"; fi\n`;
+const FIND_KEPT = `kept="$(dirname "$0")/${KEPT}"\n`;
+
+/** A shell script that goes by its own name, as one that serves several hooks does, is run under the old name. */
+function callOf(kept: string): string {
+  const text = attempt(() => readFileSync(kept, "latin1")) ?? "";
+  const shell = /^#![^\n]*[/ ]((?:ba|da|k|z)?sh)\b/.exec(text)?.[1];
+  const call =
+    shell && /basename|\$\{0##/.test(text) ? `${shell} -c 'kept=$1; shift; . "$kept"' "$0" "$kept"` : '"$kept"';
+  return `${FIND_KEPT}if [ -x "$kept" ]; then exec ${call} "$@"; fi\n`;
+}
 
 /** `config` is from the top of the working tree, where git runs hooks. */
 function markersFor(config: string): [string, string] {
@@ -68,7 +77,8 @@ export function hook(invocation: Invocation): number {
   const shown = relative(invocation.caller, path);
 
   if (invocation.args.operands[0] === "uninstall") {
-    if (others === SHELL + CALL_KEPT && attempt(() => lstatSync(kept))) renameSync(kept, path);
+    if (others.startsWith(SHELL + FIND_KEPT) && others.split("\n").length === 4 && attempt(() => lstatSync(kept)))
+      renameSync(kept, path);
     else if (others === SHELL && others !== found) unlinkSync(path);
     else if (others !== found) save(path, others, stats?.mode ?? 0o777);
     invocation.say(others === found ? `${shown} does not call codegen` : `removed codegen from ${shown}`);
@@ -82,7 +92,7 @@ export function hook(invocation: Invocation): number {
     if (attempt(() => lstatSync(kept))) renameSync(kept, `${kept}.${Date.now()}`);
     renameSync(path, kept);
   }
-  const rest = isScript ? others.slice(firstLine.length) : stats ? CALL_KEPT : "";
+  const rest = isScript ? others.slice(firstLine.length) : stats ? callOf(kept) : "";
   save(
     path,
     (isScript ? firstLine : SHELL) + Buffer.from(blockFor(config)).toString("latin1") + rest,
