@@ -1,12 +1,12 @@
 // Times tools on one workload, taking turns so that the machine's moods touch all alike.
 import { readdirSync, readFileSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
-import { AGE_MS, figure, measure, median, printTable, type Sample, writeFiles } from "./measure.ts";
+import { AGE_MS, figure, measure, median, printTable, type Sample, weigh, writeFiles } from "./measure.ts";
 import { layOut, type Tool } from "./tools.ts";
 import type { Workload } from "./workloads.ts";
 
 const SCENARIOS = ["Cold", "Nothing to do", "One edit", "All touched"] as const;
-type Medians = Record<(typeof SCENARIOS)[number], Sample>;
+type Medians = Record<(typeof SCENARIOS)[number] | "Memory", Required<Sample>>;
 
 export interface Comparison {
   title: string;
@@ -40,12 +40,13 @@ export async function compare(
     count: number,
     prepare: (folder: string, tool: Tool, round: number) => void,
   ): Promise<void> {
+    const run = scenario === "Cold" || scenario === "Memory" ? weigh : measure;
     for (let round = 0; round < count; round++) {
       for (const [at, tool] of tools.entries()) {
         prepare(folders[at] as string, tool, round);
-        note(tool.name + scenario, await measure(tool.command, folders[at] as string));
+        note(tool.name + scenario, await run(tool.command, folders[at] as string));
       }
-      note(`empty${scenario}`, await measure(empty, scratch));
+      note(`empty${scenario}`, await run(empty, scratch));
     }
     const results = new Set(folders.map(outputsOf));
     if (results.size > 1 || ![...results][0]?.startsWith(`${workload.names.length} `))
@@ -57,6 +58,7 @@ export async function compare(
   });
   await Bun.sleep(AGE_MS);
   await rounds("Warm-up", 1, () => {});
+  await rounds("Memory", 1, () => {});
   await rounds("Nothing to do", QUICK_ROUNDS, () => {});
   await rounds("One edit", QUICK_ROUNDS, (folder, _, round) => {
     const name = workload.names[round] as string;
@@ -68,11 +70,13 @@ export async function compare(
   for (const folder of folders) rmSync(folder, { recursive: true });
 
   const mediansOf = (name: string): Medians => {
-    const of = (all: Sample[] = []): Sample => ({
+    const of = (all: Sample[] = []): Required<Sample> => ({
       ms: median(all.map(({ ms }) => ms)),
-      megabytes: median(all.map(({ megabytes }) => megabytes)),
+      megabytes: median(all.map(({ megabytes = 0 }) => megabytes)),
     });
-    return Object.fromEntries(SCENARIOS.map((scenario) => [scenario, of(samples.get(name + scenario))])) as Medians;
+    return Object.fromEntries(
+      [...SCENARIOS, "Memory"].map((scenario) => [scenario, of(samples.get(name + scenario))]),
+    ) as Medians;
   };
   const medians = new Map(
     [...tools, "empty" as const].map((tool) => [tool, mediansOf(tool === "empty" ? tool : tool.name)]),
@@ -87,7 +91,7 @@ export async function compare(
     return [
       tool === "empty" ? "empty binary" : tool.name,
       ...times,
-      `${figure(own.Cold.megabytes)} / ${figure(own["Nothing to do"].megabytes)}`,
+      `${figure(own.Cold.megabytes)} / ${figure(own.Memory.megabytes)}`,
     ];
   });
   printTable(

@@ -1,7 +1,7 @@
 // The measurements that are of codegen alone. Each gives rows of a name, a figure, and what it is held against.
 import { readFileSync, rmSync, statSync, watch } from "node:fs";
 import { join } from "node:path";
-import { AGE_MS, BINARY, ENV, type Files, figure, measure, median, writeFiles } from "./measure.ts";
+import { AGE_MS, BINARY, ENV, type Files, figure, measure, median, weigh, writeFiles } from "./measure.ts";
 import { CODEGEN, layOut } from "./tools.ts";
 import { openApi, schemas } from "./workloads.ts";
 
@@ -130,7 +130,7 @@ const limits: Extra = async (folder) => {
   // The worker reports its own peak, since codegen does not wait for it to end.
   const generator = `export default (out) => { const line = "x".repeat(1023); for (let n = 0; n < 2 ** 20; n++) out.line(line); require("fs").writeFileSync("peak", String(process.resourceUsage().maxRSS / 1024)); };`;
   writeFiles(folder, { "codegen.toml": entry, "src/generators/a.ts": generator });
-  const large = await measure(CODEGEN.command, folder);
+  const large = await weigh(CODEGEN.command, folder);
   if (statSync(join(folder, "gen/main/a")).size !== 2 ** 30) throw new Error("the large output has the wrong size");
   const rows = [
     [
@@ -146,10 +146,20 @@ const limits: Extra = async (folder) => {
   };
   for (const [name, text] of Object.entries(refusals)) {
     writeFiles(folder, { "codegen.toml": text });
-    const { ms, megabytes } = await measure(["sh", "-c", `'${BINARY}' generate 2>&1 | grep -q limit`], folder);
+    const { ms, megabytes } = await weigh(["sh", "-c", `'${BINARY}' generate 2>&1 | grep -q limit`], folder);
     rows.push([`Refusing ${name}`, `${figure(ms)} ms`, `peak ${figure(megabytes)} MB`]);
   }
   return rows;
 };
 
-export const EXTRAS: Record<string, Extra> = { tracing, watch: watching, staged, shared: restoring, limits };
+const memory: Extra = async (folder) => {
+  await layOut(folder, CODEGEN, schemas(10_000));
+  const report = `if (path.includes("9999")) require("fs").writeFileSync("peak", String(process.resourceUsage().maxRSS / 1024));`;
+  const generator = readFileSync(join(folder, "src/generators/types.ts"), "utf8");
+  writeFiles(folder, { "src/generators/types.ts": generator.replace("out.write", `${report} out.write`) });
+  const { ms, megabytes } = await weigh(CODEGEN.command, folder);
+  const worker = figure(Number(readFileSync(join(folder, "peak"), "utf8")));
+  return [["10,000 cold jobs", `${figure(ms)} ms`, `peak ${figure(megabytes)} MB, and ${worker} MB in the worker`]];
+};
+
+export const EXTRAS: Record<string, Extra> = { tracing, watch: watching, staged, shared: restoring, memory, limits };

@@ -15,7 +15,7 @@ const COMPARISONS: Record<string, Comparison> = {
     title: "100 schemas",
     workload: schemas(100),
     tools: [...OWN, MAKE, NINJA, WIREIT, TURBO, SCRIPT],
-    slowRounds: 5,
+    slowRounds: 3,
   },
   1000: { title: "1,000 schemas", workload: schemas(1000), tools: [...OWN, MAKE, NINJA, SCRIPT], slowRounds: 3 },
   10000: { title: "10,000 schemas", workload: schemas(10_000), tools: [...OWN, SCRIPT], slowRounds: 3 },

@@ -13,8 +13,8 @@ export type Files = Record<string, string>;
 
 export interface Sample {
   ms: number;
-  /** The peak resident memory of the largest process that it waited for, or of itself. */
-  megabytes: number;
+  /** From `weigh` only. */
+  megabytes?: number;
 }
 
 export const ENV: Record<string, string | undefined> = {
@@ -34,7 +34,11 @@ export function writeFiles(folder: string, files: Files): void {
 }
 
 /** The command must succeed. */
-export async function measure(command: string[], cwd: string, env: Files = {}): Promise<Sample & { stdout: string }> {
+export async function measure(
+  command: string[],
+  cwd: string,
+  env: Files = {},
+): Promise<Sample & { stdout: string; stderr: string }> {
   const started = performance.now();
   const child = Bun.spawn(command, { cwd, env: { ...ENV, ...env }, stdin: "ignore", stderr: "pipe" });
   const printed = Promise.all([child.stdout.text(), child.stderr.text()]);
@@ -42,7 +46,16 @@ export async function measure(command: string[], cwd: string, env: Files = {}): 
   const ms = performance.now() - started;
   const [stdout, stderr] = await printed;
   if (code !== 0) throw new Error(`${command.join(" ")} failed in ${cwd}:\n${stdout}${stderr}`);
-  return { ms, stdout, megabytes: (child.resourceUsage()?.maxRSS ?? 0) / 2 ** 20 };
+  return { ms, stdout, stderr };
+}
+
+/**
+ * Also gives the peak memory of the command, or of the largest process that it waited for. GNU time is asked, because
+ * a child of this process would be charged with this process's own peak.
+ */
+export async function weigh(command: string[], cwd: string): Promise<Required<Sample>> {
+  const { ms, stderr } = await measure(["time", "--format=\\n%M", ...command], cwd);
+  return { ms, megabytes: Number(stderr.trim().split("\n").at(-1)) / 1024 };
 }
 
 export function median(values: number[]): number {

@@ -26,7 +26,7 @@ const GENERATORS = {
   dumps: gen("all", REGISTRY),
   atLoad: gen("text + input", 'import { text } from "./loaded.ts";'),
   upstream: gen("or(`gen/main/e${input}.txt`) + '>'", OPTIONAL),
-  fails: gen("or(`data/${input}.txt`) === 'c' ? null.x : 1", OPTIONAL),
+  fails: gen("or(`data/${input}.txt`) === 'c' && input === 2 ? null.x : 1", OPTIONAL),
   echo: gen("JSON.stringify(input)"),
 };
 
@@ -50,7 +50,7 @@ const FIXED = {
 const index = fc.nat(2);
 const text = fc.constantFrom("a", "b", "c");
 const kind = fc.constantFrom(...Object.keys(GENERATORS));
-const slot = fc.nat(6);
+const slot = fc.nat(17);
 const dataFile = fc.constantFrom("data/0.txt", "data/1.txt", "data/2.txt", "data/sub/3.txt");
 const edit = (name, ...parts) => fc.tuple(fc.constant(name), ...parts);
 
@@ -66,7 +66,7 @@ const STEP = fc.oneof(
   ),
   edit("disguise", dataFile, text),
   edit("link", index),
-  edit("variable", index, fc.option(text, { nil: undefined })),
+  { weight: 2, arbitrary: edit("variable", index, fc.option(text, { nil: undefined })) },
   edit("property", fc.constantFrom("config", "local", "env"), index, text),
   edit("paths", fc.constantFrom("one", "two")),
   edit("patch", text),
@@ -109,7 +109,7 @@ class World {
   save() {
     const { flags, properties } = this;
     const entries = [...this.entries].map(([at, [generator, input]]) =>
-      table(at < 5 ? "generate" : "later", `e${at}`, generator, input),
+      table(at < 13 ? "generate" : "later", `e${at}`, generator, input),
     );
     const lines = (values) =>
       `[properties]\n${Object.entries(values)
@@ -222,7 +222,7 @@ class World {
 /** Gives the number of steps that were played. */
 export async function playEdits({ seed, projects, steps, shrink = true }) {
   let played = 0;
-  const entries = fc.array(fc.tuple(kind, index), { minLength: 4, maxLength: 7 });
+  const entries = fc.array(fc.tuple(kind, index), { minLength: 10, maxLength: 18 });
   await fc.assert(
     fc.asyncProperty(
       fc.noBias(entries),

@@ -64,13 +64,12 @@ export class SharedCache {
     try {
       for (const { record, pack } of await this.readIndex(keyOf(identity))) {
         if (!hasSafeOutputs(record, job)) throw new Error(`an entry for ${job.id} has a path outside the job's output`);
-        if (!allHold(this.snapshot, record.seen) || !(await this.download(pack, (bytes) => this.addSets(bytes))))
-          continue;
-        if (
-          findChanges(this.snapshot, this.sets, record, identity).length > 0 ||
-          !(await this.fetchOutputs(job, record))
-        )
-          continue;
+        if (!allHold(this.snapshot, record.seen)) continue;
+        // What the job itself saw holds, so the rest most likely does: its outputs are fetched while that is checked.
+        const holds = this.download(pack, (bytes) => this.addSets(bytes)).then(
+          (has) => has && findChanges(this.snapshot, this.sets, record, identity).length === 0,
+        );
+        if ((await Promise.all([holds, this.fetchOutputs(job, record)])).includes(false)) continue;
         found.push(record);
         if (!record.group) break;
       }

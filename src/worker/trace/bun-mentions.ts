@@ -1,10 +1,25 @@
 // Some members of `Bun` cannot be replaced, so code that could reach them is recognised by its text.
 
-export function mentionsBun(bytes: Buffer): boolean {
-  for (let at = bytes.indexOf("Bun"); at >= 0; at = bytes.indexOf("Bun", at + 3)) {
-    if (!/\w/.test(bytes.toString("latin1", at + 3, at + 4))) return true;
+/** Enough on each side of a mention for an import's list of names. */
+const CONTEXT_BYTES = 400;
+
+/** The text around each mention of Bun; empty if there is none. A compiler's 9 MB are too many for a pattern. */
+export function mentionsOfBun(bytes: Buffer): string {
+  const passages: string[] = [];
+  for (const word of ["Bun", 'bun"', "bun'", "meta.env"]) {
+    for (let at = bytes.indexOf(word); at >= 0; at = bytes.indexOf(word, at + word.length)) {
+      if (word === "Bun" && /\w/.test(String.fromCharCode(bytes[at + word.length] ?? 0))) continue;
+      passages.push(bytes.toString("latin1", Math.max(0, at - CONTEXT_BYTES), at + CONTEXT_BYTES));
+      // A module that is taken as a whole may be used anywhere, under any name.
+      if (
+        word.startsWith("bun") &&
+        /(?:from\s*|(?:require|import)\()["']$/.test(bytes.toString("latin1", Math.max(0, at - 12), at))
+      ) {
+        return bytes.toString("latin1");
+      }
+    }
   }
-  return bytes.includes('"bun"') || bytes.includes("'bun'") || bytes.includes("meta.env");
+  return passages.join("\n");
 }
 
 /** Whether code takes a member from Bun, by any of the usual ways to write that. */

@@ -10,7 +10,7 @@ import { moduleCandidates } from "../../cache/lookup.ts";
 import { addSet, type Sets } from "../../cache/observation.ts";
 import { isInBinary } from "../errors.ts";
 import { NATIVE, NETWORK } from "./bun.ts";
-import { mentionsBun, takesFromBun } from "./bun-mentions.ts";
+import { mentionsOfBun, takesFromBun } from "./bun-mentions.ts";
 import { wrap } from "./patch.ts";
 import { Scope, type Tracer } from "./tracer.ts";
 
@@ -217,10 +217,10 @@ export class Modules {
   }
 
   private scan(path: string, node: Node | undefined): void {
-    const bytes = attempt(() => readFileSync(path));
-    if (!bytes || !mentionsBun(bytes)) return;
+    const text = attempt(() => mentionsOfBun(readFileSync(path)));
+    if (!text) return;
     this.hooks.bunMentioned();
-    const text = bytes.toString("latin1");
+
     const { scope, paths } = this.tracer;
     if (takesFromBun(text, "env")) node ? node.envReaders.push(paths.key(path)) : scope.listings++;
     if (takesFromBun(text, "fetch")) (node ?? scope).untraced ??= NETWORK;
