@@ -1,13 +1,14 @@
 // Runs jobs in workers, and turns each result into an outcome with a record.
 import { type Diagnostic, Failure } from "../base/diagnostic.ts";
 import { readlinkSync, writeFileSync } from "../base/fs.ts";
+import { inPackage } from "../base/paths.ts";
 import type { Graph } from "../bundle/graph.ts";
 import { observedChanges } from "../cache/changes.ts";
 import { ACTIVE_VARIABLE } from "../cache/environment.ts";
 import { addSet, Observer } from "../cache/observation.ts";
 import type { JobRecord, Trace } from "../cache/record.ts";
 import { conceal } from "../cache/secrets.ts";
-import { pathOf } from "../cache/snapshot.ts";
+import { type Fact, pathOf } from "../cache/snapshot.ts";
 import { originOf } from "../config/project.ts";
 import { DEFAULT_TIMEOUT, type Job } from "../plan/jobs.ts";
 import type { Call, Request, Result, StagedOutput } from "../worker/protocol.ts";
@@ -16,9 +17,14 @@ import type { Slot } from "./decide.ts";
 import { makeOutcome, type Outcome } from "./events.ts";
 import type { Workspace } from "./workspace.ts";
 
+function isStampedPackageFile([kind, key, , stamp]: Fact): boolean {
+  return kind === "file" && stamp !== undefined && inPackage(key);
+}
+
 export function makeRequest(workspace: Workspace, graph: Graph, calls: Call[], independent: boolean): Request {
   const { paths, state, snapshot, scratch } = workspace;
   const needed = new Set(calls.flatMap((call) => [call.module, call.inputModule]));
+  const usesPackages = [...graph.entries.values()].some(({ packages }) => packages.length > 0);
   return {
     // A worker reads what it is given, so it must not take the original's files for those of a copy.
     aliases: paths.aliases.filter(([real]) => !scratch?.original.paths.root.startsWith(real)),
@@ -26,6 +32,11 @@ export function makeRequest(workspace: Workspace, graph: Graph, calls: Call[], i
     properties: [...snapshot.properties],
     entries: [...graph.entries].filter(([module]) => needed.has(module)),
     exposed: graph.exposed,
+    known: usesPackages
+      ? snapshot.once("packageFacts", () =>
+          [true, false].flatMap((used) => snapshot.facts(used)).filter(isStampedPackageFile),
+        )
+      : [],
     independent,
     calls,
   };

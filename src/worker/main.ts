@@ -24,6 +24,7 @@ export async function runWorker([root = "", stateFolder = ""]: string[]): Promis
   const tracing = installTracing(root, stateFolder);
   const request = await receiving;
   const { snapshot } = tracing.tracer;
+  snapshot.learn(request.known);
   tracing.modules.expose(request.exposed);
   snapshot.paths.aliases.push(...request.aliases);
   for (const [name, value] of request.properties) snapshot.properties.set(name, value);

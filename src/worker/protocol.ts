@@ -4,6 +4,7 @@ import type { Alias } from "../base/paths.ts";
 import type { BundledEntry, Exposed } from "../bundle/graph.ts";
 import type { ObservationSet } from "../cache/observation.ts";
 import type { Output, Trace } from "../cache/record.ts";
+import type { Fact } from "../cache/snapshot.ts";
 import type { Packed } from "../config/value.ts";
 import type { ModuleId } from "../plan/locate.ts";
 
@@ -38,6 +39,8 @@ export interface Request {
   staging: string;
   properties: [string, Packed][];
   exposed: Exposed[];
+  /** Digests of packages' files, so that the worker need not read those that still have their stamps. */
+  known: Fact[];
   entries: [ModuleId, BundledEntry][];
   independent: boolean;
   calls: Call[];
