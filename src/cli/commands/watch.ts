@@ -17,17 +17,21 @@ export async function watch(invocation: Invocation): Promise<never> {
   const watcher = new Watcher();
   for (let repeats = 0; ; ) {
     const workspace = new Workspace(location, env, flags);
+    // Asked first: the config is watched however the run ends, and asking later would take in a save that it missed.
+    workspace.snapshot.fact("file", location.config);
     const [result] = await runAndReport(invocation, workspace, workers).catch((cause) => {
       if (!(cause instanceof Failure)) throw cause;
       printDiagnostics(cause.diagnostics);
       return [];
     });
     attempt(() => workers.warm(workspace));
-    const missedSave = result?.outcomes.some(({ attempt }) => attempt?.unstable.length);
+    const missedSave = result
+      ? result.outcomes.some(({ attempt }) => attempt?.unstable.length)
+      : workspace.snapshot.drift > 0;
     repeats = missedSave && repeats < MAX_REPEATS ? repeats + 1 : 0;
     if (repeats > 0) continue;
     if (!invocation.quiet) stderr.lines(["watching for changes; press Ctrl-C to stop"]);
-    workspace.snapshot.fact("file", location.config);
+
     await watcher.untilChanged(workspace.snapshot);
   }
 }
