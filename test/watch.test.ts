@@ -21,7 +21,7 @@ test("watch follows what was observed, survives every kind of trouble, and stops
     ["printf 3 > data/.swap; mv data/.swap data/1.txt", "3"],
     ["mkdir -p data/z/z; printf 4 > data/z/z/new.txt", "34"],
     ["mv data old; mkdir data; printf 5 > data/1.txt", "5"],
-    ["rm -r gen", "5"],
+    ["mv gen gone", "5"],
   ]) {
     await project.sh(line);
     await shows(expected);
