@@ -166,3 +166,12 @@ test("a job that fails without its skipped predecessors is run again after them"
   await project.generate();
   expect([await project.write({ b: "2" }).generate(), project.output("b")]).toEqual([["a", "b"], "2"]);
 });
+
+test("what a package remembers counts in an independent task too", async () => {
+  const source = gen("load(['x', 'txt'].join('.'))", 'import { load } from "loader";');
+  using project = projectOf({ a: source, b: source }, { "x.txt": "1", ...REMEMBERS });
+  project.write({ "codegen.toml": `[tasks.generate]\nindependent = true\n${project.read("codegen.toml")}` });
+  await project.generate("--jobs", "1");
+  await project.write({ "x.txt": "2" }).generate("--jobs", "1");
+  expect(project.output("b")).toBe("2");
+});

@@ -37,10 +37,7 @@ export class Dependencies {
   private readonly variableSets = new Map<string, string>();
   private readsOutside = false;
 
-  constructor(
-    private readonly tracing: Tracing,
-    private readonly independent: boolean,
-  ) {
+  constructor(private readonly tracing: Tracing) {
     this.texts = new Texts(tracing.tracer.paths);
     this.memory = new PackageMemory(tracing.sets, this.texts);
   }
@@ -66,8 +63,7 @@ export class Dependencies {
     const closure = modules.closureOf(new Set(scopes.flatMap(({ roots }) => [...roots])));
     const code = [...entries.flatMap((entry) => entry.modules), ...closure.loaded];
     const inherited = this.memory.inherit(closure.nodes, scope, code, strings);
-    const isSubject = (key: string): boolean =>
-      scope.subjects.has(key) || (this.independent && !inPackage(key) && scope.seen.has(`file${key}`));
+    const isSubject = (key: string): boolean => scope.subjects.has(key);
     this.memory.remember(closure.nodes, scope, isSubject);
     if (scope.loadedBundled)
       this.shareLoad(

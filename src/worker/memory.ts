@@ -69,7 +69,7 @@ export class PackageMemory {
     return inherited;
   }
 
-  /** With `independent`, every project file counts as a subject: later jobs depend on it only if they name it. */
+  /** Later jobs depend on a subject only if they name it. */
   remember(nodes: Set<string>, scope: Scope, isSubject: (key: string) => boolean): void {
     if (nodes.size === 0) return;
     const history = this.historyOf(nodes);

@@ -74,7 +74,7 @@ export class Runner {
     private readonly tracing: Tracing,
   ) {
     this.entries = new Map(request.entries);
-    this.dependencies = new Dependencies(tracing, request.independent);
+    this.dependencies = new Dependencies(tracing);
     this.state = new StateWatch([process.env, tracing.properties]);
     this.rootForms = formsOf(tracing.tracer.paths.root);
     this.unsent = tracing.sets.entries();
