@@ -168,7 +168,7 @@ test("a job that fails without its skipped predecessors is run again after them"
 });
 
 test("what a package remembers counts in an independent task too", async () => {
-  const source = gen("load(['x', 'txt'].join('.'))", 'import { load } from "loader";');
+  const source = gen("load(String.fromCharCode(120) + '.txt')", 'import { load } from "loader";');
   using project = projectOf({ a: source, b: source }, { "x.txt": "1", ...REMEMBERS });
   project.write({ "codegen.toml": `[tasks.generate]\nindependent = true\n${project.read("codegen.toml")}` });
   await project.generate("--jobs", "1");
