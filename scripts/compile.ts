@@ -68,6 +68,10 @@ export const checksum = ${Bun.hash.crc32(readFileSync(esbuild))};`,
           ),
         };
       });
+      // Its build for Node prints every token if LOG_TOKENS is set.
+      build.onResolve({ filter: /^yaml$/ }, () => ({
+        path: resolve(Bun.resolveSync("yaml/package.json", ROOT), "../browser/index.js"),
+      }));
       // Its main file finds its parts in a way that no bundler can follow.
       build.onResolve({ filter: /^jsonc-parser$/ }, () => ({
         path: Bun.resolveSync("jsonc-parser/lib/esm/main.js", ROOT),

@@ -1,11 +1,11 @@
 // Installs what is missing and builds the binary. It runs under Node, since Bun is one of the things to install.
 //   (nothing)    in a checkout: builds ./codegen
-//   --tests      also installs the libraries that the tests and examples use
+//   --tests      also installs the libraries and programs that the tests and examples use
 //   --installed  npm's postinstall: in an installed package, puts the binary in the place of its launcher
 import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, unlinkSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const root = join(dirname(fileURLToPath(import.meta.url)), "..");
@@ -54,7 +54,7 @@ function findBun() {
  */
 function unlinkTemporaryClone() {
   const prefix = process.env.npm_config_global_prefix;
-  if (!prefix || !root.includes("git-clone")) return;
+  if (!prefix || !/^git-clone\w+$/.test(basename(root))) return;
   const place = join(prefix, process.platform === "win32" ? "" : "lib", "node_modules/codegen-toml");
   if (!existsSync(place) || realpathSync(place) !== realpathSync(root)) return;
   unlinkSync(place);
@@ -83,6 +83,9 @@ if (!isCheckout) {
 } else if (process.argv.includes("--installed")) unlinkTemporaryClone();
 else {
   install(root);
-  if (process.argv.includes("--tests")) install(join(root, "examples"));
+  if (process.argv.includes("--tests")) {
+    install(join(root, "examples"));
+    (await import("./programs.mjs")).installPrograms();
+  }
   run(findBun(), ["scripts/build.ts"], root);
 }

@@ -95,24 +95,6 @@ test("a variable that was read reruns its job, and its value is stored nowhere",
   expect(JSON.stringify(project.tree(".codegen"))).not.toContain("hunter2");
 });
 
-test.each([
-  ["{ ...process.env }.USED", "USED"],
-  ["Object.assign({}, process.env)[input]", "FROM_INPUT"],
-  ["JSON.parse(JSON.stringify(process.env)).USED", "USED"],
-  ["Object.entries(process.env).filter(([name]) => name.startsWith('APP_')).map(([, value]) => value)", "APP_NEW"],
-  ["((bun) => { const { env } = Bun; return env.USED; })()", "USED"],
-])("a copy of the environment counts for the names in the code: %s", async (expression, name) => {
-  using project = projectOf({ a: [gen(expression), 'input = "FROM_INPUT"'] });
-  project.env.UNRELATED = "1";
-  await project.generate();
-  for (const value of ["one", "two"]) {
-    project.env[name] = value;
-    expect([await project.generate(), project.output("a")]).toEqual([["a"], value]);
-  }
-  Object.assign(project.env, { UNRELATED: "2", ALSO_NEW: "3" });
-  expect(await project.generate()).toEqual([]);
-});
-
 test("a generator that lists the folder of its own output settles", async () => {
   using project = projectOf({
     index: gen("fs.readdirSync('.', { recursive: true }).filter((name) => !name.startsWith('src'))"),

@@ -1,6 +1,7 @@
-import { expect, test } from "bun:test";
-import { BINARY, copyExample, entry, gen, installed, makeProject, projectOf } from "./support/project.ts";
+import { expect } from "bun:test";
+import { BINARY, copyExample, entry, gen, installed, makeProject, projectOf, testWith } from "./support/project.ts";
 
+const test = testWith("git");
 const READS = gen("read('in.txt')");
 
 test("check prints a diff that patch can apply, names the fix, and changes nothing", async () => {
@@ -203,7 +204,7 @@ test.each([
   expect(project.tree("my hooks")).toEqual({ "pre-commit": old });
 });
 
-test("the shipped hooks and the example work under pre-commit", async () => {
+testWith("git", "pre-commit")("the shipped hooks and the example work under pre-commit", async () => {
   using project = copyExample("pre-commit");
   using hooks = makeProject({
     ".pre-commit-hooks.yaml": project.read(`${import.meta.dir}/../.pre-commit-hooks.yaml`),

@@ -247,9 +247,3 @@ test("a large output streams to disk", async () => {
   expect(project.output("a") === `${"😀".repeat(100)}\n`.repeat(1e5)).toBe(true);
 });
 
-test("a record of ownership in format 1 still says which files may be removed", async () => {
-  using project = makeProject({ "codegen.toml": "", "gen/old.txt": "1", "gen/edited.txt": "2" });
-  fs.cpSync(`${import.meta.dir}/support/owned-format-1`, project.path(".codegen/owned"));
-  expect((await project.json("generate")).removed).toEqual(["gen/old.txt"]);
-  expect(project.tree()).toEqual({ "edited.txt": "2" });
-});

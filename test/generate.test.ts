@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import * as fs from "node:fs";
-import { BINARY, entry, gen, installed, makeProject, projectOf } from "./support/project.ts";
+import { BINARY, entry, gen, installed, makeProject, projectOf, testWith } from "./support/project.ts";
 
 test("source sets and standalone tasks have their own sources and output folders", async () => {
   using project = makeProject({
@@ -176,7 +176,7 @@ test("what a generator prints is shown under its id, and its warnings show again
   expect((await project.run("generate")).stderr).toStartWith("warning: generate:a: careful\n");
 });
 
-test("a run prints a line for each job and a summary; a terminal also gets progress and colour", async () => {
+testWith("script")("a run prints a line for each job and a summary; a terminal also gets progress and colour", async () => {
   using project = projectOf({ a: gen("await Bun.sleep(400)") });
   expect((await project.run("generate")).stdout).toMatch(
     /^ran +generate:a \(it has not run before\)\n1 ran, 1 file changed in .*\n$/,

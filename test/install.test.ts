@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import * as fs from "node:fs";
-import { BINARY, copyExample, gen, makeProject, projectOf, REPOSITORY } from "./support/project.ts";
+import { BINARY, copyExample, gen, makeProject, projectOf, REPOSITORY, testWith } from "./support/project.ts";
 
 const TSC = `${REPOSITORY}/node_modules/.bin/tsc`;
 const isCompiled = (path) => fs.statSync(path).size > 1e7;
@@ -31,7 +31,7 @@ test("from the tarball, the command is the compiled binary, and the package has 
   ]);
 });
 
-test("from a git URL too, for a project or for the machine", async () => {
+testWith("git")("from a git URL too, for a project or for the machine", async () => {
   using source = withNpm(makeProject());
   await source.sh(`mkdir repo app; (cd '${REPOSITORY}' && git ls-files -zco --exclude-standard | tar --null --ignore-failed-read -cT -) | tar -xC repo
     cd repo; git init -q .; git add -A; git commit -qm x; cd ../app; echo '{}' > package.json; npm install "git+file://${source.root}/repo"
@@ -101,7 +101,7 @@ test("init leaves a project that generates and type-checks with no install, and 
   });
 });
 
-test("bash, zsh and fish complete commands, options and selectors", async () => {
+testWith("zsh", "fish")("bash, zsh and fish complete commands, options and selectors", async () => {
   using project = projectOf({ colors: gen("1") }).link("bin/codegen", BINARY);
   project.env.PATH = `${project.path("bin")}:${project.env.PATH}`;
   const complete = {

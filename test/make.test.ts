@@ -1,7 +1,8 @@
-import { expect, test } from "bun:test";
+import { expect } from "bun:test";
 import fc from "fast-check";
-import { BINARY, copyExample, entry, gen, projectOf } from "./support/project.ts";
+import { BINARY, copyExample, entry, gen, projectOf, testWith } from "./support/project.ts";
 
+const test = testWith("make");
 const MAKEFILE = `include .codegen/stamp.d\nall:\n\t@touch built\n.codegen/stamp.d:\n\t@echo called; '${BINARY}' generate -q --depfile $@\n`;
 
 /** How often make called codegen. File times have a tick of a few milliseconds, which edits must not share with a run. */
@@ -15,7 +16,7 @@ async function calls(project) {
   return stdout.split("called").length - 1;
 }
 
-test("the example compiles and runs a C program, and recompiles only when the output changes", async () => {
+testWith("make", "cc", "/usr/include/stdio.h")("the example compiles and runs a C program, and recompiles only when the output changes", async () => {
   using project = copyExample("makefile");
   project.env.CODEGEN = BINARY;
   const make = async (goal = "") => {

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from "bun:test";
-import { copyExample, entry, gen, LIBRARIES, makeProject, projectOf } from "./support/project.ts";
+import { copyExample, entry, gen, LIBRARIES, lacks, testWith, makeProject, projectOf } from "./support/project.ts";
 import { mockServer, SERVERS } from "./support/servers.ts";
 
 const READS = gen("read('in.txt')");
@@ -21,7 +21,7 @@ async function statusesOfClone(project, files = {}, env = {}) {
   return Object.values(status);
 }
 
-describe.each(Object.keys(SERVERS))("a shared cache in %s", (name) => {
+describe.each(Object.keys(SERVERS).filter((name) => name !== "nginx" || !lacks("nginx")))("a shared cache in %s", (name) => {
   let server = {};
   beforeAll(async () => {
     server = await SERVERS[name]();
@@ -142,7 +142,7 @@ async function expectOneWarning(project, words) {
   expect([text.includes("s3cret"), project.output("a").length > 0]).toEqual([false, true]);
 }
 
-test("nginx's redirects are followed, and its refusals are one warning each", async () => {
+testWith("nginx")("nginx's redirects are followed, and its refusals are one warning each", async () => {
   const server = await SERVERS.nginx();
   using project = projectOf({ a: READS }, { "in.txt": "small" });
   try {

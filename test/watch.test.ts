@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
-import { BINARY, entry, gen, projectOf, until } from "./support/project.ts";
+import { BINARY, entry, gen, projectOf, testWith, until } from "./support/project.ts";
 
-test("watch follows what was observed, survives every kind of trouble, and stops on Ctrl-C", async () => {
+testWith("git")("watch follows what was observed, survives every kind of trouble, and stops on Ctrl-C", async () => {
   using project = projectOf(
     { a: gen("fs.globSync('data/**/*.txt').map(read).join('')") },
     { "data/1.txt": "1", ".gitignore": "gen" },

@@ -47,6 +47,7 @@ export interface EntryTable {
   forEach?: string | string[];
   inputs?: string | string[];
   env?: string | string[];
+  ignore?: string | string[];
   format?: string[];
   cache?: boolean;
   timeout?: number;

@@ -60,9 +60,18 @@ export function isOutside(key: string): boolean {
   return key === ".." || key.startsWith("../") || isAbsolute(key);
 }
 
+export function isRootOrAbove(key: string): boolean {
+  return /^(?:\.|\.\.(?:\/\.\.)*)$/.test(key);
+}
+
 /** Whether `path` is `folder` or lies below it. Both are absolute. */
 export function contains(folder: string, path: string): boolean {
   return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
+}
+
+/** Whether a path goes through a folder of this name. */
+export function hasFolder(path: string, name: string): boolean {
+  return path.split(/[\\/]/).slice(0, -1).includes(name);
 }
 
 /** Whether a path is written from the file that holds it. */

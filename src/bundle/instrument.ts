@@ -1,6 +1,6 @@
 // Rewrites a chunk so that each module in it keeps its own location, and shows its variables to the worker.
 // No edit moves a line, so the source map stays true.
-import { type AnyNode, type Comment, parse, type TaggedTemplateExpression } from "acorn";
+import { type AnyNode, type Comment, type Pattern, parse, type TaggedTemplateExpression } from "acorn";
 import { GLOBAL_STATE } from "../cache/groups.ts";
 import { type ChunkNames, exposeBindings, type ModuleTraits } from "./bindings.ts";
 import { dropNeedlessMark, type Edit } from "./names.ts";
@@ -29,7 +29,12 @@ function namesOf(program: AnyNode): ChunkNames & { declared: Set<string> } {
     const target = targetOf(node);
     const declared = node.type === "VariableDeclarator" ? [node.id] : "params" in node ? node.params : [];
     for (const name of declared.flatMap(namesIn)) names.declared.add(name);
-    if (node.type === "ImportSpecifier") names.declared.add(node.local.name);
+    const named =
+      node.type === "CatchClause" ? node.param : /^(?:Function|Class)/.test(node.type) && "id" in node && node.id;
+    for (const name of named ? namesIn(named as Pattern) : []) names.declared.add(name);
+    // What a built-in module exports is shared by all, as a global is.
+    if (node.type === "ImportDeclaration" && !/^(?:node:|bun)/.test(String(node.source.value)))
+      for (const { local } of node.specifiers) names.declared.add(local.name);
     if (target) for (const name of namesIn(target as never)) names.assigned.add(name);
     if (node.type === "CallExpression" && /^__(?:export|reExport)$/.test(pathName(node.callee))) {
       names.namespaces.add(pathName(node.arguments[0]));
@@ -47,6 +52,21 @@ function escapeTemplate({ quasi }: TaggedTemplateExpression): Edit[] {
     const lines = value.raw.replace(/[^\n]/g, "");
     return [start - 1, end + (tail ? 1 : 2), `${before}${lines}${tail ? ")" : ", ("}`];
   });
+}
+
+/** Variables are traced by name, and the others are put back or change nothing that a job gives. */
+const NOT_STATE =
+  /^(?:process\d*\.(?:env|exitCode|title)\b|env\d*\.|Error\.(?:stackTraceLimit|prepareStackTrace)|arguments\.)/;
+
+/** Whether a node may leave something on an object that every module shares, such as `globalThis` or `process`. */
+function changesGlobal(node: AnyNode, parent: AnyNode | undefined, declared: Set<string>): boolean {
+  const target = pathName(targetOf(node));
+  if (/^\w+\./.test(target)) return !declared.has(target.split(".")[0] as string) && !NOT_STATE.test(target);
+  if (!/^(?:globalThis|global|process\d*)$/.test(pathName(node)) || declared.has(pathName(node))) return false;
+  // Once the object is in a variable or an argument, any write may be to it.
+  return (
+    parent?.type === "CallExpression" || (parent?.type === "VariableDeclarator" && parent.id.type === "Identifier")
+  );
 }
 
 function isComputedImport(node: AnyNode): boolean {
@@ -75,14 +95,7 @@ export function instrument(code: string, keys: Map<string, string>, traits: Map<
     const meta = `__codegen.meta(${asciiJson(key)})`;
     const visit = (node: AnyNode, parent?: AnyNode): void => {
       const { start, end } = node;
-      const writesGlobal =
-        /^(?:(?:globalThis|global|self)\.|[A-Z]\w*\.prototype\.)/.test(pathName(targetOf(node))) &&
-        !names.declared.has(pathName(targetOf(node)).split(".")[0] as string);
-      // Once the global object is in a variable or an argument, any write may be to it.
-      const passesGlobal =
-        /^(?:globalThis|global)$/.test(pathName(node)) &&
-        /^(?:VariableDeclarator|CallExpression)$/.test(parent?.type ?? "");
-      if (writesGlobal || (passesGlobal && !names.declared.has(pathName(node)))) own.state.push(GLOBAL_STATE);
+      if (changesGlobal(node, parent, names.declared)) own.state.push(GLOBAL_STATE);
       edits.push(...dropNeedlessMark(code, node, parent));
       own.computesImports ||= isComputedImport(node);
       const glob = node.type === "CallExpression" ? /^glob(Import|Require)_/.exec(pathName(node.callee)) : undefined;

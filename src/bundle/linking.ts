@@ -25,7 +25,7 @@ export class Linking {
       const named = imports.filter(
         ({ kind, external, path }) => kind === "import-statement" && (!external || /^(?:\/|\w:)/.test(path)),
       );
-      if (format !== "cjs" && /\.[mc]?[jt]sx?$|^codegen-entry/.test(name)) {
+      if (format !== "cjs" && /\.[mc]?[jt]sx?$|^codegen-entry:/.test(name)) {
         this.statics.set(
           inputKey(paths, name),
           named.map(({ path }) => inputKey(paths, path)),
@@ -68,7 +68,7 @@ export class Linking {
     const mayLead = (module: string): boolean => this.cycleOf(module).length === 0 || this.heads.get(module) === module;
     return [...separate].filter(
       (module) =>
-        this.bundled.has(module) && mayLead(module) && !module.startsWith("codegen-") && !entries.includes(module),
+        this.bundled.has(module) && mayLead(module) && !/^codegen-\w+:/.test(module) && !entries.includes(module),
     );
   }
 

@@ -1,6 +1,6 @@
 // Digests of variables and of the machine. Values may be secrets, so only their digests are ever kept.
 import { digest, digestJson } from "../base/digest.ts";
-import type { Environment } from "../config/properties.ts";
+import { countsUnnamed, type Environment } from "../base/variables.ts";
 
 export const UNSET = "unset";
 
@@ -26,23 +26,43 @@ export function selectByGlob(glob: string): string {
   return `glob:${glob}`;
 }
 
+/** Selects every variable that does not change from call to call or say where a job runs. */
+export const SELECT_ALL = "all:";
+
 // The shell, or codegen, sets these anew for every command.
 const SHELL_VARIABLES = new Set(["_", "PWD", "OLDPWD", "SHLVL", ACTIVE_VARIABLE]);
 
+function namesIn(env: Environment): string[] {
+  return Object.keys(env).filter((name) => !SHELL_VARIABLES.has(name));
+}
+
+const indexes = new WeakMap<Environment, Map<string, string[]>>();
+
+/** The variables by the digests of the words that select them. */
+function indexOf(env: Environment): Map<string, string[]> {
+  let index = indexes.get(env);
+  if (index) return index;
+  index = new Map();
+  for (const name of namesIn(env)) {
+    const prefixes = [...name.matchAll(/(?<=.)_/g)].map((match) => name.slice(0, match.index + 1));
+    for (const id of [name, ...prefixes].map(wordDigest)) index.set(id, [...(index.get(id) ?? []), name]);
+  }
+  indexes.set(env, index);
+  return index;
+}
+
 export function selectVariables(env: Environment, selector: string): string[] {
-  const names = Object.keys(env)
-    .filter((name) => !SHELL_VARIABLES.has(name))
-    .sort();
+  if (selector === SELECT_ALL) return namesIn(env).filter(countsUnnamed).sort();
   const text = selector.slice(selector.indexOf(":") + 1);
   if (selector.startsWith("glob:")) {
     const glob = new Bun.Glob(text);
-    return names.filter((name) => glob.match(name));
+    return namesIn(env)
+      .filter((name) => glob.match(name))
+      .sort();
   }
-  const words = new Set(text.match(new RegExp(`.{${WORD_DIGEST_LENGTH}}`, "g")));
-  return names.filter((name) => {
-    const prefixes = [...name.matchAll(/(?<=.)_/g)].map(({ index }) => name.slice(0, index + 1));
-    return [name, ...prefixes].some((word) => words.has(wordDigest(word)));
-  });
+  const index = indexOf(env);
+  const words = text.match(new RegExp(`.{${WORD_DIGEST_LENGTH}}`, "g")) ?? [];
+  return [...new Set(words.flatMap((word) => index.get(word) ?? []))].sort();
 }
 
 export function digestOfVariables(env: Environment, selector: string): string {

@@ -1,14 +1,41 @@
 // Globs over the snapshot, so that exactly the folders that could change the matches become facts.
-import { isAbsolute, parse } from "node:path";
+import { basename, isAbsolute, parse } from "node:path";
 import { error, Failure } from "../base/diagnostic.ts";
 import { MAX_GLOB_ALTERNATIVES } from "../base/limits.ts";
-import { byCodePoint, child } from "../base/paths.ts";
-import { MISSING, type Snapshot } from "./snapshot.ts";
+import { byCodePoint, child, isRootOrAbove, type Paths } from "../base/paths.ts";
+import { type EntryType, MISSING, type Snapshot } from "./snapshot.ts";
+
+/** What globs are matched against: the snapshot, or a few given paths. */
+export type Tree = Pick<Snapshot, "paths" | "kind" | "entries" | "real">;
+
+/** A tree that has only these files. It tells whether globs would match them, whatever is on disk. */
+export function treeOf(paths: Paths, keys: string[]): Tree {
+  const files = new Set(keys);
+  const folders = new Map<string, Map<string, EntryType>>();
+  for (const key of keys) {
+    let below: string | undefined;
+    for (const folder of paths.ancestors(key)) {
+      if (below !== undefined) {
+        const entries = folders.get(folder) ?? new Map<string, EntryType>();
+        folders.set(folder, entries.set(basename(paths.absolute(below)), below === key ? "file" : "dir"));
+      }
+      below = folder;
+    }
+  }
+  return {
+    paths,
+    kind: (key) => (files.has(key) ? "file" : folders.has(key) ? "dir" : MISSING),
+    entries: (key) => [...(folders.get(key) ?? [])],
+    real: (key) => key,
+  };
+}
 
 export interface GlobOptions {
   /** Wildcards match names that start with a dot. */
   dot?: boolean;
-  /** Cover what any glob library might match: also folders, `node_modules` and extended syntax. */
+  /** Folders match too, and `**` enters `node_modules`. */
+  folders?: boolean;
+  /** Cover what any glob library might match: also folders and extended syntax. */
   wide?: boolean;
 }
 
@@ -49,25 +76,25 @@ export function fixedPart(pattern: string): string {
 
 /** The keys that match a glob from the folder `base`, sorted by code point. */
 export function matchGlob(
-  snapshot: Snapshot,
+  tree: Tree,
   base: string,
   pattern: string,
-  { dot, wide }: GlobOptions = {},
+  { dot, wide, folders = wide }: GlobOptions = {},
 ): string[] {
-  const { paths } = snapshot;
+  const { paths } = tree;
   const found = new Set<string>();
   const join = (folder: string, name: string): string =>
     folder.startsWith("..") ? paths.resolve(folder, name) : child(folder, name);
 
   function descend(folder: string, rest: string[], links: string[]): void {
     walk(folder, rest.length > 0 ? rest : ["*"], links);
-    for (const [name, type] of snapshot.entries(folder)) {
-      if ((!dot && name.startsWith(".")) || (!wide && name === "node_modules")) continue;
+    for (const [name, type] of tree.entries(folder)) {
+      if ((!dot && name.startsWith(".")) || (!folders && name === "node_modules")) continue;
       const key = join(folder, name);
       if (type === "dir") descend(key, rest, links);
-      if (type !== "link" || snapshot.kind(key) !== "dir") continue;
+      if (type !== "link" || tree.kind(key) !== "dir") continue;
       // A link to a folder above it would lead round for ever.
-      const [real, here] = [snapshot.fact("real", key), snapshot.fact("real", folder)];
+      const [real, here] = [tree.real(key), tree.real(folder)];
       const loops = real === "." || `${here}/`.startsWith(`${real}/`) || /^[./]+$/.test(real) || links.includes(real);
       if (!loops) descend(key, rest, [...links, real]);
     }
@@ -75,16 +102,16 @@ export function matchGlob(
 
   function walk(folder: string, [segment, ...rest]: string[], links: string[]): void {
     if (segment === undefined) {
-      const kind = snapshot.kind(folder);
-      if (wide ? kind !== MISSING : kind === "file") found.add(folder);
+      const kind = tree.kind(folder);
+      if (folders ? kind !== MISSING : kind === "file") found.add(folder);
     } else if (segment === "**") descend(folder, rest, links);
     else if (MAGIC.test(segment) || (wide && segment.includes("("))) {
       const glob = wide && /[({]|\[:/.test(segment) ? undefined : new Bun.Glob(segment.replace(/^!/, "\\!"));
-      for (const [name, type] of snapshot.entries(folder)) {
+      for (const [name, type] of tree.entries(folder)) {
         if (name.startsWith(".") && !dot && !segment.startsWith(".")) continue;
         // A name such as [id].json also matches itself.
         if (glob && name !== segment && !glob.match(name)) continue;
-        if (rest.length === 0 && (type === "file" || (wide && type !== "link"))) found.add(join(folder, name));
+        if (rest.length === 0 && (type === "file" || (folders && type !== "link"))) found.add(join(folder, name));
         else if (type === "link" || (type === "dir" && rest.length > 0)) walk(join(folder, name), rest, links);
       }
     } else walk(paths.resolve(folder, unescapeGlob(segment)), rest, links);
@@ -100,17 +127,30 @@ export function matchGlob(
 }
 
 /** The files that a list of globs from the root selects; `!glob` takes matches out again. */
-export function matchGlobs(snapshot: Snapshot, patterns: string[]): string[] {
+export function matchGlobs(tree: Tree, patterns: string[]): string[] {
   const found = new Set<string>();
   for (const pattern of patterns) {
-    if (pattern.startsWith("!")) for (const key of matchGlob(snapshot, ".", pattern.slice(1))) found.delete(key);
-    else for (const key of matchGlob(snapshot, ".", pattern)) found.add(key);
+    if (pattern.startsWith("!")) for (const key of matchGlob(tree, ".", pattern.slice(1))) found.delete(key);
+    else for (const key of matchGlob(tree, ".", pattern)) found.add(key);
   }
   return [...found].sort(byCodePoint);
 }
 
 /** The files of an `inputs` key, where a folder stands for everything in it. */
-export function matchInputs(snapshot: Snapshot, patterns: string[]): string[] {
+export function matchInputs(tree: Tree, patterns: string[]): string[] {
   const widened = patterns.flatMap((pattern) => (MAGIC.test(pattern) ? [pattern] : [pattern, `${pattern}/**`]));
-  return matchGlobs(snapshot, widened);
+  return matchGlobs(tree, widened);
+}
+
+/** In `ignore`, this stands for the listings of all folders above the root. */
+export const ABOVE_ROOT = "..";
+
+/** Whether the globs of an `ignore` key match a path or a folder that holds it. */
+export function isIgnored(paths: Paths, patterns: string[], key: string): boolean {
+  const tree = treeOf(paths, [key]);
+  const matches = (pattern: string): boolean =>
+    matchGlob(tree, ".", pattern.replace(/^!|(?<=.)\/\*\*$/g, ""), { dot: true, folders: true }).some(
+      (match) => match === key || !isRootOrAbove(match),
+    );
+  return patterns.findLast((pattern) => pattern !== ABOVE_ROOT && matches(pattern))?.startsWith("!") === false;
 }

@@ -1,9 +1,10 @@
 // What a job saw while it ran, and what the same look gives now.
+import { basename } from "node:path";
 import { digest, digestJson } from "../base/digest.ts";
 import { attempt, readFileSync } from "../base/fs.ts";
 import { child, packageOf } from "../base/paths.ts";
 import { UNSET } from "./environment.ts";
-import { matchGlob, matchInputs } from "./glob.ts";
+import { isIgnored, matchGlob, matchInputs, type Tree } from "./glob.ts";
 import { findPackage, findProgram } from "./lookup.ts";
 import { reveal } from "./secrets.ts";
 import { MISSING, type Snapshot } from "./snapshot.ts";
@@ -39,10 +40,10 @@ export function addSet(sets: Sets, items: Observation[], parents: string[] = [])
 }
 
 /** The keys that a `glob` or `inputs` observation covers, with the job's own outputs still among them. */
-export function matchesOf(snapshot: Snapshot, kind: "glob" | "inputs", subject: string): string[] {
+export function matchesOf(tree: Tree, kind: "glob" | "inputs", subject: string): string[] {
   const [folder = ".", pattern = "", dot] = subject.split("\0");
-  if (kind === "inputs") return matchInputs(snapshot, JSON.parse(pattern) as string[]);
-  return matchGlob(snapshot, folder, pattern, { dot: dot === "dot", wide: true });
+  if (kind === "inputs") return matchInputs(tree, JSON.parse(pattern) as string[]);
+  return matchGlob(tree, folder, pattern, { dot: dot === "dot", wide: true });
 }
 
 function digestOfProgram(snapshot: Snapshot, name: string, local: boolean): string {
@@ -73,18 +74,25 @@ function digestOfSettings(snapshot: Snapshot, start: string, name: string): stri
   return digestJson(found.filter(([, value]) => value !== MISSING));
 }
 
+/** `omitted` are names or keys, and the globs of `ignore` with a slash in front. */
+function omitter({ paths }: Snapshot, omitted: string[], keyOf: (name: string) => string): (name: string) => boolean {
+  const own = new Set(omitted);
+  const patterns = omitted.flatMap((text) => (text.startsWith("/") ? [text.slice(1)] : []));
+  return (name) => own.has(name) || (patterns.length > 0 && isIgnored(paths, patterns, keyOf(name)));
+}
+
 function derive(snapshot: Snapshot, kind: ObservationKind, subject: string): string {
   const [first = "", ...rest] = subject.split("\0");
   switch (kind) {
     case "list": {
       if (snapshot.kind(first) !== "dir") return MISSING;
-      const own = new Set(rest);
-      return digestJson(snapshot.entries(first).filter(([name]) => !own.has(name)));
+      const isOmitted = omitter(snapshot, rest, (name) => snapshot.paths.resolve(first, name));
+      return digestJson(snapshot.entries(first).filter(([name]) => !isOmitted(name)));
     }
     case "glob":
     case "inputs": {
-      const own = new Set(rest.slice(2));
-      return digestJson(matchesOf(snapshot, kind, subject).filter((key) => !own.has(key)));
+      const isOmitted = omitter(snapshot, rest.slice(2), (key) => key);
+      return digestJson(matchesOf(snapshot, kind, subject).filter((key) => !isOmitted(key)));
     }
     case "package": {
       const folder = findPackage(snapshot, first, rest[0] ?? "");
@@ -113,7 +121,7 @@ export function digestOf(snapshot: Snapshot, kind: ObservationKind, stored: stri
     case "properties":
       return digestJson([...snapshot.properties.keys()].sort());
     case "root":
-      return digest(snapshot.paths.root);
+      return digest(subject === "name" ? basename(snapshot.paths.root) : snapshot.paths.root);
     default:
       return snapshot.fact(kind, subject);
   }

@@ -32,6 +32,10 @@ export interface GroupMark {
 export interface JobRecord extends Identity, Trace {
   outputs: Output[];
   ms: number;
+  /** Set if it is updating its outputs: what it saw of them before it ran. It is restored only onto that state. */
+  start?: Observation[];
+  /** The files that it wrote in the project besides its outputs, as it left them. */
+  sideFiles?: Observation[];
   /** Why the job must run again whatever has changed. */
   always?: string;
   warnings?: string[];

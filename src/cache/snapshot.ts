@@ -72,8 +72,10 @@ export function pathOf(subject: string): string {
   return end < 0 ? subject : subject.slice(0, end);
 }
 
-export function isPathFact(kind: string): kind is PathFact {
-  return kind !== "env" && kind !== "variables" && kind !== "system";
+const NOT_PATHS = new Set(["env", "variables", "system", "property", "properties", "root", "program", "formatter"]);
+
+export function isPathFact(kind: string): boolean {
+  return !NOT_PATHS.has(kind);
 }
 
 export class Snapshot {
@@ -127,6 +129,10 @@ export class Snapshot {
     return this.fact("kind", key) as "file";
   }
 
+  real(key: string): string {
+    return this.fact("real", key);
+  }
+
   /** Follows links. It is not a fact by itself. */
   stat(key: string): Stats | undefined {
     if (!this.stats.has(key)) this.stats.set(key, statsOf(this.paths.absolute(key), true));
@@ -167,6 +173,20 @@ export class Snapshot {
       const isOtherFile = stamp && (kind === "file" || kind === "output") && replaced?.has(stamp[3]) === false;
       if (used && !isOtherFile) this.fact(kind, subject);
     }
+  }
+
+  /** What is at an output's path at this moment, whatever it was earlier in the run. */
+  outputNow(key: string): string {
+    const memo = this.memos.get(`output${key}`);
+    if (memo) memo.epoch = 0;
+    this.derived.delete(`lf${key}`);
+    return this.fact("output", key);
+  }
+
+  /** Jobs have written files of which nothing is known, so the next `refresh` looks at everything. */
+  wroteElsewhere(): void {
+    this.replaced = undefined;
+    this.advance();
   }
 
   /** Notes an output that this run has just written or removed, which is no drift. */

@@ -1,7 +1,8 @@
 // The file of `generate --depfile`.
-import { dirname, relative, resolve } from "node:path";
+import { basename, dirname, extname, relative, resolve } from "node:path";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { attempt, lstatSync, mkdirSync, readFileSync, renameSync, unlinkSync, writeFileSync } from "../base/fs.ts";
+import { STATE_FOLDER } from "../base/paths.ts";
 import { TEMP_SUFFIX } from "../cache/snapshot.ts";
 import type { Workspace } from "../engine/workspace.ts";
 import { DEPFILE_HEADER, renderDepfile } from "../output/depfile.ts";
@@ -12,9 +13,9 @@ export class Depfile {
   /** Removes the old file, so that after a failed or killed run make tries again. */
   constructor(private readonly target: string) {
     this.path = resolve(target);
-    const isOurs = attempt(
-      () => readFileSync(this.path, "utf8").startsWith(DEPFILE_HEADER) || this.path.includes(".codegen"),
-    );
+    // One in the state folder may be replaced even if it is damaged. The state's own files have no extension.
+    const isInState = basename(dirname(this.path)) === STATE_FOLDER && extname(this.path) !== "";
+    const isOurs = isInState || attempt(() => readFileSync(this.path, "utf8").startsWith(DEPFILE_HEADER));
     if (!isOurs && attempt(() => lstatSync(this.path).size)) {
       throw new Failure(
         error(`${target} exists, and is not a depfile that codegen wrote`, {

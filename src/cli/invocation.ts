@@ -1,7 +1,7 @@
 // What every command is given.
 import { cleanUp } from "../base/cleanup.ts";
 import { EXIT } from "../base/diagnostic.ts";
-import type { Environment } from "../config/properties.ts";
+import { type Environment, withoutGitHook } from "../base/variables.ts";
 import type { Mode, RunOptions } from "../engine/context.ts";
 import { locateProject, type Summary, Workspace } from "../engine/workspace.ts";
 import type { Arguments } from "./arguments.ts";
@@ -34,7 +34,11 @@ export class Invocation {
   }
 
   workspace(): Workspace {
-    return new Workspace(locateProject(process.cwd(), this.value("config")), this.env, this.args.properties);
+    return new Workspace(
+      locateProject(process.cwd(), this.value("config")),
+      withoutGitHook(this.env),
+      this.args.properties,
+    );
   }
 
   options(mode: Mode): RunOptions {

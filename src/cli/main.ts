@@ -69,5 +69,6 @@ export async function main(words: string[]): Promise<never> {
     return exitCode;
   });
   cleanUp();
-  process.exit(code);
+  if (stdout.refusal) printDiagnostics([systemError("write to stdout", stdout.refusal)]);
+  process.exit(stdout.refusal && code === EXIT.ok ? EXIT.failed : code);
 }

@@ -1,10 +1,11 @@
 // Changes and observations in words.
+import { isRootOrAbove } from "../base/paths.ts";
 import type { Change } from "../cache/changes.ts";
-import { UNSET } from "../cache/environment.ts";
+import { SELECT_ALL, UNSET } from "../cache/environment.ts";
 import { GLOBAL_STATE } from "../cache/groups.ts";
 import type { Observation } from "../cache/observation.ts";
 import { MARK } from "../cache/secrets.ts";
-import { MISSING } from "../cache/snapshot.ts";
+import { MISSING, pathOf } from "../cache/snapshot.ts";
 import type { Outcome } from "../engine/events.ts";
 
 /** What an observation is about, as the subject of a sentence. */
@@ -26,6 +27,7 @@ export function subjectOf([kind, subject]: Observation): string {
     case "env":
       return `variable ${first}`;
     case "variables":
+      if (first === SELECT_ALL) return "the environment";
       return first.startsWith("glob:") ? `the variables ${first.slice("glob:".length)}` : "the variables that it names";
     case "property":
     case "program":
@@ -40,7 +42,7 @@ export function subjectOf([kind, subject]: Observation): string {
     case "system":
       return `the machine's ${first}`;
     case "root":
-      return "the project's location";
+      return first === "name" ? "the name of the project's folder" : "the project's location";
     default:
       return first;
   }
@@ -63,6 +65,8 @@ export function describeChange(change: Change): string {
       const subject = subjectOf(change.observation);
       if (before === UNSET || change.now === UNSET)
         return `${subject} is ${before === UNSET ? "now set" : "no longer set"}`;
+      if (kind === "list" && subject.endsWith("..") && isRootOrAbove(pathOf(change.observation[1])))
+        return `${subject} changed; if the folders above the root do not matter, add ignore = [".."]`;
       if (kind === "link" || kind === "list" || (before !== MISSING && change.now !== MISSING))
         return `${subject} changed`;
       return `${subject} ${before === MISSING ? "appeared" : "was removed"}`;

@@ -1,5 +1,5 @@
 // All that reaches stdout and stderr. Writes are synchronous, so nothing is cut off at exit.
-import { attempt, fstatSync, writeAll } from "../base/fs.ts";
+import { attempt, errorCode, fstatSync, writeAll } from "../base/fs.ts";
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 export type Style = keyof typeof STYLES;
@@ -20,6 +20,8 @@ export function escapeControls(text: string): string {
 }
 
 export class Stream {
+  /** The first error that lost text which a reader was waiting for. */
+  refusal: unknown;
   private terminal: boolean | undefined;
 
   constructor(private readonly fd: 1 | 2) {}
@@ -42,7 +44,11 @@ export class Stream {
 
   /** A reader that has gone away, as `head` does, is no reason to stop generating. */
   write(text: string): void {
-    attempt(() => writeAll(this.fd, Buffer.from(text)));
+    try {
+      writeAll(this.fd, Buffer.from(text));
+    } catch (cause) {
+      if (!/^(?:EPIPE|EBADF|EOF|ECONNRESET)$/.test(errorCode(cause) ?? "")) this.refusal ??= cause;
+    }
   }
 
   /** For lines that `paint` has made. */

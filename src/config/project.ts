@@ -13,6 +13,7 @@ export interface EntryKeys {
   forEach?: string[];
   inputs?: string[];
   env?: string[];
+  ignore?: string[];
   format?: string[];
   cache?: boolean;
   timeout?: number;

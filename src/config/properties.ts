@@ -1,10 +1,11 @@
 // Properties from their four sources, and the hiding of those that may be secrets.
+import type { Environment } from "../base/variables.ts";
 import { asText, type Packed } from "./value.ts";
 
 export const PROPERTY_PREFIX = "CODEGEN_P_";
 
 export type Properties = Map<string, Packed>;
-export type Environment = Record<string, string | undefined>;
+export type { Environment };
 
 /** Those from the environment, then those from `-P`. */
 export function givenProperties(env: Environment, flags: [string, string][]): [string, string][] {

@@ -31,6 +31,10 @@ const sharedKeys = {
   forEach: key(Paths, "A glob: one job for each file that matches. In a list, `!glob` leaves matches out."),
   inputs: key(Paths, "Globs for files that tracing cannot see, such as those that a subprocess reads."),
   env: key(Names, "Names or globs of variables that tracing cannot see."),
+  ignore: key(
+    Paths,
+    'Globs from the root whose reads, listings and writes do not count. `".."` stands for the listings of all folders above the root.',
+  ),
   format: key(
     v.pipe(
       v.array(Text, 'must be a list of the program and its arguments, such as ["gofmt", "-s"]'),

@@ -50,6 +50,7 @@ function makeEntry(own: EntryTable, defaults: EntryTable, entry: Omit<Entry, "ke
     forEach: list(all.forEach),
     inputs: list(all.inputs),
     env: list(all.env),
+    ignore: list(all.ignore),
     format: all.format,
     cache: all.cache,
     timeout: all.timeout,

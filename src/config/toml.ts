@@ -55,6 +55,14 @@ function parseQuickly(text: string): Table | undefined {
   }
 }
 
+export function parseTomlWith(parseFully: (text: string, file: string) => Table, text: string, file: string): Table {
+  refuseDeepNesting(text, file);
+  const table = parseQuickly(text) ?? parseFully(text, file);
+  refuseDeepValue(table, file, 0);
+  return table;
+}
+
+/** Loads the full parser only for a file that needs it. */
 export async function parseToml(text: string, file: string): Promise<Table> {
   refuseDeepNesting(text, file);
   const table = parseQuickly(text) ?? (await import("./toml-syntax.ts")).parseFully(text, file);

@@ -1,12 +1,14 @@
 // What the steps of one run share.
 import { type Limiter, limiter } from "../base/limiter.ts";
+import { BUILD } from "../base/version.ts";
 import { Graphs } from "../bundle/graph.ts";
 import { Records } from "../cache/records.ts";
 import type { SharedCache } from "../cache/shared/cache.ts";
 import type { Snapshot } from "../cache/snapshot.ts";
 import { Store } from "../cache/store.ts";
+import { OwnReads } from "../cache/updating.ts";
 import { Disk } from "../output/disk.ts";
-import { Ownership } from "../output/ownership.ts";
+import { type Claim, NEVER_WRITTEN, Ownership } from "../output/ownership.ts";
 import type { Outcome } from "./events.ts";
 import { loadPlan, type Plan } from "./project.ts";
 import type { Session } from "./session.ts";
@@ -38,6 +40,8 @@ export class Context {
   readonly limitFormatters: Limiter;
   /** Each job's outcome so far, over all passes. */
   readonly outcomes = new Map<string, Outcome>();
+  /** The files that jobs have written in this run besides their outputs, with the last job that did. */
+  readonly sideWrites = new Map<string, string>();
   /** Grows whenever outputs land. */
   landings = 0;
   private shared: Promise<SharedCache> | undefined;
@@ -52,6 +56,7 @@ export class Context {
     this.snapshot = snapshot;
     this.records = new Records(state);
     this.ownership = new Ownership(state, !scratch);
+    this.keepUpdatedFiles();
     this.store = new Store(
       state.file("objects"),
       plan.project.cache.maxSize,
@@ -61,6 +66,20 @@ export class Context {
     this.width = options.jobs ?? navigator.hardwareConcurrency;
     this.limit = limiter(this.width);
     this.limitFormatters = limiter(this.width);
+  }
+
+  /** Version 0.1.0 did not mark the files that a job is updating, but its records show which those are. */
+  private keepUpdatedFiles(): void {
+    const { records, ownership } = this;
+    const reads = new OwnReads(records.sets);
+    const kept = records.ids().flatMap((id) => {
+      const record = records.get(id);
+      if (!record || record.tool === BUILD) return [];
+      const keys = record.outputs.map(([key]) => key);
+      const unmarked = reads.split(record, keys).start ? keys.filter((key) => !ownership.isKept(key)) : [];
+      return unmarked.map((key): Claim => [key, id, NEVER_WRITTEN]);
+    });
+    ownership.log({ kept });
   }
 
   static async open(session: Session, options: RunOptions): Promise<Context> {

@@ -1,9 +1,12 @@
 // For the jobs of one graph instance: which can be skipped, which restored, and which must run.
+import { parent } from "../base/paths.ts";
 import { BUILD } from "../base/version.ts";
 import type { BundledEntry, Graph } from "../bundle/graph.ts";
 import { type Change, findChanges, observedChanges } from "../cache/changes.ts";
 import { findGroups, type Group, pickTogether } from "../cache/groups.ts";
+import { allHold } from "../cache/observation.ts";
 import { type Identity, type JobRecord, keyOf } from "../cache/record.ts";
+import type { Records } from "../cache/records.ts";
 import { pathOf } from "../cache/snapshot.ts";
 import { compareOutput } from "../output/compare.ts";
 import type { Job } from "../plan/jobs.ts";
@@ -51,20 +54,51 @@ export function knownState(slots: Slot[], recordOf: (slot: Slot) => JobRecord | 
 }
 
 export function isSettled(
-  { snapshot, records }: Context,
-  { attempt }: Outcome,
+  { snapshot, records, sideWrites }: Context,
+  { id, attempt }: Outcome,
   identity: Identity | undefined,
 ): boolean {
   if (!attempt || (identity && (!attempt.identity || keyOf(attempt.identity) !== keyOf(identity)))) return false;
+  // What another job of this run changed under it is mended in this run.
+  const isByOther = (key: string): boolean =>
+    [...sideWrites].some(([written, job]) => job !== id && (written === key || parent(written) === key));
+  if (attempt.unstable.some(isByOther)) return false;
   return observedChanges(snapshot, records.sets, attempt).every(
     (change) => change.kind === "observed" && attempt.unstable.includes(pathOf(change.observation[1])),
   );
 }
 
+function indexSideFiles(records: Records): Map<string, string[]> {
+  const writers = new Map<string, string[]>();
+  for (const id of records.ids())
+    for (const [, key, digest] of records.get(id)?.sideFiles ?? [])
+      writers.set(key + digest, [...(writers.get(key + digest) ?? []), id]);
+  return writers;
+}
+
 export class Decider {
   private readonly fromShared = new Set<JobRecord>();
 
-  constructor(private readonly context: Context) {}
+  /** The jobs whose current records left each side file, by its key and digest. */
+  private sideWriters: Map<string, string[]> | undefined;
+
+  /** `jobs` are those of the instance, in order. */
+  constructor(
+    private readonly context: Context,
+    private readonly jobs: Job[],
+  ) {}
+
+  /** Of several jobs that write one side file, the last decides what it holds, so the others need not rerun for it. */
+  private sideChanges(job: Job, { sideFiles }: JobRecord): Change[] {
+    const { snapshot, records } = this.context;
+    return observedChanges(snapshot, records.sets, { seen: sideFiles ?? [], sets: [] }).filter((change) => {
+      if (change.kind !== "observed") return true;
+      this.sideWriters ??= indexSideFiles(records);
+      const earlier = this.jobs.slice(0, this.jobs.indexOf(job));
+      const writers = this.sideWriters.get(change.observation[1] + change.now) ?? [];
+      return writers.every((writer) => earlier.some(({ id }) => id === writer));
+    });
+  }
 
   makeSlot(job: Job, graph: Graph, wanted: boolean): Slot {
     const { records, snapshot, outcomes, options } = this.context;
@@ -101,6 +135,7 @@ export class Decider {
         ...observedChanges(snapshot, records.sets, earlier.attempt),
         ...slot.changes.filter(({ kind }) => kind !== "new"),
       ];
+    if (previous?.sideFiles) slot.changes.push(...this.sideChanges(job, previous));
     if (slot.changes.length === 0 && !previous) slot.changes.push({ kind: "new" });
     if (slot.changes.length > 0 || !previous) return slot;
     for (const output of previous.outputs) {
@@ -156,10 +191,28 @@ export class Decider {
     });
   }
 
-  private canLand({ outputs }: JobRecord): boolean {
+  /** An updating job's outputs must be as it found them, or as it left them. */
+  private fitsOutputs({ start, outputs }: JobRecord): boolean {
+    const { snapshot, ownership } = this.context;
+    return (
+      !start ||
+      outputs.every((output) => compareOutput(snapshot, ownership, output) === "unchanged") ||
+      allHold(snapshot, start)
+    );
+  }
+
+  /** Restoring does not write side files, so they must be there already. */
+  private fits(record: JobRecord): boolean {
+    return this.fitsOutputs(record) && allHold(this.context.snapshot, record.sideFiles ?? []);
+  }
+
+  private canLand(record: JobRecord): boolean {
     const { snapshot, ownership, store } = this.context;
-    return outputs.every(
-      (output) => compareOutput(snapshot, ownership, output) === "unchanged" || store.has(output[1]),
+    return (
+      this.fitsOutputs(record) &&
+      record.outputs.every(
+        (output) => compareOutput(snapshot, ownership, output) === "unchanged" || store.has(output[1]),
+      )
     );
   }
 
@@ -170,7 +223,8 @@ export class Decider {
     for (const slot of slots) {
       slot.searched = true;
       for (const record of records.earlier(keyOf(slot.identity))) {
-        if (findChanges(snapshot, records.sets, record, slot.identity).length > 0 || !this.canLand(record)) continue;
+        if (findChanges(snapshot, records.sets, record, slot.identity).length > 0) continue;
+        if (!this.fits(record) || !this.canLand(record)) continue;
         slot.choices.push(record);
         if (!record.group) break;
       }
@@ -186,7 +240,7 @@ export class Decider {
     if (!shared) return;
     await Promise.all(
       open.map(async (slot) => {
-        for (const record of await shared.lookUp(slot.job, slot.identity)) {
+        for (const record of await shared.lookUp(slot.job, slot.identity, (found) => this.fits(found))) {
           slot.choices.push(record);
           this.fromShared.add(record);
         }

@@ -1,14 +1,16 @@
 // Runs jobs in workers, and turns each result into an outcome with a record.
 import { type Diagnostic, Failure } from "../base/diagnostic.ts";
 import { readlinkSync, writeFileSync } from "../base/fs.ts";
-import { inPackage } from "../base/paths.ts";
+import { contains, inPackage } from "../base/paths.ts";
 import type { Graph } from "../bundle/graph.ts";
 import { observedChanges } from "../cache/changes.ts";
 import { ACTIVE_VARIABLE } from "../cache/environment.ts";
-import { addSet, Observer } from "../cache/observation.ts";
+import { Ignore } from "../cache/ignore.ts";
+import { addSet, digestOf, Observer } from "../cache/observation.ts";
 import type { JobRecord, Trace } from "../cache/record.ts";
 import { conceal } from "../cache/secrets.ts";
 import { type Fact, pathOf } from "../cache/snapshot.ts";
+import { OwnReads } from "../cache/updating.ts";
 import { originOf } from "../config/project.ts";
 import { DEFAULT_TIMEOUT, type Job } from "../plan/jobs.ts";
 import type { Call, Request, Result, StagedOutput } from "../worker/protocol.ts";
@@ -27,7 +29,7 @@ export function makeRequest(workspace: Workspace, graph: Graph, calls: Call[], i
   const usesPackages = [...graph.entries.values()].some(({ packages }) => packages.length > 0);
   return {
     // A worker reads what it is given, so it must not take the original's files for those of a copy.
-    aliases: paths.aliases.filter(([real]) => !scratch?.original.paths.root.startsWith(real)),
+    aliases: paths.aliases.filter(([real]) => !(scratch && contains(real, scratch.original.paths.root))),
     staging: `${state.tempName()}-`,
     properties: [...snapshot.properties],
     entries: [...graph.entries].filter(([module]) => needed.has(module)),
@@ -69,11 +71,15 @@ export interface Execution {
 
 export class Executor {
   private readonly codeSets = new Map<unknown, string>();
+  private readonly ignores = new Map<string, Ignore>();
+  private readonly ownReads: OwnReads;
 
   constructor(
     private readonly context: Context,
     private readonly graph: Graph,
-  ) {}
+  ) {
+    this.ownReads = new OwnReads(context.records.sets);
+  }
 
   /** Runs the slots in order. Those of an independent task are spread over several workers. */
   async run(slots: Slot[]): Promise<Execution[]> {
@@ -89,8 +95,8 @@ export class Executor {
 
   private callFor({ job }: Slot): Call {
     const { id, module, exportName, output, file, input, inputFrom, inputModule, inputs, env, entry } = job;
-    const owned =
-      entry.isDirectory && [...this.context.ownership.files].flatMap(([key, owner]) => (owner.job === id ? [key] : []));
+    const { ownership } = this.context;
+    const owned = entry.isDirectory && [...ownership.files].flatMap(([key, owner]) => (owner.job === id ? [key] : []));
     const timeout = entry.keys.timeout ?? DEFAULT_TIMEOUT;
     const kind = entry.isDirectory ? "directory" : "file";
     return {
@@ -101,6 +107,7 @@ export class Executor {
       exportName,
       output,
       owned,
+      kept: owned?.filter((key) => ownership.isKept(key)),
       file,
       input,
       inputFrom,
@@ -190,6 +197,14 @@ export class Executor {
     );
   }
 
+  private ignoreOf({ ignore }: Job): Ignore | undefined {
+    if (!ignore) return undefined;
+    const id = JSON.stringify(ignore);
+    if (!this.ignores.has(id))
+      this.ignores.set(id, new Ignore(this.context.snapshot, this.context.records.sets, ignore));
+    return this.ignores.get(id);
+  }
+
   private async accept({ job, entries, identity, changes }: Slot, result: Result, landings: number): Promise<Outcome> {
     const { context } = this;
     const { snapshot, records, store } = context;
@@ -199,11 +214,30 @@ export class Executor {
     if (job.format && result.errors.length === 0) await this.format(job, result, observer);
     for (const entry of entries)
       if (!this.codeSets.has(entry)) this.codeSets.set(entry, addSet(records.sets, entry.files));
-    const trace = {
-      seen: conceal(snapshot, [...result.seen, ...observer.list()], (name) => !workspace.outside.has(name)),
-      sets: [...entries.map((entry) => this.codeSets.get(entry) as string), ...result.sets],
-    };
-    const unstable = [...result.unstable, ...this.differences(trace)];
+    const outputs = result.outputs.map(({ output }) => output[0]);
+    const { start, ...observed } = this.ownReads.split(
+      result,
+      outputs,
+      result.kept,
+      job.entry.isDirectory && job.output,
+    );
+    const ignore = this.ignoreOf(job);
+    const counted = ignore?.apply(observed) ?? observed;
+    const sideFiles = result.sideFiles.filter(([, key]) => !ignore?.has(key) && !outputs.includes(key));
+    const seen = conceal(
+      snapshot,
+      [...sideFiles, ...counted.seen, ...observer.list()],
+      (name) => !workspace.outside.has(name),
+    );
+    const code = entries.map((entry) => this.codeSets.get(entry) as string);
+    const trace = { seen: seen.slice(sideFiles.length), sets: [...code, ...counted.sets] };
+    const importsOwn = this.ownReads.split({ seen: [], sets: code }, outputs).start;
+    if (result.touched.length > 0) snapshot.wroteElsewhere();
+    for (const key of result.touched) context.sideWrites.set(key, job.id);
+    const unstable = [
+      ...result.unstable.filter((key) => !ignore?.hasListing(key) && !(start && outputs.includes(key))),
+      ...this.differences(trace),
+    ];
     // What this run's own outputs changed is mended in this run.
     const byLanding = unstable.length > 0 && context.landings !== landings;
     if (byLanding) snapshot.drift++;
@@ -218,6 +252,10 @@ export class Executor {
       store.add(output[1], file, size, output[2] ?? "-");
     }
     const record: JobRecord = { ...identity, ...trace, outputs: result.outputs.map(({ output }) => output), ms };
+    if (start ?? importsOwn) record.start = start ?? importsOwn;
+    if (sideFiles.length > 0) record.sideFiles = seen.slice(0, sideFiles.length);
+    // Asking makes them facts of this run, so that the next one notices a change.
+    for (const [kind, key] of sideFiles) digestOf(snapshot, kind, key);
     if (job.entry.keys.cache === false) record.always = "it has cache = false";
     else if (result.untraced !== undefined && !job.inputs)
       record.always = `it ${result.untraced}, which cannot be traced; list what that reads under "inputs"`;

@@ -62,12 +62,21 @@ export class IndexCopy {
       this.borrowed.set(link, realpathSync(link));
       this.deepen(link);
     }
-    // A generator may ask git, which must not write to the real index.
-    const [gitFolder, index = ""] = repository
-      .ask(["rev-parse", "--absolute-git-dir", "--git-path", "index"])
-      .split(/\r?\n/);
-    writeFileSync(join(this.top, ".git"), `gitdir: ${gitFolder}\n`);
-    attempt(() => copyFileSync(resolve(repository.top, index), join(this.base, "index")));
+    this.linkToRepository();
+  }
+
+  /** A generator may ask git, which must not write to the real index. So the copy is laid out as a linked worktree. */
+  private linkToRepository(): void {
+    const { repository } = this;
+    const [common = "", head = "", index = ""] = repository
+      .ask(["rev-parse", "--git-common-dir", "--git-path", "HEAD", "--git-path", "index"])
+      .split(/\r?\n/)
+      .map((path) => resolve(repository.top, path));
+    const own = mkdtempSync(join(this.base, "git-"));
+    writeFileSync(join(this.top, ".git"), `gitdir: ${own}\n`);
+    writeFileSync(join(own, "commondir"), `${common}\n`);
+    copyFileSync(head, join(own, "HEAD"));
+    attempt(() => copyFileSync(index, join(own, "index")));
   }
 
   /** Undefined if the config is not staged. */
@@ -79,8 +88,7 @@ export class IndexCopy {
     const aliases = [...this.borrowed, [this.top, repository.top] as const].map(
       ([copied, real]): Alias => [real, paths.key(copied)],
     );
-    const ownEnv = { ...env, GIT_INDEX_FILE: join(this.base, "index") };
-    return new Workspace({ ...location, root: paths.root }, ownEnv, flags, { original, aliases });
+    return new Workspace({ ...location, root: paths.root }, env, flags, { original, aliases });
   }
 
   /** Writes a file in the copy, and never through a link into the original. Gives whether it could. */

@@ -146,7 +146,7 @@ export async function runInstance(
   isWanted: (job: Job) => boolean,
 ): Promise<Outcome[]> {
   const { mode } = context.options;
-  const decider = new Decider(context);
+  const decider = new Decider(context, jobs);
   const outcomes: Outcome[] = [];
   const slots: Slot[] = [];
   for (const job of jobs) {

@@ -1,11 +1,12 @@
 // The last step of a task: compare its outputs with the disk and, unless only checking, put them there.
-import { type Diagnostic, EXIT, Failure } from "../base/diagnostic.ts";
+import { type Diagnostic, EXIT, error, Failure } from "../base/diagnostic.ts";
 import { parent } from "../base/paths.ts";
+import { allHold } from "../cache/observation.ts";
 import type { JobRecord } from "../cache/record.ts";
 import { MISSING } from "../cache/snapshot.ts";
 import type { Task } from "../config/project.ts";
 import { compareOutput, isUntouched } from "../output/compare.ts";
-import type { Claim } from "../output/ownership.ts";
+import { type Claim, NEVER_WRITTEN } from "../output/ownership.ts";
 import { notExclusive } from "../plan/claims.ts";
 import type { Job } from "../plan/jobs.ts";
 import { taskOfId } from "../plan/select.ts";
@@ -55,7 +56,7 @@ export class Landing {
     const isWhole = done.size === outcomes.length;
     // While a job fails, the files of entries that are gone stay: it may be one of them under a new name.
     const isDue = (job: string): boolean => (isWhole ? schedule.isWanted(task, job) : done.has(job));
-    const removed = this.removeStale(this.ownedByTask.get(task.name) ?? [], isDue);
+    const removed = this.removeStale(this.keepUpdated(this.ownedByTask.get(task.name) ?? [], outcomes), isDue);
     for (const outcome of outcomes) if (isFinished(outcome)) removed.push(...this.compare(outcome));
     if (this.writes) this.write(outcomes);
     this.keepRecords(outcomes);
@@ -87,6 +88,17 @@ export class Landing {
     else this.schedule.claimedFolders.add(job.id);
   }
 
+  /** The earlier outputs of a job that is updating stay, even those that it did not write again. Gives the others. */
+  private keepUpdated(keys: string[], outcomes: Outcome[]): string[] {
+    const { ownership } = this.context;
+    const updating = new Set(outcomes.flatMap(({ id, record }) => (record?.start ? [id] : [])));
+    const jobOf = (key: string): string => ownership.files.get(key)?.job ?? "";
+    const kept = keys.filter((key) => updating.has(jobOf(key)) && !ownership.isKept(key));
+    if (this.writes)
+      ownership.log({ kept: kept.map((key) => [key, jobOf(key), ownership.files.get(key)?.digest ?? NEVER_WRITTEN]) });
+    return kept.length === 0 ? keys : keys.filter((key) => !kept.includes(key));
+  }
+
   private removeStale(keys: string[], isDue: (job: string) => boolean): string[] {
     const { context } = this;
     const { ownership, snapshot, disk, session } = context;
@@ -98,7 +110,7 @@ export class Landing {
     // The index may hold any earlier version of a stale file.
     const wouldGo = (key: string): boolean =>
       session.workspace.scratch ? snapshot.fact("output", key) !== MISSING : isUntouched(snapshot, ownership, key);
-    if (!this.writes) return stale.filter(wouldGo);
+    if (!this.writes) return stale.filter((key) => !ownership.isKept(key) && wouldGo(key));
     try {
       return disk.removeOwned(stale);
     } catch (cause) {
@@ -112,6 +124,7 @@ export class Landing {
   /** Notes how each output differs. Gives the stale files of other tasks that were in its way. */
   private compare(outcome: Finished): string[] {
     const { snapshot, ownership } = this.context;
+    if (this.writes && outcome.status === "ran") for (const [key] of outcome.record.outputs) snapshot.outputNow(key);
     const inTheWay: string[] = [];
     outcome.files = outcome.record.outputs.map((output) => {
       const [path] = output;
@@ -126,21 +139,38 @@ export class Landing {
     return inTheWay;
   }
 
-  private claimsOf(outcomes: Outcome[], onlyUnchanged: boolean): Claim[] {
+  private claimsOf(outcomes: Outcome[], onlyUnchanged: boolean): { own: Claim[]; kept: Claim[] } {
     const { ownership, snapshot } = this.context;
-    return outcomes.filter(isFinished).flatMap(({ id, record, files }) =>
-      record.outputs.flatMap(([key, digest], at): Claim[] => {
+    const claims = { own: [] as Claim[], kept: [] as Claim[] };
+    for (const { id, record, files } of outcomes.filter(isFinished)) {
+      const isKept = record.start !== undefined;
+      for (const [at, [key, made]] of record.outputs.entries()) {
         const owner = ownership.files.get(key);
         const isThere = files[at]?.change === "unchanged";
-        if ((owner?.job === id && owner.digest === digest) || (onlyUnchanged && !isThere)) return [];
+        // An updated file that comes out the same may hold hand edits, which must be backed up when it is next replaced.
+        const digest = isKept && isThere ? (owner?.digest ?? NEVER_WRITTEN) : made;
+        const isKnown = owner?.job === id && owner.digest === digest && ownership.isKept(key) === isKept;
+        if (isKnown || (onlyUnchanged && !isThere)) continue;
         // If this run is killed before the file is replaced, what is there now must still count as written here.
         const old =
           isThere || !owner
             ? undefined
             : [owner.previous, owner.digest].find((own) => own && snapshot.fact("output", key).startsWith(own));
-        return [old ? [key, id, digest, old] : [key, id, digest]];
-      }),
-    );
+        claims[isKept ? "kept" : "own"].push(old ? [key, id, digest, old] : [key, id, digest]);
+      }
+    }
+    return claims;
+  }
+
+  /** What a job made of a file's old content must not replace an edit that was saved since. The next pass reruns it. */
+  private requireStart(outcome: Finished): void {
+    const { snapshot } = this.context;
+    if (!outcome.record.start) return;
+    snapshot.advance();
+    if (allHold(snapshot, outcome.record.start)) return;
+    Object.assign(outcome, { attempt: undefined, files: [] });
+    snapshot.drift++;
+    throw new Failure(error("its output was edited while it ran, and is left as it was saved", { hint: "run again" }));
   }
 
   private write(outcomes: Outcome[]): void {
@@ -148,14 +178,16 @@ export class Landing {
     const changed = outcomes.filter(({ files }) => files.some(({ change }) => change !== "unchanged"));
     for (const outcome of changed.filter(isFinished)) {
       forJob(outcome, () => {
-        for (const { path, change } of outcome.files) if (change === "updated") disk.protect(path, outcome.id);
+        this.requireStart(outcome);
+        for (const { path, change } of outcome.files)
+          if (change === "updated") disk.protect(path, outcome.id, outcome.record.start !== undefined);
       });
     }
-    ownership.log({ own: this.claimsOf(outcomes, false) });
+    ownership.log(this.claimsOf(outcomes, false));
     for (const outcome of changed.filter(isFinished)) {
       forJob(outcome, () => {
         for (const [at, output] of outcome.record.outputs.entries())
-          if (outcome.files[at]?.change !== "unchanged") disk.write(output);
+          if (outcome.files[at]?.change !== "unchanged") disk.write(output, outcome.id);
       });
     }
   }
@@ -164,7 +196,7 @@ export class Landing {
     const { records, ownership, options } = this.context;
     if (options.mode === "verify" || options.mode === "assess") return;
     const isScratch = this.context.session.workspace.scratch !== undefined;
-    if (!this.writes) ownership.log({ own: this.claimsOf(outcomes, true) });
+    if (!this.writes) ownership.log(this.claimsOf(outcomes, true));
     for (const { id, record, files, status } of outcomes.filter(isFinished)) {
       if (!isScratch && (this.writes || files.every(({ change }) => change === "unchanged"))) records.set(id, record);
       else if (status === "ran") records.remember(record);
@@ -176,7 +208,11 @@ export class Landing {
     if (this.writes) snapshot.advance();
     const known = new Set(removed);
     const strays = filesBelow(snapshot, task.outputDir).filter(
-      (key) => this.schedule.claims.ownerOf(key) === undefined && !known.has(key) && !/(?:^|\/)\.git(?:\/|$)/.test(key),
+      (key) =>
+        this.schedule.claims.ownerOf(key) === undefined &&
+        !known.has(key) &&
+        !this.context.ownership.isKept(key) &&
+        !/(?:^|\/)\.git(?:\/|$)/.test(key),
     );
     const source = strays.find((key) => this.context.graphs.modules.has(key) && !this.context.ownership.files.has(key));
     if (source !== undefined) throw new Failure(notExclusive(task, "generator sources", source));

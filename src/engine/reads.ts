@@ -1,11 +1,12 @@
 // Which jobs read which other jobs' outputs, whether or not they said so with dependsOn.
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { findCycle } from "../base/graph.ts";
-import { parent } from "../base/paths.ts";
-import type { Observation } from "../cache/observation.ts";
+import { type Paths, parent } from "../base/paths.ts";
+import { type Tree, treeOf } from "../cache/glob.ts";
+import { matchesOf, type Observation } from "../cache/observation.ts";
 import { observationsOf } from "../cache/record.ts";
 import { reveal } from "../cache/secrets.ts";
-import { isPathFact, MISSING } from "../cache/snapshot.ts";
+import { isPathFact, MISSING, pathOf } from "../cache/snapshot.ts";
 import { originOf } from "../config/project.ts";
 import type { Context } from "./context.ts";
 import { isSettled } from "./decide.ts";
@@ -19,7 +20,7 @@ interface Changed {
 }
 
 /** Finds, for an observation, the changed files that it is about. */
-function indexChanges(changed: Map<string, Changed>): (observation: Observation) => string[] {
+function indexChanges(paths: Paths, changed: Map<string, Changed>): (observation: Observation) => string[] {
   const below = new Map<string, string[]>();
   for (const [key, { isStructural }] of changed) {
     for (let folder = key; isStructural && !/^[./]+$/.test(folder); ) {
@@ -28,15 +29,16 @@ function indexChanges(changed: Map<string, Changed>): (observation: Observation)
       below.get(folder)?.push(key);
     }
   }
+  const trees = new Map<string, Tree>();
   return ([kind, subject, digest]) => {
-    const [path = "", pattern = ""] = subject.split("\0");
+    const path = pathOf(subject);
     const inside = below.get(path) ?? [];
     if (kind === "list") return inside.filter((key) => digest === MISSING || parent(key) === path);
     if (kind === "glob" || kind === "inputs") {
-      const globs = (kind === "glob" ? [pattern] : (JSON.parse(pattern) as string[])).map(
-        (text) => new Bun.Glob(text.replace(/^\.\//, "")),
-      );
-      return inside.filter((key) => globs.some((glob) => glob.match(path === "." ? key : key.slice(path.length + 1))));
+      if (inside.length === 0) return [];
+      const tree = trees.get(path) ?? treeOf(paths, inside);
+      trees.set(path, tree);
+      return matchesOf(tree, kind, subject).flatMap((key) => (changed.has(key) ? key : (below.get(key) ?? [])));
     }
     if (!isPathFact(kind) || !changed.has(path)) return kind === "kind" && digest === MISSING ? inside : [];
     return kind === "file" || changed.get(path)?.isStructural ? [path] : [];
@@ -66,7 +68,7 @@ export function blockReaders(context: Context, outcomes: Outcome[], removed: str
   const needs = new Map<Outcome, string>();
   for (let known = -1; known < changed.size; ) {
     known = changed.size;
-    const about = indexChanges(changed);
+    const about = indexChanges(context.snapshot.paths, changed);
     for (const outcome of outcomes.filter((other) => !needs.has(other))) {
       const needed = observedBy(context, outcome)
         .flatMap(about)
@@ -92,7 +94,7 @@ export function blockReaders(context: Context, outcomes: Outcome[], removed: str
 /** An error if the jobs that are still out of date keep each other so. A long chain of readers does end by itself. */
 export function findRestlessCycle(context: Context, outcomes: Outcome[], giveUp: boolean): Diagnostic | undefined {
   const changed = changedFiles(outcomes, []);
-  const about = indexChanges(changed);
+  const about = indexChanges(context.snapshot.paths, changed);
   const byId = new Map(outcomes.map((outcome) => [outcome.id, outcome]));
   const restless = outcomes.filter((outcome) => outcome.attempt && !isSettled(context, outcome, undefined));
   const sourcesOf = (outcome: Outcome): Outcome[] =>

@@ -140,7 +140,7 @@ async function runPasses(
     for (const key of pass.removed) removed.add(key);
     for (const outcome of pass.outcomes)
       context.outcomes.set(outcome.id, merge(context.outcomes.get(outcome.id), outcome));
-    if (context.landings !== landings) snapshot.refresh();
+    if (context.landings !== landings || context.sideWrites.size > 0) snapshot.refresh();
     const isRestless = snapshot.drift !== drift && options.mode === "write";
     const cycle =
       isRestless &&

@@ -142,7 +142,8 @@ export class Schedule {
     if (snapshot.fact("output", output) !== "dir") return undefined;
     // A folder that holds only earlier outputs goes away with them.
     const inside = filesBelow(snapshot, output);
-    if (inside.length > 0 && inside.every((key) => ownership.files.has(key))) return undefined;
+    if (inside.length > 0 && inside.every((key) => ownership.files.has(key) && !ownership.isKept(key)))
+      return undefined;
     return error(`output ${output} is a folder`, details("name a file, or move the folder away"));
   }
 }

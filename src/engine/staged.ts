@@ -3,6 +3,7 @@ import { dirname, join, relative, sep } from "node:path";
 import { Failure } from "../base/diagnostic.ts";
 import { existsSync, realLocation } from "../base/fs.ts";
 import { contains } from "../base/paths.ts";
+import type { Environment } from "../base/variables.ts";
 import { isPathFact, pathOf } from "../cache/snapshot.ts";
 import { Ownership } from "../output/ownership.ts";
 import { type Checked, diffsOf } from "./check.ts";
@@ -21,11 +22,13 @@ export class StagedCheck {
   private readonly repository: Repository;
   private readonly unstaged: Map<string, string>;
 
+  /** `gitEnv` has the variables that git gave the hook, which say which index is being committed. */
   constructor(
     private readonly workspace: Workspace,
     private readonly options: RunOptions,
+    gitEnv: Environment,
   ) {
-    this.repository = new Repository(workspace.paths.root, workspace.env);
+    this.repository = new Repository(workspace.paths.root, gitEnv);
     this.unstaged = this.repository.unstaged();
   }
 

@@ -42,30 +42,41 @@ export class Disk {
     private readonly store: Store,
   ) {}
 
-  /** Keeps a copy of what is about to be replaced, unless codegen wrote it. Call it before claiming the path. */
-  protect(key: string, job: string): void {
-    const found = this.snapshot.fact("output", key);
+  /** Keeps a copy of what is about to be replaced, unless it can be made again. Call it before claiming the path. */
+  protect(key: string, job: string, isUpdating: boolean): void {
+    const { snapshot, ownership } = this;
+    const found = snapshot.outputNow(key);
     if (found === "dir" || found === "other") {
       const what = found === "dir" ? "a folder" : "not a regular file";
       throw new Failure(error(`output ${key} is ${what}`, { job, hint: "move it away, or choose another output" }));
     }
-    if (found === MISSING || isUntouched(this.snapshot, this.ownership, key)) return;
-    const why = this.ownership.files.has(key) ? "was edited by hand" : "is not a file that codegen has a record of";
-    const hint = "change the generator or its input, not the output";
+    if (found === MISSING) return;
+    const losesHistory = ownership.isKept(key) && !isUpdating;
+    if (!losesHistory && isUntouched(snapshot, ownership, key)) return;
+    const edited = ownership.files.has(key) ? "was edited by hand" : "is not a file that codegen has a record of";
+    const why = losesHistory ? "used to be updated, and is now made from nothing" : edited;
+    const hint =
+      isUpdating || losesHistory
+        ? "compare the two if the file held work of yours"
+        : "change the generator or its input, not the output";
     this.warnings.push(warning(`${key} ${why}; the old content is backed up in ${this.backUp(key)}`, { job, hint }));
   }
 
-  write(output: Output): void {
+  /** Call `protect` first, unless nothing was at the path. */
+  write(output: Output, job: string): void {
     const [key, digest, mode] = output;
     const path = this.snapshot.paths.absolute(key);
+    const judged = this.snapshot.fact("output", key);
     try {
-      const replaces = /^\w{32}[x-]$/.test(this.snapshot.fact("output", key));
+      const replaces = /^\w{32}[x-]$/.test(judged);
       const temp = this.finishedFile(output);
       // A file generator sets no mode, so one that the user gave the file stays.
       const kept = mode === undefined && replaces ? lstatSync(path).mode : undefined;
       if (kept !== undefined) chmodSync(temp, kept);
       if (!this.folders.has(dirname(path))) mkdirSync(dirname(path), { recursive: true });
       this.folders.add(dirname(path));
+      // An edit may be saved at any moment, so the last look comes right before the rename.
+      if (this.snapshot.outputNow(key) !== judged) this.protect(key, job, false);
       this.move(temp, path);
       this.snapshot.wrote(key, digest + (mode ?? ((kept ?? 0) & 0o100 ? "x" : "-")));
     } catch (cause) {
@@ -73,17 +84,24 @@ export class Disk {
     }
   }
 
-  /** Removes owned files that no job produces, and gives those that were there. Edited ones are the user's, and stay. */
-  removeOwned(keys: string[]): string[] {
+  /** Removes owned files, and gives those that were there. Kept ones stay, and so do edited ones, which are the user's. */
+  removeOwned(owned: string[]): string[] {
     const { snapshot, ownership } = this;
-    const present = keys.filter((key) => snapshot.fact("output", key) !== MISSING);
-    const edited = new Set(present.filter((key) => !isUntouched(snapshot, ownership, key)));
+    const keys = owned.filter((key) => !ownership.isKept(key) || snapshot.fact("output", key) === MISSING);
+    const edited = new Set<string>();
+    const removed: string[] = [];
+    for (const key of keys) {
+      if (snapshot.outputNow(key) === MISSING) continue;
+      if (!isUntouched(snapshot, ownership, key)) edited.add(key);
+      else {
+        this.remove(key);
+        removed.push(key);
+      }
+    }
     for (const key of edited) {
       const hint = "it is yours now; delete it if you do not need it";
       this.warnings.push(warning(`${key} is no longer generated, but was edited by hand, so it stays`, { hint }));
     }
-    const removed = present.filter((key) => !edited.has(key));
-    for (const key of removed) this.remove(key);
     const gone = keys.filter((key) => !edited.has(key)).map((key) => [key, ownership.files.get(key)] as const);
     ownership.log({
       removed: gone.map(([key, owner]) => [key, owner?.job ?? "", owner?.digest ?? ""]),

@@ -3,7 +3,7 @@ import { posix } from "node:path";
 import { onInterrupt } from "../base/cleanup.ts";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { digestFile } from "../base/digest.ts";
-import { chmodSync, closeSync, openSync, readFileSync, statSync } from "../base/fs.ts";
+import { chmodSync, closeSync, openSync, readFileSync, statSync, writeFileSync } from "../base/fs.ts";
 import { parent } from "../base/paths.ts";
 import { findProgram, programName } from "../cache/lookup.ts";
 import type { Observer } from "../cache/observation.ts";
@@ -46,8 +46,42 @@ export interface FormatRun {
   timeout: number;
 }
 
+interface Piped {
+  /** The file that took stdout. */
+  path: string;
+  isUnread: boolean;
+  log: string | undefined;
+  problem: string | undefined;
+}
+
+async function pipeThrough(
+  argv: string[],
+  input: string,
+  { observer, state, env, timeout }: FormatRun,
+): Promise<Piped> {
+  const path = state.tempName();
+  const stdio = [openSync(input, "r"), openSync(path, "w"), openSync(state.tempName(), "a+")] as const;
+  try {
+    const child = Bun.spawn(argv, { cwd: observer.snapshot.paths.root, env, stdio: [...stdio], detached: true });
+    const stop = onInterrupt(() => killGroup(child));
+    let problem: string | undefined;
+    const timer = afterSeconds(timeout, () => {
+      problem = `timed out after ${timeout} s`;
+      stop();
+    });
+    const code = await child.exited;
+    clearTimeout(timer);
+    stop();
+    if (code !== 0) problem ??= child.signalCode ? `was killed by ${child.signalCode}` : `exited with code ${code}`;
+    const isUnread = readFileSync(stdio[0]).length === statSync(input).size;
+    return { path, isUnread, log: takeLog(stdio[2]), problem };
+  } finally {
+    for (const fd of stdio) closeSync(fd);
+  }
+}
+
 export async function formatOutput(command: string[], staged: StagedOutput, run: FormatRun): Promise<StagedOutput> {
-  const { observer, state, timeout } = run;
+  const { observer, state } = run;
   const { paths } = observer.snapshot;
   const [key, , mode] = staged.output;
   const [written = "", ...rest] = command;
@@ -62,41 +96,29 @@ export async function formatOutput(command: string[], staged: StagedOutput, run:
       error(`cannot find the formatter "${written}"`, { hint, notes: ["looked in node_modules/.bin and on PATH"] }),
     );
   }
-  const path = state.tempName();
-  const stdio = [openSync(staged.path, "r"), openSync(path, "w"), openSync(state.tempName(), "a+")] as const;
+  const argv = [paths.absolute(program), ...rest];
   try {
-    const child = Bun.spawn([paths.absolute(program), ...rest], {
-      cwd: paths.root,
-      env: run.env,
-      stdio: [...stdio],
-      detached: true,
-    });
-    const stop = onInterrupt(() => killGroup(child));
-    let problem: string | undefined;
-    const timer = afterSeconds(timeout, () => {
-      problem = `timed out after ${timeout} s`;
-      stop();
-    });
-    const code = await child.exited;
-    clearTimeout(timer);
-    stop();
+    const { path, isUnread, log, problem: failure } = await pipeThrough(argv, staged.path, run);
     const { size } = statSync(path);
-    if (code !== 0) problem ??= child.signalCode ? `was killed by ${child.signalCode}` : `exited with code ${code}`;
+    const content = digestFile(path);
+    let problem = failure;
     // One that edits files in place would otherwise leave the output empty.
     if (size === 0 && staged.size > 0) problem ??= "printed nothing";
-    // One that is given the output's path and leaves stdin unread has formatted the old file.
-    if (rest.includes(key) && staged.size > 0 && readFileSync(stdio[0]).length === staged.size)
-      problem ??= "did not read stdin";
+    // One that is given the output's path may have formatted the old file. Reading /dev/stdin leaves the offset as it
+    // is too, so an empty input tells the two apart.
+    if (problem === undefined && isUnread && staged.size > 0 && rest.includes(key)) {
+      const empty = state.tempName();
+      writeFileSync(empty, "");
+      if (digestFile((await pipeThrough(argv, empty, run)).path) === content) problem = "did not read stdin";
+    }
     if (problem === undefined) {
       if (mode === "x") chmodSync(path, statSync(staged.path).mode);
-      return { output: mode ? [key, digestFile(path), mode] : [key, digestFile(path)], path, size };
+      return { output: mode ? [key, content, mode] : [key, content], path, size };
     }
-    const notes = takeLog(stdio[2])?.trimEnd().split("\n").slice(0, 40);
+    const notes = log?.trimEnd().split("\n").slice(0, 40);
     const hint = "it must read the text from stdin and print the result to stdout";
     throw new Failure(error(`the formatter "${written}" ${problem} on ${key}`, { notes, hint }));
   } catch (cause) {
     throw cause instanceof Failure ? cause : new Failure(systemError(`run the formatter "${written}"`, cause));
-  } finally {
-    for (const fd of stdio) closeSync(fd);
   }
 }

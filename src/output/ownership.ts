@@ -8,12 +8,19 @@ export interface Owner {
   digest: string;
   /** What the file held before, and still holds if the run was killed in between. */
   previous?: string;
+  /** Its job is updating it, so it is never removed. */
+  isKept?: boolean;
 }
+
+/** The digest in the claim of a kept file that codegen has never written. */
+export const NEVER_WRITTEN = "none";
 
 export type Claim = [key: string, job: string, digest: string, previous?: string];
 
 interface Batch {
   own?: Claim[];
+  /** Like `own`, for files that their job is updating. */
+  kept?: Claim[];
   /** Files that were removed. They are remembered for `check --staged`. */
   removed?: Claim[];
   /** Files that are the user's from now on. */
@@ -46,6 +53,10 @@ export class Ownership {
     return [digest, previous].some((own) => own !== undefined && content.startsWith(own));
   }
 
+  isKept(key: string): boolean {
+    return this.files.get(key)?.isKept === true;
+  }
+
   log(batch: Batch): void {
     if (!Object.values(batch).some((items) => items.length > 0)) return;
     // The line feed in front ends a line that a killed run left unfinished.
@@ -55,19 +66,23 @@ export class Ownership {
 
   compact(): void {
     if (this.lines <= MAX_LINES || !this.durable) return;
-    const claims = (map: Map<string, Owner>): Claim[] =>
-      Array.from(map, ([key, { job, digest, previous }]) =>
-        previous ? [key, job, digest, previous] : [key, job, digest],
-      );
+    const claims = (map: Map<string, Owner>, kept = false): Claim[] =>
+      [...map]
+        .filter(([, { isKept = false }]) => isKept === kept)
+        .map(([key, { job, digest, previous }]) => (previous ? [key, job, digest, previous] : [key, job, digest]));
     this.state.replace(
       OWNERSHIP_FILE,
-      toLine({ own: claims(this.files), removed: claims(this.removed).slice(-MAX_REMEMBERED) }),
+      toLine({
+        own: claims(this.files),
+        kept: claims(this.files, true),
+        removed: claims(this.removed).slice(-MAX_REMEMBERED),
+      }),
       true,
     );
     this.lines = 1;
   }
 
-  private apply({ own = [], removed = [], dropped = [] }: Batch): void {
+  private apply({ own = [], kept = [], removed = [], dropped = [] }: Batch): void {
     this.lines++;
     for (const key of dropped) this.files.delete(key);
     for (const [key, job, digest] of removed) {
@@ -77,6 +92,10 @@ export class Ownership {
     for (const [key, job, digest, previous] of own) {
       this.removed.delete(key);
       this.files.set(key, { job, digest, previous });
+    }
+    for (const [key, job, digest, previous] of kept) {
+      this.removed.delete(key);
+      this.files.set(key, { job, digest, previous, isKept: true });
     }
   }
 }

@@ -33,6 +33,7 @@ export interface Job {
   classpath: string[];
   inputs?: string[];
   env?: string[];
+  ignore?: string[];
   /** The command for the output at a path. */
   format?: (output: string) => string[];
   /** The properties that its placeholders read. */
@@ -135,7 +136,7 @@ class EntryExpander {
     }
     return substitute(text, (name) => {
       const value = this.lookUp(key, name);
-      return value !== undefined && key === "inputs" ? escapeGlob(value) : value;
+      return value !== undefined && (key === "inputs" || key === "ignore") ? escapeGlob(value) : value;
     });
   }
 
@@ -181,6 +182,7 @@ class EntryExpander {
     const input = keys.input === undefined && inputFrom === undefined ? file : given;
     const inputs = keys.inputs?.map((pattern) => this.fill("inputs", pattern));
     const env = keys.env?.map((name) => this.fill("env", name));
+    const ignore = keys.ignore?.map((pattern) => this.fill("ignore", pattern));
     const format = keys.format && this.formatter(keys.format);
     if (this.reported.size > 0) return undefined;
     if (module === undefined) {
@@ -209,6 +211,7 @@ class EntryExpander {
       classpath,
       inputs,
       env,
+      ignore,
     ];
     const digest = digestJson([identity, format?.(output), keys.cache, task.independent]);
     const properties = [...this.properties];
@@ -226,6 +229,7 @@ class EntryExpander {
       classpath,
       inputs,
       env,
+      ignore,
       format,
       properties,
       digest,

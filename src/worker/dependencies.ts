@@ -1,17 +1,19 @@
 // Works out all that a job depends on: what it saw, what its modules saw as they loaded, and what its packages may
 // remember from earlier jobs.
-import { inPackage, isOutside } from "../base/paths.ts";
+import { child, inPackage, isOutside } from "../base/paths.ts";
 import type { BundledEntry } from "../bundle/graph.ts";
-import { selectByWords, selectVariables } from "../cache/environment.ts";
 import { addSet, type Observation, Observer } from "../cache/observation.ts";
 import { isPathFact, pathOf } from "../cache/snapshot.ts";
+import { CopiedVariables } from "./copied-variables.ts";
 import { PackageMemory } from "./memory.ts";
-import { Texts, variableWordsIn } from "./mentions.ts";
-import type { Result } from "./protocol.ts";
+import { Texts } from "./mentions.ts";
+import type { Call, Result, StagedOutput } from "./protocol.ts";
+import { settleFolders, sideFilesOf } from "./side-files.ts";
 import { settleVariables } from "./trace/environment.ts";
 import type { Tracing } from "./trace/install.ts";
 import { nodeOf } from "./trace/modules.ts";
-import { ownSuffix, type Scope } from "./trace/tracer.ts";
+import type { Scope } from "./trace/scope.ts";
+import { ownSuffix } from "./trace/tracer.ts";
 
 /** A scope in which modules of the bundle were loaded. */
 interface Load {
@@ -20,26 +22,39 @@ interface Load {
   unstable: string[];
 }
 
-type Found = Pick<Result, "seen" | "sets" | "untraced" | "unstable" | "loaded" | "wrote" | "readsOutside">;
+type Found = Pick<
+  Result,
+  "seen" | "sets" | "untraced" | "unstable" | "loaded" | "wrote" | "readsOutside" | "kept" | "touched" | "sideFiles"
+>;
 
 /** A listing leaves out the outputs that the job has now. Those that it had are about to go, so the digest is the same. */
-function forOutputs([kind, subject, digest]: Observation, outputs: string[]): Observation {
+function forOutputs([kind, subject, digest]: Observation, { own }: Scope, outputs: string[]): Observation {
   if (kind !== "list" && kind !== "glob" && kind !== "inputs") return [kind, subject, digest];
-  const fixed = subject.split("\0", kind === "list" ? 1 : 3);
-  return [kind, fixed.join("\0") + ownSuffix(kind, pathOf(subject), outputs), digest];
+  const parts = subject.split("\0");
+  const folder = pathOf(subject);
+  const omitted = parts.splice(kind === "list" ? 1 : 3).map((name) => (kind === "list" ? child(folder, name) : name));
+  const keys = new Set([...omitted.filter((key) => !own.has(key)), ...outputs]);
+  return [kind, parts.join("\0") + ownSuffix(kind, folder, keys), digest];
+}
+
+/** A job that reads one of its outputs is updating them, and then none of them goes. */
+function earlierOutputsThatStay({ owned = [], kept = [] }: Call, scope: Scope, outputs: string[]): string[] {
+  if (owned.length === 0) return [];
+  const made = new Set(outputs);
+  const isUpdating = scope.list().some(([, key]) => scope.own.has(key) || made.has(key));
+  return (isUpdating ? owned : kept).filter((key) => !made.has(key));
 }
 
 export class Dependencies {
-  private readonly texts: Texts;
   private readonly memory: PackageMemory;
   private readonly loadsOfEntry = new Map<BundledEntry, Load>();
   private readonly loadsOfModule = new Map<string, Load[]>();
-  private readonly variableSets = new Map<string, string>();
+  private readonly copied: CopiedVariables;
   private readsOutside = false;
 
   constructor(private readonly tracing: Tracing) {
-    this.texts = new Texts(tracing.tracer.paths);
-    this.memory = new PackageMemory(tracing.sets, this.texts);
+    this.memory = new PackageMemory(tracing.sets, new Texts(tracing.tracer.paths));
+    this.copied = new CopiedVariables(tracing.tracer.snapshot, tracing.sets);
   }
 
   /** Which of an entry's modules made an observation is not known, so it counts for each that runs code as it loads. */
@@ -50,8 +65,8 @@ export class Dependencies {
     this.memory.remember(this.tracing.modules.closureOf(scope.roots).nodes, scope, () => false);
   }
 
-  /** `strings` are the job's input, and `outputs` what it made. */
-  finish(entries: BundledEntry[], scope: Scope, strings: string[], outputs: string[]): Found {
+  /** `strings` are the job's input, and `staged` what it made. */
+  finish(call: Call, entries: BundledEntry[], scope: Scope, strings: string[], staged: StagedOutput[]): Found {
     const { modules } = this.tracing;
     const unstable = this.settle(scope);
     const loads = new Set(
@@ -74,15 +89,19 @@ export class Dependencies {
 
     const own = new Observer(scope.snapshot);
     for (const observation of inherited.seen) own.add(observation);
-    for (const observation of scope.seen.values()) own.add(forOutputs(observation, outputs));
+    const outputs = call.kind === "file" ? [call.output] : staged.map(({ output }) => output[0]);
+    const kept = earlierOutputsThatStay(call, scope, outputs);
+    for (const observation of scope.seen.values()) own.add(forOutputs(observation, scope, [...outputs, ...kept]));
     const sets = [closure.set, ...[...loads].map((load) => load.set), ...inherited.sets];
-    if (inherited.copiedEnvironment || closure.envReaders.length > 0 || scopes.some(({ listings }) => listings > 0)) {
-      sets.push(this.variablesNamedIn([...code, ...closure.envReaders]));
-      // Data has too many words to keep them all, so only those that look like a variable's name count.
-      const words = variableWordsIn(strings.join("\n")).filter(
-        (word) => /^[A-Z\d]+$|_/.test(word) || word in scope.snapshot.env,
+    const uses = scopes.map(({ variables }) => variables);
+    if (inherited.copiedEnvironment || closure.envReaders.length > 0 || uses.some(({ isCopied }) => isCopied)) {
+      const copiers = [...new Set([...closure.envReaders, ...uses.flatMap(({ listedIn }) => [...listedIn])])].sort();
+      sets.push(this.copied.namedInCode([...code, ...copiers]));
+      if (!call.env && uses.some(({ isListedByProject }) => isListedByProject)) sets.push(this.copied.all());
+      const read = [...scopes.flatMap((each) => each.list()), ...inherited.seen].flatMap(([kind, key]) =>
+        kind === "file" && !inPackage(key) ? [scope.snapshot.paths.absolute(key)] : [],
       );
-      if (words.length > 0) seeVariables(own, selectByWords(words));
+      this.copied.seeNamedInData(own, strings, [...read, ...staged.map(({ path }) => path)]);
     }
     return {
       seen: own.list(),
@@ -90,47 +109,44 @@ export class Dependencies {
       untraced: scopes.find(({ untraced }) => untraced)?.untraced ?? closure.untraced ?? inherited.untraced,
       unstable: [...unstable, ...[...loads].flatMap((load) => load.unstable), ...modules.unstable],
       loaded: closure.loaded,
-      wrote: scopes.some(({ variableWrites }) => variableWrites.size > 0)
-        ? { running: [...scope.variableWrites], loading: [...loads].flatMap((load) => [...load.scope.variableWrites]) }
+      kept,
+      touched: scopes.flatMap(({ touched }) => [...touched]),
+      sideFiles: scopes.flatMap(sideFilesOf),
+      wrote: scopes.some(({ variables }) => variables.writes.size > 0)
+        ? {
+            running: [...scope.variables.writes],
+            loading: [...loads].flatMap((load) => [...load.scope.variables.writes]),
+          }
         : undefined,
       readsOutside: this.readsOutside || closure.loaded.some(isOutside),
     };
   }
 
+  /** The files of the project that a job has read or imported so far. */
+  filesRead(entries: BundledEntry[], scope: Scope): string[] {
+    const scopes = [scope, ...entries.flatMap((entry) => this.loadsOfEntry.get(entry)?.scope ?? [])];
+    const read = scopes.flatMap((each) => each.list().flatMap(([kind, key]) => (kind === "file" ? [key] : [])));
+    const imported = [...entries.flatMap(({ modules }) => modules), ...scopes.flatMap(({ roots }) => [...roots])];
+    return [...new Set([...read, ...imported])].filter((key) => !inPackage(key));
+  }
+
   /** Ends a scope, and gives what changed while it was open. */
   private settle(scope: Scope): string[] {
     settleVariables(scope, this.tracing.variables);
-    for (const name of scope.variableReads.keys()) this.tracing.tracer.variablesRead.add(name);
+    for (const name of scope.variables.reads.keys()) this.tracing.tracer.variablesRead.add(name);
     for (const [kind, subject] of scope.seen.values()) {
       this.readsOutside ||= isPathFact(kind) && isOutside(pathOf(subject)) && !inPackage(subject);
     }
     scope.snapshot.advance();
+    settleFolders(scope);
     return scope.findUnstable();
   }
 
   private shareLoad(modules: string[], scope: Scope, unstable: string[]): Load {
     const load = { scope, unstable, set: scope.seen.size > 0 ? addSet(this.tracing.sets, scope.list()) : undefined };
-    const matters = load.set || scope.untraced || scope.listings > 0 || scope.roots.size > 0;
+    const matters = load.set || scope.untraced || scope.variables.isCopied || scope.roots.size > 0;
     for (const key of matters ? modules : [])
       this.loadsOfModule.set(key, [...(this.loadsOfModule.get(key) ?? []), load]);
     return load;
   }
-
-  private variablesNamedIn(files: string[]): string {
-    const id = files.join("\0");
-    let set = this.variableSets.get(id);
-    if (set === undefined) {
-      const observer = new Observer(this.tracing.tracer.snapshot);
-      seeVariables(observer, selectByWords(new Set(files.flatMap((key) => variableWordsIn(this.texts.read(key))))));
-      set = addSet(this.tracing.sets, observer.list());
-      this.variableSets.set(id, set);
-    }
-    return set;
-  }
-}
-
-/** Those that are set are also observed one by one, so that a reason can name them. */
-export function seeVariables(observer: Observer, selector: string): void {
-  for (const name of selectVariables(observer.snapshot.env, selector)) observer.see("env", name);
-  observer.see("variables", selector);
 }

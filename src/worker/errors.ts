@@ -2,7 +2,7 @@
 import { isAbsolute } from "node:path";
 import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
 import { attempt, readFileSync } from "../base/fs.ts";
-import { inPackage, type Paths, STATE_FOLDER } from "../base/paths.ts";
+import { hasFolder, inPackage, type Paths, STATE_FOLDER } from "../base/paths.ts";
 
 interface Frame {
   name: string | undefined;
@@ -23,7 +23,7 @@ export function isInBinary(path: string): boolean {
 export function framesOf(stack: unknown): Frame[] {
   return [...String(stack).matchAll(/^\s+at (?:async )?(?:(.*?) \((?=\/|\w:|file:))?(.+?):(\d+)(?::(\d+))?\)?$/gm)]
     .map(([, name, path = "", line, column]) => ({ name, path, line: Number(line), column: Number(column ?? 1) }))
-    .filter(({ path }) => isAbsolute(path) && !isInBinary(path) && !path.includes(STATE_FOLDER));
+    .filter(({ path }) => isAbsolute(path) && !isInBinary(path) && !hasFolder(path, STATE_FOLDER));
 }
 
 function messageOf(thrown: unknown): string {
@@ -50,7 +50,7 @@ export function describeThrown(thrown: unknown, paths: Paths): Diagnostic[] {
     causes.push(cause);
   }
   notes.push(...causes.map((cause) => `caused by: ${messageOf(cause).slice(0, MAX_MESSAGE)}`));
-  const frame = frames.find(({ path }) => !inPackage(path));
+  const frame = frames.find(({ path }) => !inPackage(paths.key(path)));
   const source = frame && attempt(() => readFileSync(frame.path, "utf8"))?.split(/\r?\n/)[frame.line - 1];
   const place = frame && { file: paths.key(frame.path), line: frame.line, column: frame.column, source };
   return [

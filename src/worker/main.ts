@@ -1,13 +1,16 @@
 // The worker: takes one request, makes its calls in order, and blames each fault on the job that caused it.
+import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { writeAll } from "../base/fs.ts";
 import { describeThrown } from "./errors.ts";
 import { takeLog } from "./log.ts";
 import { failedResult, type Message, type Request } from "./protocol.ts";
-import { Runner } from "./runner.ts";
+import { exitCodeError, Runner } from "./runner.ts";
 import { installTracing } from "./trace/install.ts";
 
 /** How long work that the last jobs left behind may take to fail. */
 const GRACE_MS = 250;
+
+const WROTE_LATE = error("wrote to its folder after doGenerate had ended", { hint: "await all of its work" });
 
 export async function runWorker([root = "", stateFolder = ""]: string[]): Promise<void> {
   const { AsyncLocalStorage } = process.getBuiltinModule("node:async_hooks");
@@ -18,6 +21,9 @@ export async function runWorker([root = "", stateFolder = ""]: string[]): Promis
   const receiving = new Promise<Request>((received) => process.once("message", received));
   // Libraries take this as a sign that they may talk to a parent.
   process.send = undefined;
+  // The arguments are codegen's own, and a library may parse them.
+  process.argv.splice(2);
+  process.execArgv.splice(0);
   Error.stackTraceLimit = 40;
 
   // This is done while the run still works out what to ask for.
@@ -30,6 +36,8 @@ export async function runWorker([root = "", stateFolder = ""]: string[]): Promis
   for (const [name, value] of request.properties) snapshot.properties.set(name, value);
   if (request.entries.some(([, { packages }]) => packages.length > 0)) Bun.unsafe.setJITPolicy(1);
   const runner = new Runner(request, tracing);
+  if (request.exposed.length > 0)
+    await (await import("./data-imports.ts")).parseDataImports(snapshot.paths, (text) => runner.warnings.push(text));
   let index = 0;
   let abort: ((cause: unknown) => void) | undefined;
   let onIdle = (): void => {};
@@ -69,6 +77,13 @@ export async function runWorker([root = "", stateFolder = ""]: string[]): Promis
     await send({ kind: "result", result, sets: runner.takeNewSets() });
     index++;
   }
-  onIdle = () => void send({ kind: "done" });
-  setTimeout(onIdle, GRACE_MS).unref();
+  const blameLate = (call: number, problem: Diagnostic): void =>
+    void send({ kind: "late", index: call, errors: [problem] });
+  onIdle = () => {
+    onIdle = () => {};
+    for (const call of runner.findLateWriters()) blameLate(request.calls.indexOf(call), WROTE_LATE);
+    if (Number(process.exitCode ?? 0) !== 0) blameLate(index - 1, exitCodeError());
+    void send({ kind: "done" });
+  };
+  setTimeout(() => onIdle(), GRACE_MS).unref();
 }

@@ -1,10 +1,11 @@
 // A package may remember what an earlier job made it read, and hand that to a later job without reading it again.
 // So a job also depends on what earlier users of its packages saw in this process. An earlier job's own subject is left
 // out unless the later job's files name it; otherwise one edited schema would rerun every job after it.
+import { MAX_SCANNED_BYTES } from "../base/limits.ts";
 import { addSet, type Observation, type Sets } from "../cache/observation.ts";
 import { pathOf } from "../cache/snapshot.ts";
 import { fileWordsIn, namesOfFile, type Texts } from "./mentions.ts";
-import type { Scope } from "./trace/tracer.ts";
+import type { Scope } from "./trace/scope.ts";
 
 /** What the users of one combination of packages saw. */
 interface History {
@@ -28,8 +29,6 @@ export interface Inherited {
 
 /** These reach a package only as arguments. */
 const NEVER_REMEMBERED = new Set(["property", "properties", "inputs", "root"]);
-
-const MAX_SCANNED_BYTES = 32 << 20;
 
 export class PackageMemory {
   private readonly histories = new Map<string, History>();
@@ -92,7 +91,7 @@ export class PackageMemory {
     for (const key of filesIn(scope, fresh))
       for (const word of this.texts.fileWords(key, false)) history.words.add(word);
     history.untraced ??= scope.untracedInPackage;
-    history.copiedEnvironment ||= scope.listings > 0;
+    history.copiedEnvironment ||= scope.variables.isCopied;
   }
 
   private historyOf(nodes: Set<string>): History {

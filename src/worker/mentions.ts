@@ -1,4 +1,4 @@
-// The words in files and inputs: which files and which variables they might name.
+// The words in files and inputs: which files they might name.
 import { posix } from "node:path";
 import { attempt, readFileSync } from "../base/fs.ts";
 import { inPackage, type Paths } from "../base/paths.ts";
@@ -20,10 +20,6 @@ export function fileWordsIn(text: string): Set<string> {
     if (mark) words.add((mark === "/" ? "/" : '"') + word.replace(/\.[mc]?js$/, ""));
   }
   return words;
-}
-
-export function variableWordsIn(text: string): string[] {
-  return text.match(/[A-Za-z_]\w*/g) ?? [];
 }
 
 export class Texts {

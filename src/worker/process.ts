@@ -11,8 +11,14 @@ import type { Environment } from "../config/properties.ts";
 import { openLog, takeLog, trimLog } from "./log.ts";
 import { failedResult, type Message, type Request, type Result, SAVED_VARIABLES, WORKER_ARGUMENT } from "./protocol.ts";
 
-/** Dates come out the same on every machine, and the worker dies with this process, even in an endless loop. */
-const RUNTIME_VARIABLES = { TZ: "UTC", BUN_FEATURE_FLAG_NO_ORPHANS: "1" };
+const RUNTIME_VARIABLES = {
+  // Dates come out the same on every machine.
+  TZ: "UTC",
+  // The worker dies with this process, even in an endless loop.
+  BUN_FEATURE_FLAG_NO_ORPHANS: "1",
+  // Bun would put the values of these into a package's code as it loads it, where reading them is not traced.
+  BUN_OPTIONS: ["NODE_ENV", "BUN_ENV"].map((name) => `--define=process.env.${name}=process.env.${name}`).join(" "),
+};
 
 const TRIM_EVERY_MS = 200;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;

@@ -2,7 +2,7 @@
 import type { Diagnostic } from "../base/diagnostic.ts";
 import type { Alias } from "../base/paths.ts";
 import type { BundledEntry, Exposed } from "../bundle/graph.ts";
-import type { ObservationSet } from "../cache/observation.ts";
+import type { Observation, ObservationSet } from "../cache/observation.ts";
 import type { Output, Trace } from "../cache/record.ts";
 import type { Fact } from "../cache/snapshot.ts";
 import type { Packed } from "../config/value.ts";
@@ -23,6 +23,8 @@ export interface Call {
   output: string;
   /** The files that it wrote before. */
   owned?: string[];
+  /** Those of them that stay even if it does not write them again. */
+  kept?: string[];
   file?: string;
   input?: Packed;
   inputFrom?: string;
@@ -74,6 +76,12 @@ export interface Result extends Trace {
   wrote?: { running: string[]; loading: string[] };
   loaded: string[];
   readsOutside?: boolean;
+  /** Earlier outputs that stay, though it did not write them. */
+  kept: string[];
+  /** The paths that it wrote, made or removed besides its outputs. */
+  touched: string[];
+  /** Those of them that are files in the project, as it left them. */
+  sideFiles: Observation[];
 }
 
 export type Message =
@@ -84,5 +92,5 @@ export type Message =
 
 export function failedResult(errors: Diagnostic[], log?: string): Result {
   const nothing = { seen: [], sets: [], outputs: [], warnings: [], unstable: [], state: [], loaded: [] };
-  return { ...nothing, ms: 0, errors, failedAlone: true, log };
+  return { ...nothing, kept: [], touched: [], sideFiles: [], ms: 0, errors, failedAlone: true, log };
 }

@@ -16,18 +16,22 @@ import { attempt, fstatSync, mkdirSync } from "../base/fs.ts";
 import type { BundledEntry } from "../bundle/graph.ts";
 import { selectByGlob } from "../cache/environment.ts";
 import { matchesOf, type ObservationSet } from "../cache/observation.ts";
+import { parserFor, readData } from "../config/data.ts";
+import type { Parsed } from "../config/parsed.ts";
 import { redactor } from "../config/properties.ts";
 import { pack, stringsIn, unpack } from "../config/value.ts";
 import { type ModuleId, moduleLabel } from "../plan/locate.ts";
-import { Dependencies, seeVariables } from "./dependencies.ts";
+import { seeVariables } from "./copied-variables.ts";
+import { Dependencies } from "./dependencies.ts";
 import { describeThrown } from "./errors.ts";
-import type { InputFile } from "./input.ts";
+import { marksOf, OutputScan, type RootMarks } from "./output-scan.ts";
 import { type Call, failedResult, type Request, type Result } from "./protocol.ts";
+import { findRounded } from "./rounding.ts";
 import { installRuntime } from "./runtime.ts";
-import { collectFolder, formsOf, RootFinder, stageFile } from "./staging.ts";
+import { collectFolder, stageFile, stampOfFolder } from "./staging.ts";
 import { StateWatch } from "./state.ts";
 import type { Tracing } from "./trace/install.ts";
-import { Scope } from "./trace/tracer.ts";
+import { Scope } from "./trace/scope.ts";
 
 const MAX_PATH_LENGTH = 1024;
 const MAX_WARNINGS = 100;
@@ -35,6 +39,10 @@ const MAX_WARNINGS = 100;
 const WROTE_DIRECTLY = error("doGenerate wrote to ctx.output itself", {
   hint: "write to its first parameter; codegen puts the file in place",
 });
+
+export function exitCodeError(): Diagnostic {
+  return error(`set process.exitCode to ${process.exitCode}`, { hint: "see what it printed for the cause" });
+}
 
 const nextTurn = setImmediate;
 
@@ -66,7 +74,14 @@ export class Runner {
   private readonly dependencies: Dependencies;
   private readonly state: StateWatch;
   private readonly unsent: Iterator<[string, ObservationSet]>;
-  private readonly rootForms: Buffer[];
+  private readonly rootMarks: RootMarks;
+  /** For each directory generator that has ended, its folder and how that stood then. */
+  private readonly collected = new Map<Call, [folder: string, stamp: string]>();
+  /** The modules that changed the working directory as they loaded, in that order. */
+  private readonly loadFolders = new Map<string, string>();
+  private folder: string | undefined;
+  /** Those of the job that is running. */
+  warnings: string[] = [];
   private setsSent = 0;
 
   constructor(
@@ -76,9 +91,12 @@ export class Runner {
     this.entries = new Map(request.entries);
     this.dependencies = new Dependencies(tracing);
     this.state = new StateWatch([process.env, tracing.properties]);
-    this.rootForms = formsOf(tracing.tracer.paths.root);
+    this.rootMarks = marksOf(tracing.tracer.paths.root);
     this.unsent = tracing.sets.entries();
-    installRuntime(tracing, this.state);
+    installRuntime(tracing, this.state, (module) => {
+      if (process.cwd() !== this.folder) this.loadFolders.set(module, process.cwd());
+      this.folder = process.cwd();
+    });
   }
 
   takeNewSets(): [string, ObservationSet][] {
@@ -103,20 +121,21 @@ export class Runner {
     const progress: Progress = { result: failedResult([]), entries: [], strings, fault };
     const { result } = progress;
     tracer.scope = scope;
+    this.warnings = result.warnings;
     try {
       await (call.kind === "plugin" ? this.applyPlugin(call, progress) : this.generate(call, staging, progress));
     } catch (cause) {
       result.errors = describeThrown(cause, tracer.paths);
       result.failedAlone = cause instanceof Failure;
     }
-    if (attempt(() => process.cwd()) !== tracer.paths.root) process.chdir(tracer.paths.root);
+    process.exitCode = 0;
+    this.enterFolder([]);
     // What the job's leftover timers do from here on belongs to no record.
     tracer.scope = new Scope(tracer.snapshot);
     const modules = progress.entries.flatMap((entry) => entry.modules);
     result.mutates = !this.request.independent && this.state.compare(modules, call === this.request.calls.at(-1));
     result.state = [...this.state.found];
-    const outputs = call.kind === "file" ? [call.output] : result.outputs.map(({ output }) => output[0]);
-    Object.assign(result, this.dependencies.finish(progress.entries, scope, strings, outputs));
+    Object.assign(result, this.dependencies.finish(call, progress.entries, scope, strings, result.outputs));
     if (result.warnings.length > 0) result.warnings = result.warnings.map(this.hideVariables(scope));
     result.ms = performance.now() - started;
     return result;
@@ -129,16 +148,32 @@ export class Runner {
       hide(text.replaceAll(`${scope.snapshot.paths.root}/`, "").replaceAll(scope.snapshot.paths.root, "."));
   }
 
-  /** Waits for the generator's code, and one turn more for rejections that nothing handles. */
+  /** Waits for the generator's code, for the writes that it started, and one turn more for rejections that nothing handles. */
   private async settled<T>(work: () => T | Promise<T>, { fault }: Progress): Promise<T> {
     const value = await Promise.race([work(), fault]);
-    await Promise.race([fault, new Promise((turned) => nextTurn(turned))]);
+    const { writes } = this.tracing;
+    do await Promise.race([fault, writes.finish().then(() => new Promise((turned) => nextTurn(turned)))]);
+    while (writes.isBusy);
+    if (Number(process.exitCode ?? 0) !== 0) throw new Failure(exitCodeError());
     return value;
+  }
+
+  /** Jobs start in the root, unless one of their modules went elsewhere as it loaded. */
+  private enterFolder(modules: string[]): void {
+    const moved = [...this.loadFolders].findLast(([module]) => modules.includes(module));
+    this.folder = moved?.[1] ?? this.tracing.tracer.paths.root;
+    if (attempt(() => process.cwd()) !== this.folder) process.chdir(this.folder);
+  }
+
+  /** The directory generators whose files have changed since they ended. */
+  findLateWriters(): Call[] {
+    return [...this.collected].flatMap(([call, [folder, stamp]]) => (stampOfFolder(folder) === stamp ? [] : [call]));
   }
 
   private load(module: ModuleId, progress: Progress): Promise<Exports> {
     const entry = this.entries.get(module) as BundledEntry;
     progress.entries.push(entry);
+    this.enterFolder(progress.entries.flatMap(({ modules }) => modules));
     if (!this.loads.has(module)) this.loads.set(module, this.loadOnce(entry, progress));
     return this.loads.get(module) as Promise<Exports>;
   }
@@ -177,7 +212,7 @@ export class Runner {
 
   private async loadInput(call: Call, schema: unknown, progress: Progress): Promise<unknown> {
     const { tracer } = this.tracing;
-    let file: InputFile | undefined;
+    let file: Parsed | undefined;
     let value = call.input === undefined ? undefined : unpack(call.input);
     tracer.see("file", call.inputFrom);
     if (call.inputModule !== undefined) {
@@ -191,8 +226,11 @@ export class Runner {
         progress,
       );
     } else if (call.inputFrom !== undefined) {
-      file = await (await import("./input.ts")).readInput(tracer.paths, call.inputFrom).catch(atKey("inputFrom"));
-      progress.strings.push(file.text);
+      const { inputFrom } = call;
+      file = await parserFor(inputFrom)
+        .then((parse) => readData(tracer.paths, inputFrom, parse))
+        .catch(atKey("inputFrom"));
+      progress.result.warnings.push(...file.warnings);
       value = file.value;
     }
     if (schema === undefined) return value;
@@ -202,10 +240,10 @@ export class Runner {
         return placed(cause, (diagnostic) => ({ ...diagnostic, origin: { path: ["forEach"] }, hint }));
       }
       if (call.inputFrom === undefined) return atKey("input")(cause);
-      return placed(cause, async ({ origin, ...diagnostic }) => ({
+      return placed(cause, ({ origin, ...diagnostic }) => ({
         ...diagnostic,
         file: call.inputFrom,
-        ...(await file?.locate(origin?.path ?? [])),
+        ...file?.locate(origin?.path ?? []),
       }));
     });
   }
@@ -233,6 +271,7 @@ export class Runner {
       generator.holder.inputSchema ?? exportOf(exports, "inputSchema"),
       progress,
     );
+    for (const entry of progress.entries) result.warnings.push(...entry.warnings);
     const warn = (text: string): void => {
       if (result.warnings.length < MAX_WARNINGS) result.warnings.push(String(text));
     };
@@ -240,14 +279,15 @@ export class Runner {
     const ctx: Context = { id, task, root, output: tracer.paths.absolute(call.output), file, properties, warn };
     const invoke = (target: unknown): Promise<unknown> =>
       this.settled(() => generator.method.call(generator.receiver(), target, input, ctx), progress);
-    const finder = new RootFinder(this.rootForms);
+    const scan = new OutputScan(this.rootMarks);
     let returned: unknown;
     if (call.kind === "directory") {
       mkdirSync(staging);
       returned = await invoke(staging);
-      result.outputs = collectFolder(staging, call.output, finder);
+      result.outputs = collectFolder(staging, call.output, scan);
+      this.collected.set(call, [staging, stampOfFolder(staging)]);
     } else {
-      const staged = stageFile(staging, call.output, finder);
+      const staged = stageFile(staging, call.output, scan);
       returned = await invoke(staged.writer).finally(() => result.outputs.push(staged.finish()));
     }
     const isEmpty = result.outputs.every(({ size }) => size === 0);
@@ -255,6 +295,9 @@ export class Runner {
     else if (isEmpty && tracer.scope.written.has(call.output)) throw new Failure(WROTE_DIRECTLY);
     else if (isEmpty && call.kind === "file" && fstatSync(1).size > 0)
       warn("doGenerate printed text and wrote nothing; use out.line()");
-    if (finder.found) tracer.see("root", "");
+    if (scan.hasRoot || scan.hasRootName) tracer.see("root", scan.hasRoot ? "" : "name");
+    if (scan.longNumbers.size === 0) return;
+    const read = this.dependencies.filesRead(progress.entries, tracer.scope);
+    for (const text of findRounded(tracer.paths, read, scan.longNumbers)) warn(text);
   }
 }

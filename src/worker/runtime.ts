@@ -2,6 +2,7 @@
 import { dirname, resolve } from "node:path";
 import { isRelative } from "../base/paths.ts";
 import { moduleCandidates } from "../cache/lookup.ts";
+import { IMPORTED_DATA } from "../config/data.ts";
 import type { StateWatch } from "./state.ts";
 import type { Tracing } from "./trace/install.ts";
 
@@ -10,11 +11,17 @@ type Load = (specifier: string) => unknown;
 function metaOf(path: string, isBare: (specifier: string) => boolean): object {
   const dir = dirname(path);
   const url = Bun.pathToFileURL(path).href;
-  const require = process.getBuiltinModule("node:module").createRequire(path);
+  const require = new Proxy(process.getBuiltinModule("node:module").createRequire(path), {
+    // That plugin gives a module, and `require` gives the data itself.
+    apply: (target, _, [specifier]) => (IMPORTED_DATA.test(specifier) ? target(specifier).default : target(specifier)),
+  });
   const locate = (specifier: string): string => (isBare(specifier) ? Bun.resolveSync(specifier, dir) : specifier);
   async function load(target: unknown, options?: ImportCallOptions): Promise<unknown> {
     const specifier = String(target);
-    return import(isRelative(specifier) ? resolve(dir, specifier) : locate(specifier), options);
+    const found = isRelative(specifier) ? resolve(dir, specifier) : locate(specifier);
+    // The plugin that parses data files is not told of import attributes.
+    if (options?.with?.type !== "text" || !IMPORTED_DATA.test(found)) return import(found, options);
+    return { default: await Bun.file(found).text() };
   }
   /** esbuild's table for an import such as `./parts/${name}` knows each file by its full name only. */
   const withFallback =
@@ -50,7 +57,11 @@ function metaOf(path: string, isBare: (specifier: string) => boolean): object {
   };
 }
 
-export function installRuntime({ tracer, modules }: Tracing, state: StateWatch): void {
+export function installRuntime(
+  { tracer, modules }: Tracing,
+  state: StateWatch,
+  onLoaded: (module: string) => void,
+): void {
   const { paths } = tracer;
   const { isBuiltin } = process.getBuiltinModule("node:module");
   const metas = new Map<string, object>();
@@ -67,6 +78,7 @@ export function installRuntime({ tracer, modules }: Tracing, state: StateWatch):
   const hold: StateWatch["hold"] = (module, values) => {
     tracer.scope.loadedBundled = true;
     state.hold(module, values);
+    onLoaded(module);
   };
   Object.defineProperty(globalThis, "__codegen", {
     value: { meta, trust: state.trust, inspect: state.inspect, hold },

@@ -2,8 +2,9 @@
 import { join } from "node:path";
 import { openWriter } from "../api/writer.ts";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
-import { digest, digestFile, finishDigest, startDigest } from "../base/digest.ts";
+import { digest, digestFile, digestJson, finishDigest, startDigest } from "../base/digest.ts";
 import {
+  attempt,
   chmodSync,
   closeSync,
   copyFileSync,
@@ -18,39 +19,28 @@ import {
 import { byCodePoint, child } from "../base/paths.ts";
 import { TEMP_SUFFIX } from "../cache/snapshot.ts";
 import { modeOf, staysInside } from "../output/kinds.ts";
+import type { OutputScan } from "./output-scan.ts";
 import type { StagedOutput } from "./protocol.ts";
 
-/** The ways that a path may be written in an output, the longest first. */
-export function formsOf(root: string): Buffer[] {
-  const forms = new Set([root, encodeURI(root), JSON.stringify(root).slice(1, -1)]);
-  return Array.from(forms, (form) => Buffer.from(form)).sort((a, b) => b.length - a.length);
+/** Changes with any write below a folder. */
+export function stampOfFolder(folder: string): string {
+  const names = attempt(() => readdirSync(folder, { recursive: true, encoding: "utf8" })) ?? [];
+  const stampOf = (name: string): unknown[] => {
+    const stats = attempt(() => lstatSync(join(folder, name)));
+    return [name, stats?.size, stats?.mtimeMs, stats?.mode];
+  };
+  return digestJson(names.sort().map(stampOf));
 }
 
-/** Looks for the root's path in outputs, since one that holds it is wrong once the project has moved. */
-export class RootFinder {
-  found = false;
-  private tail: Buffer | undefined;
-
-  constructor(private readonly forms: Buffer[]) {}
-
-  look(data: Uint8Array): Uint8Array {
-    const bytes = Buffer.isBuffer(data) ? data : Buffer.from(data.buffer, data.byteOffset, data.length);
-    const reach = this.forms[0]?.length ?? 0;
-    const seam = this.tail && Buffer.concat([this.tail, bytes.subarray(0, reach)]);
-    this.found ||= this.forms.some((form) => bytes.includes(form) || seam?.includes(form));
-    this.tail = Buffer.from((seam && bytes.length < reach ? seam : bytes).subarray(-reach));
-    return data;
-  }
-}
-
-export function collectFolder(staging: string, output: string, finder: RootFinder, below = "."): StagedOutput[] {
+export function collectFolder(staging: string, output: string, scan: OutputScan, below = "."): StagedOutput[] {
   return readdirSync(join(staging, below))
     .sort(byCodePoint)
     .flatMap((name): StagedOutput[] => {
       const relative = child(below, name);
       const [path, key] = [join(staging, relative), child(output, relative)];
       const stats = lstatSync(path);
-      if (stats.isDirectory()) return collectFolder(staging, output, finder, relative);
+      scan.look(Buffer.from(`\n${name}\n`));
+      if (stats.isDirectory()) return collectFolder(staging, output, scan, relative);
       if (stats.isFile()) {
         // A hard link would tie the output to its source.
         if (stats.nlink > 1) {
@@ -59,7 +49,7 @@ export function collectFolder(staging: string, output: string, finder: RootFinde
         }
         // As it would be if it were restored.
         chmodSync(path, modeOf(stats.mode & 0o100 ? "x" : "-"));
-        const content = digestFile(path, (bytes) => finder.look(bytes));
+        const content = digestFile(path, (bytes) => scan.look(bytes));
         return [{ output: [key, content, stats.mode & 0o100 ? "x" : "-"], path, size: stats.size }];
       }
       if (!stats.isSymbolicLink())
@@ -71,7 +61,7 @@ export function collectFolder(staging: string, output: string, finder: RootFinde
     });
 }
 
-export function stageFile(path: string, key: string, finder: RootFinder): { writer: unknown; finish(): StagedOutput } {
+export function stageFile(path: string, key: string, scan: OutputScan): { writer: unknown; finish(): StagedOutput } {
   const hasher = startDigest();
   let size = 0;
   let refused: unknown;
@@ -87,7 +77,7 @@ export function stageFile(path: string, key: string, finder: RootFinder): { writ
   const fd = guarded(() => openSync(path, "w"));
   const { writer, close } = openWriter((bytes) => {
     guarded(() => writeAll(fd, bytes));
-    hasher.update(finder.look(bytes));
+    hasher.update(scan.look(bytes));
     size += bytes.length;
   });
   return {

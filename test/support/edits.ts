@@ -19,6 +19,13 @@ const GENERATORS = {
   follows: gen("or('link')", OPTIONAL),
   variable: gen("process.env[`V${input}`]"),
   copies: gen("{ ...process.env }.V0"),
+  computed: gen("{ ...process.env }[String.fromCharCode(86) + input]"),
+  expands: gen("expand(read(`template${input}`))", 'import expand from "expander";'),
+  beside: gen("or('side/file')", OPTIONAL),
+  works: gen(
+    "((d) => (fs.mkdirSync(d), fs.writeFileSync(d + '/x', or('data/0.txt')), [fs.readdirSync(d), read(d + '/x'), fs.rmSync(d, { recursive: true })]))(`work-${ctx.id}`)",
+    OPTIONAL,
+  ),
   property: gen("ctx.properties[`p${input}`]"),
   imports: gen("x + y + input", 'import x from "./x"; import y from "@/y";'),
   library: gen("load(`data/${input}.txt`)", 'import { load } from "loader";'),
@@ -37,6 +44,13 @@ const FIXED = {
   "src/generators/x/index.ts": "export default 'index';",
   "src/generators/tree.ts":
     "import fs from 'fs'; export default (dir) => { for (const name of fs.readdirSync('data')) fs.writeFileSync(`${dir}/${name}`, name); };",
+  "src/generators/side.ts": gen(
+    "(fs.mkdirSync('side', { recursive: true }), fs.writeFileSync('side/file', or(`data/${input}.txt`)))",
+    OPTIONAL,
+  ),
+  "src/generators/updates.ts": gen("or(ctx.output).replace(/^.*/, or(`data/${input}.txt`))", OPTIONAL),
+  ...installed("expander", "const all = { ...process.env }; module.exports = (text) => all[text.slice(1)];"),
+  ...{ template0: "$V0", template1: "$V1", template2: "$V2" },
   "src/generators/each.ts": gen("read(input)"),
   ...{
     "one/y.ts": "export default 1;",
@@ -73,7 +87,9 @@ const STEP = fc.oneof(
   edit("entry", slot, fc.constant(undefined), index),
   edit("include", fc.option(kind, { nil: undefined }), index),
   edit("plugin", kind, index),
-  edit("toggle", fc.constantFrom("each", "tree", "reversed", "independent")),
+  edit("toggle", fc.constantFrom("each", "tree", "reversed", "independent", "side", "notes", "forgets")),
+  { weight: 2, arbitrary: edit("note", index) },
+  edit("write", fc.constant("side/file"), fc.constantFrom(null, "x")),
   edit("output", fc.nat(20), fc.constantFrom(null, "edited")),
   edit("touch"),
   edit("move"),
@@ -91,9 +107,13 @@ function table(task, name, generator, input) {
   return `[tasks.${task}.generate.${name}]\ngenerator = "${safe}"\noutput = "${name}.txt"\ninput = ${input}\n`;
 }
 
+let handEdits = 0;
+
 class World {
   project = makeProject(FIXED);
-  flags = {};
+  flags = { side: true, notes: true };
+  /** Text that was written by hand into generated files. It must stay in the project or its backups. */
+  handWritten = [];
   properties = { config: {}, local: {} };
 
   constructor(entries) {
@@ -126,6 +146,9 @@ class World {
         flags.each
           ? '[tasks.each.generate.e]\ngenerator = "each"\nforEach = "data/**/*.txt"\noutput = "each/${file.dir}/${file.stem}"'
           : "",
+        ...(flags.side ? [0, 1] : []).map((n) => table("sides", `s${n}`, "side", n)),
+        '[tasks.notes]\noutputDir = "notes"',
+        ...(flags.notes ? [0, 1] : []).map((n) => table("notes", `n${n}`, flags.forgets && n ? "reads" : "updates", n)),
         flags.tree ? '[tasks.tree.dirGenerator]\ngenerator = "tree"\noutputDir = "main/tree"' : "",
       ].join("\n"),
     });
@@ -186,7 +209,21 @@ class World {
 
   output(at, content) {
     const names = Object.keys(this.project.tree()).filter((name) => name !== "main/mine");
-    if (names.length > 0 && !this.isFailing) this.write(`gen/${names[at % names.length]}`, content);
+    if (names.length === 0 || this.isFailing) return;
+    const name = `gen/${names[at % names.length]}`;
+    if (content !== null) return this.addByHand(name);
+    this.handWritten = this.handWritten.filter((text) => !this.project.read(name).includes(text));
+    this.write(name, null);
+  }
+
+  note(n) {
+    this.addByHand(`notes/n${n}.txt`);
+  }
+
+  addByHand(name) {
+    const text = `<by hand ${++handEdits}>`;
+    this.handWritten.push(text);
+    this.write(name, `${this.project.exists(name) ? this.project.read(name) : ""}\n${text}`);
   }
 
   touch() {
@@ -210,10 +247,14 @@ class World {
     const [cached, clean] = await Promise.all([project.run("generate"), fresh.run("generate")]);
     expect({ code: cached.code, text: cached.text }).toEqual({ code: clean.code, text: expect.any(String) });
     expect([0, 3]).toContain(clean.code);
+    const everything = JSON.stringify(["gen", "notes", ".codegen/backup"].map((folder) => project.tree(folder)));
+    expect(this.handWritten.filter((text) => !everything.includes(text))).toEqual([]);
     // A failed job keeps its last good output, which a clean run cannot have.
     this.isFailing = clean.code !== 0;
     if (this.isFailing) return;
     expect(project.tree()).toEqual(fresh.tree());
+    // A note whose entry is gone stays in the clean copy, which has no record of it.
+    if (this.flags.notes) expect(project.tree("notes")).toEqual(fresh.tree("notes"));
     const second = await project.exec([BINARY, "generate", "--verbose"]);
     expect(second.stdout).toMatch(/^(?:skipped .*\n)*up to date/);
   }

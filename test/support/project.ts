@@ -1,8 +1,9 @@
 // Drives the compiled binary in a temporary project.
-import { expect } from "bun:test";
+import { expect, test } from "bun:test";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
+import { isInstalled } from "../../scripts/programs.mjs";
 
 export const REPOSITORY = resolve(import.meta.dir, "../..");
 export const BINARY = process.env.CODEGEN_BINARY ?? join(REPOSITORY, "codegen");
@@ -19,6 +20,16 @@ export const ENV = {
   ...{ GIT_AUTHOR_NAME: "Test", GIT_AUTHOR_EMAIL: "test@example.com" },
   ...{ GIT_COMMITTER_NAME: "Test", GIT_COMMITTER_EMAIL: "test@example.com" },
 };
+
+/** Whether to skip a test for want of a program. Under CI it runs, and fails. */
+export function lacks(...programs) {
+  return process.env.CI !== "true" && !programs.every(isInstalled);
+}
+
+/** `test`, for one that drives these programs. */
+export function testWith(...programs) {
+  return test.skipIf(lacks(...programs));
+}
 
 /** A generator that writes the value of an expression, which may use `input`, `ctx`, `fs` and `read`. */
 export function gen(expression, top = "") {
@@ -100,6 +111,10 @@ export class Project {
     const names = this.exists(folder) ? fs.readdirSync(this.path(folder), { recursive: true }).sort() : [];
     const files = names.filter((name) => fs.lstatSync(this.path(join(folder, name))).isFile());
     return Object.fromEntries(files.map((name) => [name, this.read(join(folder, name))]));
+  }
+
+  backups() {
+    return Object.values(this.tree(".codegen/backup"));
   }
 
   copy(filter = () => true) {

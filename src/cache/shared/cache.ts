@@ -59,12 +59,12 @@ export class SharedCache {
   }
 
   /** The records that hold for a job here. Their outputs are in the local store afterwards. */
-  async lookUp(job: Job, identity: Identity): Promise<JobRecord[]> {
+  async lookUp(job: Job, identity: Identity, fits: (record: JobRecord) => boolean): Promise<JobRecord[]> {
     const found: JobRecord[] = [];
     try {
       for (const { record, pack } of await this.readIndex(keyOf(identity))) {
         if (!hasSafeOutputs(record, job)) throw new Error(`an entry for ${job.id} has a path outside the job's output`);
-        if (!allHold(this.snapshot, record.seen)) continue;
+        if (!allHold(this.snapshot, record.seen) || !fits(record)) continue;
         // What the job itself saw holds, so the rest most likely does: its outputs are fetched while that is checked.
         const holds = this.download(pack, (bytes) => this.addSets(bytes)).then(
           (has) => has && findChanges(this.snapshot, this.sets, record, identity).length === 0,
@@ -98,7 +98,8 @@ export class SharedCache {
         ]);
         // The index goes last, so that it never names what is not there.
         if (stored.includes(false)) return;
-        const same = (other: JobRecord): string => digestJson([other.seen, other.sets, other.group?.token]);
+        const same = (other: JobRecord): string =>
+          digestJson([other.seen, other.start, other.sets, other.group?.token]);
         const variants = [{ record, pack }, ...others.filter((other) => same(other.record) !== same(record))];
         await this.put(indexKey(key), () => encode(variants.slice(0, MAX_VARIANTS)));
       }),

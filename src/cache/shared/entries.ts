@@ -35,6 +35,8 @@ const Index = v.array(
         ]),
       ),
       ms: v.number(),
+      start: v.optional(Observations),
+      sideFiles: v.optional(Observations),
       warnings: v.optional(Strings),
       loaded: v.optional(Strings),
       group: v.optional(v.object({ state: Strings, members: v.string(), token: v.string() })),

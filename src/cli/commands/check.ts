@@ -49,7 +49,7 @@ export async function check(invocation: Invocation): Promise<number> {
   const workspace = invocation.workspace();
   const staged =
     invocation.has("staged") &&
-    new (await import("../../engine/staged.ts")).StagedCheck(workspace, invocation.options("check"));
+    new (await import("../../engine/staged.ts")).StagedCheck(workspace, invocation.options("check"), invocation.env);
   const summary =
     invocation.allowsQuickCheck && (staged ? staged.quickCheck() : workspace.quickCheck(invocation.args.operands));
   if (summary) {

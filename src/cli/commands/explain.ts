@@ -39,7 +39,7 @@ interface Explained {
 
 function gather({ records }: Context, outcome: Outcome): Explained {
   const record = outcome.record ?? records.get(outcome.id);
-  const all = record ? observationsOf(record, records.sets) : [];
+  const all = record ? [...(record.start ?? []), ...observationsOf(record, records.sets)] : [];
   const observations = [...new Map(all.map((observation) => [observation[0] + observation[1], observation])).values()];
   const outputs =
     outcome.job?.entry.isDirectory && record ? record.outputs.map(([key]) => key) : [outcome.job?.output ?? []].flat();

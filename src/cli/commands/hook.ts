@@ -66,8 +66,8 @@ function save(path: string, text: string, mode: number): void {
 }
 
 export function hook(invocation: Invocation): number {
-  const { location, env } = invocation.workspace();
-  const repository = new Repository(location.root, env);
+  const { location } = invocation.workspace();
+  const repository = new Repository(location.root, invocation.env);
   const folder = resolve(repository.top, repository.ask(["rev-parse", "--git-path", "hooks"]).replace(/\r?\n$/, ""));
   const [path, kept] = [join(folder, "pre-commit"), join(folder, KEPT)];
   const config = relative(repository.top, join(location.root, location.config)).replaceAll(sep, "/");

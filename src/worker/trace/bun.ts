@@ -12,6 +12,9 @@ export const DATABASE = "uses a database";
 export const THREAD = "starts a thread";
 export const NATIVE = "uses native code";
 
+/** As an argument, or as a word in a line of shell. */
+const NAMES_THIS_BINARY = new RegExp(`(?<![\\w./-])${RegExp.escape(process.execPath)}(?![\\w./-])`);
+
 interface SpawnOptions {
   cmd?: string[];
   cwd?: string;
@@ -36,7 +39,6 @@ function traceFiles(tracer: Tracer): void {
       },
     });
   });
-  before(Bun, "write", (target) => tracer.wrote(target instanceof Blob ? (target as BunFile).name : target));
   before(Bun, "mmap", (path) => tracer.see("file", tracer.keyOf(path)));
   before(process, "loadEnvFile", (path = ".env") => tracer.see("file", tracer.keyOf(path)));
 
@@ -106,8 +108,8 @@ function traceProcesses(tracer: Tracer, values: Environment): void {
       if (line === undefined) seeProgram(tracer, cmd[0] ?? "", options?.cwd ?? undefined);
       else seeShellLine(tracer, line, options?.cwd ?? undefined);
       // A library that forks `process.execPath` means the runtime, not codegen.
-      const asRuntime = cmd.some((word) => word.includes(process.execPath)) ? { BUN_BE_BUN: "1" } : {};
-      if (!options?.env) tracer.scope.listings++;
+      const asRuntime = cmd.some((word) => NAMES_THIS_BINARY.test(word)) ? { BUN_BE_BUN: "1" } : {};
+      if (!options?.env) tracer.scope.variables.isPassedOn = true;
       return original({ ...options, env: { ...(options?.env ?? values), ...asRuntime } });
     });
   }

@@ -1,12 +1,13 @@
 // Traces `process.env` and properties.
 import type { Properties as PublicProperties } from "../../api/index.d.ts";
-import { IS_WINDOWS } from "../../base/paths.ts";
+import { IS_WINDOWS, inPackage } from "../../base/paths.ts";
 import { ACTIVE_VARIABLE } from "../../cache/environment.ts";
 import type { Environment } from "../../config/properties.ts";
 import { unpack } from "../../config/value.ts";
 import { SAVED_VARIABLES } from "../protocol.ts";
 import { wrap } from "./patch.ts";
-import type { Scope, Tracer } from "./tracer.ts";
+import type { Scope } from "./scope.ts";
+import type { Tracer } from "./tracer.ts";
 
 /** codegen sets these itself. */
 const NOT_OBSERVED = new Set(["PWD", ACTIVE_VARIABLE]);
@@ -30,7 +31,7 @@ export function traceEnvironment(tracer: Tracer): Environment {
       ? (Object.keys(values).find((name) => name.toUpperCase() === key.toUpperCase()) ?? key)
       : key;
   const count = (name: string | symbol): void => {
-    const reads = tracer.scope.variableReads;
+    const reads = tracer.scope.variables.reads;
     if (typeof name === "string" && !(name in Object.prototype)) reads.set(name, (reads.get(name) ?? 0) + 1);
   };
   process.env = new Proxy(values, {
@@ -44,19 +45,23 @@ export function traceEnvironment(tracer: Tracer): Environment {
     },
     getOwnPropertyDescriptor(target, key): PropertyDescriptor | undefined {
       // Listing an object asks this of every key.
-      if (tracer.scope.listings === 0 || !(key in target)) count(key);
+      if (tracer.scope.variables.listings === 0 || !(key in target)) count(key);
       return Object.getOwnPropertyDescriptor(target, key);
     },
     ownKeys(target): string[] {
-      tracer.scope.listings++;
+      const { variables } = tracer.scope;
+      const { key, isIndirect } = tracer.caller();
+      variables.listings++;
+      if (key !== undefined && inPackage(key)) variables.listedIn.add(key);
+      else if (!isIndirect) variables.isListedByProject = true;
       return Object.keys(target).sort();
     },
     deleteProperty(target, key): boolean {
-      if (key in target) tracer.scope.variableWrites.add(String(key));
+      if (key in target) tracer.scope.variables.writes.add(String(key));
       return Reflect.deleteProperty(target, key);
     },
     set(target, key, value): boolean {
-      if (target[key as string] !== String(value)) tracer.scope.variableWrites.add(String(key));
+      if (target[key as string] !== String(value)) tracer.scope.variables.writes.add(String(key));
       return Reflect.set(real, key, String(value)) && Reflect.set(target, key, String(value));
     },
   });
@@ -69,9 +74,10 @@ export function traceEnvironment(tracer: Tracer): Environment {
 
 /** Turns a scope's reads into observations. A copy reads every variable once, and that read does not count. */
 export function settleVariables(scope: Scope, values: Environment): void {
-  const reads = scope.variableReads;
-  const everyName = scope.listings > 0 ? Object.keys(values).filter((name) => name in scope.snapshot.env) : [];
-  const copies = Math.min(scope.listings, ...everyName.map((name) => reads.get(name) ?? 0));
+  const reads = scope.variables.reads;
+  const everyName =
+    scope.variables.listings > 0 ? Object.keys(values).filter((name) => name in scope.snapshot.env) : [];
+  const copies = Math.min(scope.variables.listings, ...everyName.map((name) => reads.get(name) ?? 0));
   for (const [name, count] of reads) {
     if (!NOT_OBSERVED.has(name) && (count > copies || !(name in values))) scope.see("env", name);
   }

@@ -10,10 +10,12 @@ import { traceEnvironment, traceProperties, userEnvironment } from "./environmen
 import { Modules } from "./modules.ts";
 import { traceNodeFs } from "./node-fs.ts";
 import { Tracer } from "./tracer.ts";
+import { Writes } from "./writes.ts";
 
 export interface Tracing {
   tracer: Tracer;
   modules: Modules;
+  writes: Writes;
   sets: Sets;
   /** The environment as generators see it, untraced. */
   variables: Environment;
@@ -27,6 +29,8 @@ export function installTracing(root: string, stateFolder: string): Tracing {
   const variables = traceEnvironment(tracer);
   traceNodeFs(tracer);
   traceBun(tracer, variables);
+  const writes = new Writes(tracer);
+  writes.install();
   let guarded = false;
   const modules = new Modules(tracer, sets, stateFolder, {
     builtin: traceBuiltins(tracer),
@@ -36,5 +40,5 @@ export function installTracing(root: string, stateFolder: string): Tracing {
     },
   });
   modules.install();
-  return { tracer, modules, sets, variables, properties: traceProperties(tracer) };
+  return { tracer, modules, writes, sets, variables, properties: traceProperties(tracer) };
 }

@@ -12,7 +12,8 @@ import { isInBinary } from "../errors.ts";
 import { NATIVE, NETWORK } from "./bun.ts";
 import { mentionsOfBun, takesFromBun } from "./bun-mentions.ts";
 import { wrap } from "./patch.ts";
-import { Scope, type Tracer } from "./tracer.ts";
+import { Scope } from "./scope.ts";
+import type { Tracer } from "./tracer.ts";
 
 interface Node {
   imports: Set<string>;
@@ -62,6 +63,7 @@ export class Modules {
         for (const namespace of ["node", "bun"]) {
           build.onResolve({ filter: /(?:)/, namespace }, ({ path }) => void this.hooks.builtin(`${namespace}:${path}`));
         }
+        build.onResolve({ filter: /(?:)/, namespace: "tsx" }, ({ path }) => ({ path: this.resolveForTsx(path) }));
         build.onResolve({ filter: /(?:)/ }, ({ path, importer }) => {
           const chunk = this.chunkFor(this.onImport(path, importer));
           return chunk === undefined ? undefined : { path: chunk };
@@ -92,6 +94,17 @@ export class Modules {
       // The import itself now fails in the same way.
       return undefined;
     }
+  }
+
+  /**
+   * The tsx package imports `tsx://{…}` and has one of Node's loader hooks resolve that. Bun has no such hooks, but loads
+   * TypeScript by itself. The namespace in the query gives each `tsImport` the fresh instance that it promises.
+   */
+  private resolveForTsx(request: string): string {
+    const { specifier, parentURL, namespace } = JSON.parse(request.slice(request.indexOf("{")));
+    const importer = parentURL.startsWith("file:") ? Bun.fileURLToPath(parentURL) : parentURL;
+    const path = this.resolve(specifier, importer, () => Bun.resolveSync(specifier, dirname(importer)));
+    return `${path}?tsx-namespace=${namespace}`;
   }
 
   /** Call when the snapshot has advanced. */
@@ -222,7 +235,10 @@ export class Modules {
     this.hooks.bunMentioned();
 
     const { scope, paths } = this.tracer;
-    if (takesFromBun(text, "env")) node ? node.envReaders.push(paths.key(path)) : scope.listings++;
+    if (takesFromBun(text, "env")) {
+      if (node && inPackage(paths.key(path))) node.envReaders.push(paths.key(path));
+      else scope.variables.isListedByProject = true;
+    }
     if (takesFromBun(text, "fetch")) (node ?? scope).untraced ??= NETWORK;
     if (takesFromBun(text, "(?:WebView|ModuleGraph)"))
       (node ?? scope).untraced ??= "uses Bun.WebView or Bun.ModuleGraph";

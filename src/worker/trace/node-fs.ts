@@ -1,37 +1,12 @@
-// Traces `node:fs` in its three forms: sync, callback and promise.
+// Traces what `node:fs` reads, lists and probes.
 import type { Dir, Dirent, Stats } from "node:fs";
-import { posix, resolve } from "node:path";
+import { posix } from "node:path";
 import { readdirSync } from "../../base/fs.ts";
 import { matchesOf } from "../../cache/observation.ts";
+import { fs, readFlags, trace } from "./fs-forms.ts";
 import { type Listed, tidyListing } from "./listing.ts";
 import { type AnyFunction, before, guard, wrap } from "./patch.ts";
 import type { Tracer } from "./tracer.ts";
-
-const fs = process.getBuiltinModule("node:fs");
-
-/** Looks at a call's arguments, and may give a function that replaces its result. */
-// biome-ignore lint/suspicious/noExplicitAny: the arguments are whatever the generator passed
-type Hook = (...args: any[]) => unknown;
-
-function trace(name: string, hook: Hook): void {
-  wrap(fs, `${name}Sync`, (original, args) => {
-    const after = hook(...args) as AnyFunction | undefined;
-    return after ? after(original(...args)) : original(...args);
-  });
-  wrap(fs, name, (original, args) => {
-    const after = hook(...args) as AnyFunction | undefined;
-    const callback = args.at(-1);
-    if (!after || typeof callback !== "function") return original(...args);
-    return original(...args.slice(0, -1), (error: unknown, value: unknown) =>
-      error ? callback(error) : callback(null, after(value)),
-    );
-  });
-  wrap(fs.promises, name, (original, args) => {
-    const after = hook(...args) as AnyFunction | undefined;
-    const result = original(...args);
-    return after ? (result instanceof Promise ? result.then(after) : after(result)) : result;
-  });
-}
 
 /** A stat counts only as a probe, until the generator looks at more than the file's type. */
 export function watchStats<T extends Stats | undefined>(tracer: Tracer, key: string | undefined, stats: T): T {
@@ -109,10 +84,9 @@ function traceListings(tracer: Tracer): void {
     return (dir: Dir) => serve(dir, tidyListing(tracer, path, read()));
   });
   traceGlobs(tracer);
-  trace("cp", (source, target) => {
+  trace("cp", (source) => {
     const key = tracer.keyOf(source);
     tracer.see("file", key);
-    tracer.wrote(target);
     if (key === undefined) return;
     for (const match of [key, ...matchesOf(tracer.snapshot, "glob", tracer.seeGlob("glob", key, "**", true))]) {
       for (const kind of ["file", "link", "mode"] as const) tracer.see(kind, match);
@@ -139,14 +113,10 @@ export function traceNodeFs(tracer: Tracer): void {
   trace("readFile", read);
   before(fs, "createReadStream", read);
   before(fs, "openAsBlob", read);
-  trace("open", (path, flags = "r") => {
-    const { O_TRUNC, O_WRONLY } = fs.constants;
-    const truncates = typeof flags === "number" ? flags & O_TRUNC : typeof flags === "string" && flags.includes("w");
-    const writesOnly =
-      typeof flags === "number" ? flags & O_WRONLY : typeof flags === "string" && /^[^r+]*$/.test(flags);
+  trace("open", (path, flags) => {
     const key = tracer.keyOf(path);
-    if (truncates) tracer.wrote(path);
-    else if (!writesOnly) tracer.see("file", key);
+    const { reads, truncates } = readFlags(flags ?? "r");
+    if (reads && !truncates) tracer.see("file", key);
     return (opened: number | object) => {
       if (typeof opened === "number") descriptors.set(opened, key);
       else wrap(opened, "stat", (original, args) => original(...args).then(stat(key)));
@@ -174,29 +144,13 @@ export function traceNodeFs(tracer: Tracer): void {
   before(fs.realpath, "native", real);
   before(fs.realpathSync, "native", real);
   for (const name of ["copyFile", "link", "rename"]) {
-    trace(name, (source, target) => {
+    trace(name, (source) => {
       read(source);
       tracer.see("mode", tracer.keyOf(source));
-      tracer.wrote(target);
       // A new link changes the file's change time.
       if (name === "link") tracer.scope.changeTimes.delete(tracer.keyOf(source) ?? "");
     });
   }
-  for (const name of ["symlink", "cp"]) {
-    trace(name, () => {
-      tracer.madeLinks = true;
-    });
-  }
-  trace("writeFile", (path, _, options) => {
-    if (!String(options?.flag).startsWith("a")) tracer.wrote(path);
-  });
-  const scratch = (made: string | Buffer | { path: string }): unknown => {
-    const path = resolve(typeof made === "object" && "path" in made ? made.path : made.toString());
-    tracer.scratch.push(path);
-    return made;
-  };
-  trace("mkdtemp", () => scratch);
-  trace("mkdtempDisposable", () => scratch);
   traceListings(tracer);
   trace("statfs", () => tracer.untraced("looks at the state of a disk"));
   for (const owner of [fs, fs.promises]) guard(owner, ["watch", "watchFile"], () => tracer.untraced("watches files"));

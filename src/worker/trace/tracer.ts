@@ -2,47 +2,10 @@
 import { isAbsolute, resolve, sep } from "node:path";
 import { attempt, realLocation, realpathSync } from "../../base/fs.ts";
 import { contains, inPackage, type Paths, parent } from "../../base/paths.ts";
-import { digestOf, type ObservationKind, Observer } from "../../cache/observation.ts";
-import { pathOf, type Snapshot } from "../../cache/snapshot.ts";
+import type { ObservationKind } from "../../cache/observation.ts";
+import { isPathFact, pathOf, type Snapshot } from "../../cache/snapshot.ts";
 import { framesOf } from "../errors.ts";
-
-/** What happened during one job, or while one entry loaded. */
-export class Scope extends Observer {
-  /** The packages, and the modules outside the bundle, that it imported. */
-  readonly roots = new Set<string>();
-  /** Files that it wrote from scratch, so that reading them tells it nothing new. */
-  readonly written = new Set<string>();
-  /** The change time of each file when it was first read. */
-  readonly changeTimes = new Map<string, number | undefined>();
-  readonly variableReads = new Map<string, number>();
-  readonly variableWrites = new Set<string>();
-  /** How often it listed the environment. */
-  listings = 0;
-  untraced: string | undefined;
-  untracedInPackage: string | undefined;
-  /** It loaded a part of the bundle on demand. */
-  loadedBundled = false;
-
-  /** `own` are its outputs, which it does not see in listings. `subjects` are the files that its entry names. */
-  constructor(
-    snapshot: Snapshot,
-    readonly own: Set<string> = new Set(),
-    readonly subjects: Set<string> = new Set(),
-  ) {
-    super(snapshot);
-  }
-
-  /** What it saw that is different now. The snapshot must have advanced. */
-  findUnstable(): string[] {
-    const changed = this.list().filter(([kind, subject, seen]) => {
-      const before = this.changeTimes.get(subject);
-      // A file that was changed and changed back may have been read in between.
-      const touched = kind === "file" && before !== undefined && before !== this.snapshot.stat(subject)?.ctimeMs;
-      return (touched && !this.written.has(subject)) || digestOf(this.snapshot, kind, subject) !== seen;
-    });
-    return changed.map(([, subject]) => pathOf(subject));
-  }
-}
+import { Scope } from "./scope.ts";
 
 /** The part of a `list` or `glob` subject that names the outputs to leave out. */
 export function ownSuffix(kind: string, folder: string, own: Iterable<string>): string {
@@ -87,17 +50,15 @@ export class Tracer {
     if (typeof text !== "string" || text.includes("\0")) return undefined;
     const path = /[^./\\][/\\]+\.\.(?:[/\\]|$)/.test(text) ? this.followUpward(text, cwd) : resolve(cwd, text);
     if (HARMLESS_DEVICES.test(path)) return undefined;
-    if (this.scratch.some((folder) => contains(folder, path))) {
-      const real = this.madeLinks ? realLocation(path) : path;
-      return real === path ? undefined : this.keyOf(real);
-    }
-    return this.paths.key(path);
+    if (!this.scratch.some((folder) => contains(folder, path))) return this.paths.key(path);
+    const real = this.madeLinks ? realLocation(path) : path;
+    return real === path ? undefined : this.keyOf(real);
   }
 
   see(kind: ObservationKind, key: string | undefined): void {
     const { scope } = this;
-    if (key === undefined || scope.written.has(key) || scope.seen.has(kind + key)) return;
-    if (this.isGlobbing && kind !== "file") return;
+    if (key === undefined || scope.seen.has(kind + key) || (this.isGlobbing && kind !== "file")) return;
+    if (isPathFact(kind) && kind !== "inputs" && this.isOwnWork(kind, key)) return;
     const value = scope.see(kind, key);
     if (kind !== "file") return;
     scope.changeTimes.set(key, this.snapshot.stat(key)?.ctimeMs);
@@ -115,19 +76,14 @@ export class Tracer {
   }
 
   seeList(folder: string | undefined): void {
-    if (folder !== undefined) this.see("list", folder + ownSuffix("list", folder, this.scope.own));
+    if (folder !== undefined) this.see("list", folder + ownSuffix("list", folder, this.hidden()));
   }
 
   /** Gives the observation's subject. */
   seeGlob(kind: "glob" | "inputs", folder: string, pattern: string, dot: boolean): string {
-    const subject = `${folder}\0${pattern}\0${dot ? "dot" : ""}${ownSuffix(kind, folder, this.scope.own)}`;
+    const subject = `${folder}\0${pattern}\0${dot ? "dot" : ""}${ownSuffix(kind, folder, this.hidden())}`;
     this.see(kind, subject);
     return subject;
-  }
-
-  wrote(target: unknown): void {
-    const key = this.keyOf(target);
-    if (key !== undefined) this.scope.written.add(key);
   }
 
   /** `what` completes "the job …". */
@@ -137,12 +93,40 @@ export class Tracer {
   }
 
   isCalledByPackage(): boolean {
+    return inPackage(this.caller().key ?? "");
+  }
+
+  /** The nearest file on the stack, and whether the call came through a built-in module. */
+  caller(): { key: string | undefined; isIndirect: boolean } {
     // Some libraries replace the stack with objects of their own.
     const { prepareStackTrace, stackTraceLimit } = Error;
     Object.assign(Error, { prepareStackTrace: undefined, stackTraceLimit: 20 });
-    const [caller] = framesOf(new Error().stack);
+    const { stack = "" } = new Error();
     Object.assign(Error, { prepareStackTrace, stackTraceLimit });
-    return caller !== undefined && inPackage(caller.path);
+    const [frame] = framesOf(stack);
+    const above = frame ? stack.slice(0, stack.indexOf(frame.path)) : stack;
+    return {
+      key: frame && this.paths.key(frame.path),
+      isIndirect: /[( ]node:(?:child_process|cluster|worker)/.test(above),
+    };
+  }
+
+  /** What listings leave out of their digests: the job's outputs, and what it has made so far. */
+  private hidden(): Set<string> {
+    const { own, written, madeFolders } = this.scope;
+    return written.size + madeFolders.size === 0 ? own : own.union(written).union(madeFolders);
+  }
+
+  /** Whether the job itself made what is at a path, so that looking at it shows nothing from outside. */
+  private isOwnWork(kind: ObservationKind, subject: string): boolean {
+    const { scope, paths } = this;
+    const key = pathOf(subject);
+    if (scope.written.has(key)) return true;
+    if (scope.madeFolderOf(key) === undefined) return false;
+    const real = this.madeLinks ? paths.key(realLocation(paths.absolute(key))) : key;
+    if (scope.madeFolderOf(real) === undefined) this.see(kind, real + subject.slice(key.length));
+    else scope.deferred.push([kind, subject]);
+    return true;
   }
 
   /** After a link, `..` leads to the parent of the link's target, which `resolve` does not know. */

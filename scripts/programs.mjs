@@ -1,0 +1,44 @@
+// The programs that the tests drive, and the Debian packages that hold them.
+import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
+import { delimiter, resolve } from "node:path";
+
+/** @type {Record<string, string>} A name that starts with a slash is a file. */
+const PACKAGES = {
+  git: "git",
+  make: "make",
+  cc: "gcc",
+  "/usr/include/stdio.h": "libc6-dev",
+  nginx: "nginx-light",
+  "pre-commit": "pre-commit",
+  zsh: "zsh",
+  fish: "fish",
+  script: "bsdutils",
+  ps: "procps",
+  setpriv: "util-linux",
+};
+
+/** @type {(name: string) => boolean} */
+export function isInstalled(name) {
+  const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"];
+  return folders.some((folder) => existsSync(resolve(folder, name)));
+}
+
+/**
+ * Installs what is missing where it can. Elsewhere the tests that need it are skipped, which CI must not accept.
+ * @type {() => void}
+ */
+export function installPrograms() {
+  const missing = () => Object.keys(PACKAGES).filter((name) => !isInstalled(name));
+  const packages = missing().map((name) => PACKAGES[name]);
+  if (packages.length > 0 && process.getuid?.() === 0 && isInstalled("apt-get")) {
+    const options = { stdio: ["ignore", 2, 2], env: { ...process.env, DEBIAN_FRONTEND: "noninteractive" } };
+    spawnSync("apt-get", ["update", "-qq"], options);
+    spawnSync("apt-get", ["install", "-y", "-qq", "--no-install-recommends", ...packages], options);
+  }
+  if (missing().length === 0) return;
+  const names = missing().map((name) => `${name} (Debian: ${PACKAGES[name]})`);
+  const isCi = process.env.CI === "true";
+  console.error(`${isCi ? "error: the tests need" : "skipping the tests that need"} ${names.join(", ")}`);
+  if (isCi) process.exit(1);
+}

@@ -1,0 +1,54 @@
+// Takes what an entry's `ignore` names out of a trace.
+import { isRootOrAbove } from "../base/paths.ts";
+import { ABOVE_ROOT, isIgnored } from "./glob.ts";
+import { addSet, digestOf, type Observation, observe, type Sets } from "./observation.ts";
+import { setsOf, type Trace } from "./record.ts";
+import { isPathFact, pathOf, Snapshot } from "./snapshot.ts";
+
+/** These start from a folder, but are about what the config declares or the code imports. */
+const NEVER_IGNORED = new Set(["inputs", "package", "settings"]);
+
+export class Ignore {
+  private readonly judged = new Map<string, boolean>();
+  /** Each set's counterpart without what is ignored. */
+  private readonly filtered = new Map<string, string>();
+
+  constructor(
+    private readonly snapshot: Snapshot,
+    private readonly sets: Sets,
+    private readonly patterns: string[],
+  ) {}
+
+  has(key: string): boolean {
+    if (!this.judged.has(key)) this.judged.set(key, isIgnored(this.snapshot.paths, this.patterns, key));
+    return this.judged.get(key) as boolean;
+  }
+
+  hasListing(folder: string): boolean {
+    return this.has(folder) || (folder !== "." && isRootOrAbove(folder) && this.patterns.includes(ABOVE_ROOT));
+  }
+
+  apply(trace: Trace): Trace {
+    // What is looked at here must not become a fact of the run.
+    const now = new Snapshot(this.snapshot.paths, this.snapshot.env);
+    const keep = (all: Observation[]): Observation[] => all.flatMap((observation) => this.keep(now, observation));
+    const counterpart = (id: string): string => this.filtered.get(id) ?? id;
+    // A set is added after its parents, so this order has the parents first.
+    const open = [...setsOf([trace], this.sets)].filter((id) => !this.filtered.has(id));
+    const wanted = new Set(open);
+    for (const [id, { items, parents }] of open.length > 0 ? [...this.sets] : [])
+      if (wanted.has(id)) this.filtered.set(id, addSet(this.sets, keep(items), parents.map(counterpart)));
+    return { seen: keep(trace.seen), sets: trace.sets.map(counterpart) };
+  }
+
+  private keep(now: Snapshot, observation: Observation): Observation[] {
+    const [kind, subject, seen] = observation;
+    if (NEVER_IGNORED.has(kind) || !isPathFact(kind)) return [observation];
+    if (kind !== "list" && kind !== "glob") return this.has(subject) ? [] : [observation];
+    if (kind === "list" ? this.hasListing(pathOf(subject)) : this.has(pathOf(subject))) return [];
+    const globs = this.patterns.filter((pattern) => pattern !== ABOVE_ROOT);
+    // A listing that has changed since cannot be worked out again, so it stays and the job reruns.
+    if (globs.length === 0 || digestOf(now, kind, subject) !== seen) return [observation];
+    return [observe(now, kind, subject + globs.map((pattern) => `\0/${pattern}`).join(""))];
+  }
+}

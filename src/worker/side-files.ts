@@ -1,0 +1,30 @@
+// What a job wrote besides its outputs: work folders, and files that other jobs may read.
+import { child, hasFolder, inPackage, isOutside } from "../base/paths.ts";
+import { type Observation, observe } from "../cache/observation.ts";
+import { MISSING, pathOf, type Snapshot } from "../cache/snapshot.ts";
+import type { Scope } from "./trace/scope.ts";
+
+/** Observes the folders that a job made, as it left them. The snapshot must have advanced. */
+export function settleFolders(scope: Scope): void {
+  for (const folder of scope.madeFolders) {
+    // Looking for the folder before making it is no reason to rerun, whether it stays or goes.
+    if (scope.seen.delete(`kind${folder}`) || scope.snapshot.kind(folder) === MISSING) scope.see("kind", folder);
+  }
+  for (const [kind, subject] of scope.deferred.splice(0))
+    if (scope.snapshot.kind(pathOf(subject)) !== MISSING) scope.see(kind, subject);
+}
+
+function filesAt(snapshot: Snapshot, key: string, isMade: boolean): string[] {
+  if (snapshot.kind(key) !== "dir") return snapshot.kind(key) === "file" ? [key] : [];
+  const inside = isMade ? snapshot.entries(key) : [];
+  return inside.flatMap(([name, type]) => filesAt(snapshot, child(key, name), type === "dir"));
+}
+
+/** The files in the project that a job wrote from scratch and left there. */
+export function sideFilesOf(scope: Scope): Observation[] {
+  const { snapshot, written, madeFolders } = scope;
+  const isInProject = (key: string): boolean => !isOutside(key) && !inPackage(key) && !hasFolder(key, ".git");
+  const keys = [...written, ...madeFolders].filter(isInProject);
+  const files = new Set(keys.flatMap((key) => filesAt(snapshot, key, madeFolders.has(key))));
+  return [...files].sort().map((key) => observe(snapshot, "file", key));
+}

@@ -1,0 +1,71 @@
+// What happened during one job, or while one entry loaded.
+import { parent } from "../../base/paths.ts";
+import { digestOf, type ObservationKind, Observer } from "../../cache/observation.ts";
+import { pathOf, type Snapshot } from "../../cache/snapshot.ts";
+
+/** How `process.env` was used. */
+export class VariableUse {
+  /** How often each name was read. */
+  readonly reads = new Map<string, number>();
+  readonly writes = new Set<string>();
+  /** How often the names were listed, which copying does too. */
+  listings = 0;
+  isListedByProject = false;
+  /** The files of packages that listed them. */
+  readonly listedIn = new Set<string>();
+  /** A subprocess was given them all. */
+  isPassedOn = false;
+
+  /** Whether a variable may have been used without being read by its name. */
+  get isCopied(): boolean {
+    return this.listings > 0 || this.isListedByProject || this.isPassedOn;
+  }
+}
+
+export class Scope extends Observer {
+  /** The packages, and the modules outside the bundle, that it imported. */
+  readonly roots = new Set<string>();
+  /** Files that it wrote from scratch, so that reading them tells it nothing new. */
+  readonly written = new Set<string>();
+  /** Folders that it made, which hold only what it put there. */
+  readonly madeFolders = new Set<string>();
+  /** What it looked at in those folders. That counts only if the folder stays. */
+  readonly deferred: [kind: ObservationKind, subject: string][] = [];
+  /** Every path that it changed in any way. */
+  readonly touched = new Set<string>();
+  /** The change time of each file when it was first read. */
+  readonly changeTimes = new Map<string, number | undefined>();
+  readonly variables = new VariableUse();
+  untraced: string | undefined;
+  untracedInPackage: string | undefined;
+  /** It loaded a part of the bundle on demand. */
+  loadedBundled = false;
+
+  /** `own` are its outputs, which it does not see in listings. `subjects` are the files that its entry names. */
+  constructor(
+    snapshot: Snapshot,
+    readonly own: Set<string> = new Set(),
+    readonly subjects: Set<string> = new Set(),
+  ) {
+    super(snapshot);
+  }
+
+  /** The outermost folder that it made and that is or holds this path. */
+  madeFolderOf(key: string): string | undefined {
+    let found: string | undefined;
+    for (let folder = key; this.madeFolders.size > 0 && !/^[./]+$/.test(folder); folder = parent(folder))
+      if (this.madeFolders.has(folder)) found = folder;
+    return found;
+  }
+
+  /** What it saw that is different now. The snapshot must have advanced. */
+  findUnstable(): string[] {
+    const changed = this.list().filter(([kind, subject, seen]) => {
+      const before = this.changeTimes.get(subject);
+      // A file that was changed and changed back may have been read in between.
+      const touched = kind === "file" && before !== undefined && before !== this.snapshot.stat(subject)?.ctimeMs;
+      return (touched && !this.touched.has(subject)) || digestOf(this.snapshot, kind, subject) !== seen;
+    });
+    return changed.map(([, subject]) => pathOf(subject));
+  }
+}
