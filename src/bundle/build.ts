@@ -1,5 +1,5 @@
 // Bundles a graph: one chunk for each entry, with the modules that they share split off so that each exists once.
-import { basename, join, resolve } from "node:path";
+import { basename, join, posix, resolve } from "node:path";
 import type { BuildFailure, BuildOptions, BuildResult, Message, Metafile, OutputFile } from "esbuild";
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { digest, digestJson } from "../base/digest.ts";
@@ -18,6 +18,11 @@ import { inputKey, toDiagnostic } from "./messages.ts";
 import { Resolver, WRAPPER } from "./resolver.ts";
 
 type Result = BuildResult<{ metafile: true; write: false }>;
+
+/** An edge is named by the kind of its import, a space and the specifier. */
+function specifierOf(edge: string): string {
+  return edge.slice(edge.indexOf(" ") + 1);
+}
 
 class Builder {
   private readonly observer: Observer;
@@ -87,7 +92,8 @@ class Builder {
       platform: "node",
       target: "es2024",
       supported: { "import-attributes": true },
-      conditions: ["bun"],
+      // These are the conditions that Bun adds at run time. Naming any turns off `module`, which only bundlers have.
+      conditions: ["bun", "module-sync", "node-addons"],
       resolveExtensions: MODULE_EXTENSIONS,
       keepNames: true,
       ignoreAnnotations: true,
@@ -131,11 +137,13 @@ class Builder {
       for (const { path } of imports.filter(
         (item) => item.external && isRelative(item.path) && item.path.includes("*"),
       )) {
-        const subject = `${parent(importer)}\0${path}\0dot`;
+        const folder = parent(this.resolver.fileOf(importer));
+        const subject = `${folder}\0${path}\0dot`;
         this.observer.see("glob", subject);
-        const known = this.resolver.imports.get(importer) ?? new Map<string, string>();
-        this.resolver.imports.set(importer, known);
-        for (const key of matchesOf(this.observer.snapshot, "glob", subject)) if (bundled.has(key)) known.set(key, key);
+        for (const match of matchesOf(this.observer.snapshot, "glob", subject)) {
+          const key = bundled.has(match) ? match : this.observer.see("real", match);
+          if (bundled.has(key)) this.resolver.importsOf(importer).set(`glob ./${posix.relative(folder, match)}`, key);
+        }
       }
     }
   }
@@ -165,8 +173,12 @@ class Builder {
     for (const entry of entries) graph.entries.set(entry, this.describe(entry, chunks, linking));
     if (!linking.hasComputedImports) return;
     graph.exposed = Array.from(linking.bundled, (key) => {
-      const imports = [...(this.resolver.imports.get(key)?.values() ?? [])];
-      return [key, { chunk: linking.isEsModule(key) ? chunks.get(key) : undefined, imports }];
+      const edges = [...(this.resolver.imports.get(key) ?? [])];
+      const imports = edges.map(([, module]) => module);
+      const named = edges.map(([edge, module]): [string, string] => [specifierOf(edge), module]);
+      const file = this.resolver.fileOf(key);
+      const chunk = linking.isEsModule(key) ? chunks.get(key) : undefined;
+      return [key, { chunk, imports, file, named }];
     });
   }
 
@@ -181,15 +193,22 @@ class Builder {
 
   private describe(entry: ModuleId, chunks: Map<string, string>, linking: Linking): BundledEntry {
     const { bundled, traits } = linking;
-    const { imports, settings } = this.resolver;
+    const { imports, builtins, settings } = this.resolver;
     const node = this.nodeOf(entry);
     const wrapped = node !== entry;
     const main = wrapped ? ([...(imports.get(node)?.values() ?? [])][0] ?? entry) : entry;
     const all = [...this.importsOf(entry)].filter((key) => key !== node || !wrapped).sort(byCodePoint);
     const modules = all.filter((key) => bundled.has(key));
-    const configs = new Set(modules.flatMap((key) => settings.tsconfigFor(parent(key)).files));
-    const files = [...modules, ...configs].map((key): Observation => ["file", key, this.observer.see("file", key)]);
-    const edges = modules.map((key) => [[...(imports.get(key) ?? [])].sort(), settings.manifestFor(parent(key)).type]);
+    const sources = [...new Set(modules.map((key) => this.resolver.fileOf(key)))];
+    const tsconfigs = sources.map((key) => settings.tsconfigFor(parent(key)));
+    const configs = new Set(tsconfigs.flatMap((config) => config.files));
+    const routes = [...new Set(tsconfigs)].map((config) => config.route);
+    const files = [...sources, ...configs].map((key): Observation => ["file", key, this.observer.see("file", key)]);
+    const edges = sources.map((key) => [
+      [...(imports.get(key) ?? [])].sort(),
+      [...(builtins.get(key) ?? [])].sort(),
+      settings.manifestFor(parent(key)).type,
+    ]);
     const having = (trait: "active" | "mutable"): string[] => modules.filter((key) => traits.get(key)?.[trait]);
     return {
       steps: [...linking.stepsBefore(node), node].flatMap(
@@ -197,13 +216,13 @@ class Builder {
       ),
       wrapped,
       main,
-      modules,
+      modules: [...new Set([...modules, ...sources])],
       active: having("active"),
       mutable: having("mutable"),
       state: [...new Set(modules.flatMap((key) => traits.get(key)?.state ?? []))],
       packages: all.filter((key) => !bundled.has(key)),
       files,
-      digest: digestJson([main, files, edges, linking.stepsBefore(node)]),
+      digest: digestJson([main, files, routes, edges, linking.stepsBefore(node)]),
     };
   }
 }

@@ -22,7 +22,7 @@ export interface BundledEntry {
   wrapped: boolean;
   /** The module's file. */
   main: string;
-  /** The project modules that it imports, itself included. */
+  /** The project modules that it imports, itself included. One with a suffix is here with and without it. */
   modules: string[];
   /** Those of them that run code as they load. */
   active: string[];
@@ -38,7 +38,17 @@ export interface BundledEntry {
 }
 
 /** A bundled module, for code that imports it by a computed name. */
-export type Exposed = [key: string, { chunk: string | undefined; imports: string[] }];
+export type Exposed = [
+  key: string,
+  {
+    chunk: string | undefined;
+    imports: string[];
+    /** The key without the `?query` or `#hash` that the module was imported with. */
+    file: string;
+    /** How each of its imports is written. */
+    named: [specifier: string, key: string][];
+  },
+];
 
 export interface Graph {
   folder: string;

@@ -8,8 +8,9 @@ import { child, inPackage, isRelative, packageName, packageOf, parent } from "..
 import { moduleCandidates } from "../cache/lookup.ts";
 import type { Observer } from "../cache/observation.ts";
 import { decodeText } from "../config/text.ts";
+import { Candidates } from "./candidates.ts";
 import type { GraphRequest } from "./graph.ts";
-import { Settings } from "./tsconfig.ts";
+import type { Settings } from "./tsconfig.ts";
 
 /** The namespace of the small modules that wrap an entry which lives in a package. */
 export const WRAPPER = "codegen-entry";
@@ -33,8 +34,24 @@ function isBuiltin(specifier: string): boolean {
   return /^(?:bun$|bun:|node:)/.test(specifier) || isNodeModule(specifier);
 }
 
+/** Without the prefix, the worker would not hear of the import in time to trace the module. */
+function builtin(name: string): OnResolveResult {
+  return { path: /^(?:bun|ws|undici)$|:/.test(name) ? name : `node:${name}`, external: true };
+}
+
+/** An import as it is written, and then without its `?query` or `#hash`. A file's own name may hold either sign. */
+function readingsOf(path: string): [specifier: string, suffix: string][] {
+  const at = path.search(/[?#]/);
+  const whole: [string, string] = [path, ""];
+  return at > 0 ? [whole, [path.slice(0, at), path.slice(at)]] : [whole];
+}
+
 interface Found {
   key: string;
+  /** The `?query` or `#hash` that was no part of the file's name. */
+  suffix?: string;
+  /** `imports` in package.json led to a built-in module, and `key` is its name. */
+  isBuiltin?: boolean;
   /** esbuild finds the same by itself. Only then does it apply the file's tsconfig.json, so it is left to. */
   isDefault?: boolean;
 }
@@ -44,14 +61,33 @@ export class Resolver {
   /** For each module, what its imports resolved to. A wrapper goes by its entry's id. */
   readonly imports = new Map<string, Map<string, string>>();
 
+  /** For each file, its imports that are mapped to built-in modules. */
+  readonly builtins = new Map<string, Set<string>>();
+
   /** The files that some import names. */
   private readonly named = new Set<string>();
+  /** esbuild makes a module of a file for each suffix that it is imported with, and names it by both. */
+  private readonly suffixed = new Map<string, string>();
+  private readonly candidates: Candidates;
 
   constructor(
     private readonly observer: Observer,
     private readonly request: GraphRequest,
   ) {
-    this.settings = new Settings(observer);
+    this.candidates = new Candidates(observer);
+    this.settings = this.candidates.settings;
+  }
+
+  fileOf(module: string): string {
+    return this.suffixed.get(module) ?? module;
+  }
+
+  /** What the imports of a module resolved to, for adding to. All the modules of one file share it. */
+  importsOf(module: string): Map<string, string> {
+    const file = this.fileOf(module);
+    const known = this.imports.get(file) ?? new Map<string, string>();
+    this.imports.set(file, known).set(module, known);
+    return known;
   }
 
   /** What esbuild is given as the entry point, and names it by in its metafile. */
@@ -111,8 +147,21 @@ export class Resolver {
   private probe(base: string, except?: string): string | undefined {
     const { observer } = this;
     const found = moduleCandidates(base).find((key) => key !== except && observer.see("kind", key) === "file");
-    if (observer.see("kind", base) === "dir") observer.see("file", child(base, "package.json"));
     return found && observer.see("real", found);
+  }
+
+  private probeIn(folder: string, path: string, importer: string): Found | undefined {
+    for (const [specifier, suffix] of readingsOf(path)) {
+      const key = this.probe(this.observer.snapshot.paths.resolve(folder, specifier), importer);
+      if (key !== undefined) return { key, suffix };
+    }
+    return undefined;
+  }
+
+  /** In a package without `main`, esbuild prefers the `module` field to an index file. Node and Bun do not. */
+  private indexOf(home: string): string | undefined {
+    const { main, module, exports } = this.settings.read(child(home, "package.json"));
+    return module && !main && !exports ? this.probe(child(home, "index")) : undefined;
   }
 
   private async find(
@@ -120,37 +169,46 @@ export class Resolver {
     { path, kind, resolveDir }: OnResolveArgs,
     importer: string,
   ): Promise<Found | undefined> {
-    const { observer, request } = this;
+    const { observer, request, candidates } = this;
     const { paths } = observer.snapshot;
     const folder = paths.key(resolveDir);
+    const specifiers = readingsOf(path).map(([specifier]) => specifier);
     const ask = async (from: string): Promise<Found | undefined> => {
       const result = await build.resolve(path, { kind, resolveDir: paths.absolute(from), pluginData: this });
+      if (result.external && isBuiltin(result.path)) return { key: result.path, isBuiltin: true };
       if (result.errors.length > 0 || !isAbsolute(result.path)) return undefined;
       const key = paths.key(result.path);
-      return { key, isDefault: from === folder && paths.absolute(key) === result.path };
+      return { key, suffix: result.suffix, isDefault: from === folder && paths.absolute(key) === result.path };
     };
     if (isRelative(path) || isAbsolute(path)) {
       const base = paths.resolve(folder, path);
       const found = this.probe(base);
-      return found?.startsWith(base) && observer.see("kind", base) !== "dir"
-        ? { key: found, isDefault: true }
-        : ask(folder);
+      // Asking esbuild takes time, and a plain file leaves no doubt.
+      if (found?.startsWith(base) && observer.see("kind", base) !== "dir") return { key: found, isDefault: true };
+      for (const specifier of specifiers) candidates.seePath(paths.resolve(folder, specifier));
+      return ask(folder);
     }
-    const name = packageName(path);
-    const askForPackage = (from: string): Promise<Found | undefined> => {
-      observer.see("file", `${observer.see("package", `${from}\0${name}`)}/package.json`);
-      return ask(from);
+    const plain = specifiers.at(-1) as string;
+    const name = packageName(plain);
+    const askForPackage = async (from: string): Promise<Found | undefined> => {
+      // The package is observed first, so that the next run notices an install that happens while esbuild looks.
+      const home = observer.see("package", `${from}\0${name}`);
+      const index = plain === name ? this.indexOf(home) : undefined;
+      observer.see("file", `${home}/package.json`);
+      const found = await ask(from);
+      for (const specifier of specifiers) candidates.seeName(from, specifier, found?.key);
+      // `imports` and `paths` may lead to a package of another name.
+      const installed = found && packageOf(found.key);
+      if (installed) observer.see("file", `${installed}/package.json`);
+      return index && found?.key.startsWith(`${home}/`) ? { key: index, suffix: found.suffix } : found;
     };
     for (const entry of request.classpath) {
       // A generator may have the name of the package that it uses.
-      const file = this.probe(paths.resolve(entry, path), importer);
-      if (file !== undefined) return { key: file };
+      const file = this.probeIn(entry, path, importer);
+      if (file) return file;
       if (observer.see("kind", child(entry, `node_modules/${name}`)) === "dir") return askForPackage(entry);
     }
-    for (const base of this.settings.mappings(folder, path)) this.probe(base);
-    const installed = await askForPackage(folder);
-    const source = installed ? undefined : this.probe(paths.resolve(request.sources, path), importer);
-    return source === undefined ? installed : { key: source };
+    return (await askForPackage(folder)) ?? this.probeIn(request.sources, path, importer);
   }
 
   private async onResolve(build: PluginBuild, args: OnResolveArgs): Promise<OnResolveResult | undefined> {
@@ -160,21 +218,27 @@ export class Resolver {
     if (args.kind === "entry-point") {
       return path.startsWith(`${WRAPPER}:`) ? { path: path.slice(WRAPPER.length + 1), namespace: WRAPPER } : undefined;
     }
-    // Without the prefix, the worker would not hear of the import in time to trace the module.
-    if (isBuiltin(path)) return { path: /^(?:bun|ws|undici)$|:/.test(path) ? path : `node:${path}`, external: true };
+    if (isBuiltin(path)) return builtin(path);
     if (path === "codegen-toml") return { path, namespace: TYPES_ONLY };
     const importer = args.namespace === WRAPPER ? `${WRAPPER}:${args.importer}` : paths.key(args.importer);
-    const { key, isDefault } = (await this.find(build, args, importer)) ?? {};
+    const found = await this.find(build, args, importer);
     // esbuild then reports it, or lets it be if the import is inside a `try`.
-    if (key === undefined) return undefined;
-    if (!this.imports.has(importer)) this.imports.set(importer, new Map());
-    this.imports.get(importer)?.set(`${args.kind} ${isAbsolute(path) ? key : path}`, key);
-    this.named.add(key);
-    const folder = packageOf(key);
-    // JSON and text are bundled, because importing them takes an attribute that an external import would lose.
-    if (folder === undefined || !/\.(?:[mc]?[jt]sx?|node)$|^$/.test(extname(key))) {
-      return isDefault ? undefined : { path: paths.absolute(key) };
+    if (!found) return undefined;
+    const { key, suffix = "", isDefault } = found;
+    if (found.isBuiltin) {
+      this.builtins.set(importer, (this.builtins.get(importer) ?? new Set()).add(`${args.kind} ${path} ${key}`));
+      return builtin(key);
     }
+    this.named.add(key);
+    // JSON and text are bundled, because importing them takes an attribute that an external import would lose.
+    const isBundled = packageOf(key) === undefined || !/\.(?:[mc]?[jt]sx?|node)$|^$/.test(extname(key));
+    const module = isBundled ? key + suffix : key;
+    this.importsOf(importer).set(`${args.kind} ${isAbsolute(path) ? module : path}`, module);
+    if (module !== key) {
+      this.suffixed.set(module, key);
+      this.importsOf(module);
+    }
+    if (isBundled) return isDefault ? undefined : { path: paths.absolute(key), suffix };
     this.observer.see("kind", key);
     return { path: paths.absolute(key), external: true };
   }

@@ -1,21 +1,20 @@
-// The settings files that esbuild reads on its own. They are read here too, to observe them and what they point at.
-import { attempt, readFileSync } from "../base/fs.ts";
+// The settings files that esbuild and Bun read on their own. They are read here too, to observe them and their bases.
+// The two disagree on which base or mapping wins, so every one that could is taken and none is chosen.
+import { isAbsolute } from "node:path";
 import { child, isRelative, packageName, parent } from "../base/paths.ts";
-import { findPackage } from "../cache/lookup.ts";
+import { packageFolders } from "../cache/lookup.ts";
 import type { Observer } from "../cache/observation.ts";
-
-interface Json {
-  extends?: string | string[];
-  compilerOptions?: { baseUrl?: string; paths?: Record<string, string[]> };
-  type?: string;
-  imports?: unknown;
-}
+import { exportedAs, type Fields, readFields, stringsIn, targetsIn } from "./manifest.ts";
 
 export interface Tsconfig {
-  /** The file and those that it extends. */
+  /** The file and those that it may extend. */
   files: string[];
-  baseUrl?: string;
-  paths?: { from: string; patterns: Record<string, string[]> };
+  /** The links and package.json fields that lead to them, which decide the order in which they apply. */
+  route: unknown[];
+  baseUrls: string[];
+  paths: { from: string; patterns: unknown }[];
+  /** The folder of the first file, which `${configDir}` stands for in all of them. */
+  folder: string;
 }
 
 export class Settings {
@@ -27,41 +26,42 @@ export class Settings {
     let config = this.tsconfigs.get(folder);
     if (!config) {
       const file = this.nearest(folder, ["tsconfig.json", "jsconfig.json"]);
-      config = file === undefined ? { files: [] } : this.readTsconfig(file, []);
+      config = { files: [], route: [], baseUrls: [], paths: [], folder: parent(file ?? ".") };
+      if (file !== undefined) this.readTsconfig(file, config);
       this.tsconfigs.set(folder, config);
     }
     return config;
   }
 
-  manifestFor(folder: string): Json & { file?: string } {
-    const file = this.nearest(folder, ["package.json"]);
-    return file === undefined ? {} : { ...this.readJson(file), file };
+  /** The package.json that governs a folder. What it holds is not observed yet. */
+  manifestOf(folder: string): string | undefined {
+    return this.nearest(folder, ["package.json"]);
   }
 
-  /** The paths that the settings of a folder map a bare specifier to. */
+  manifestFor(folder: string): Fields {
+    const file = this.manifestOf(folder);
+    return file === undefined ? {} : this.read(file);
+  }
+
+  read(file: string): Fields {
+    this.observer.see("file", file);
+    return readFields(this.observer.snapshot, file);
+  }
+
+  /** The paths that the tsconfig of a folder may map a bare specifier to. */
   mappings(folder: string, specifier: string): string[] {
-    const { paths: keys } = this.observer.snapshot;
-    const { baseUrl, paths } = this.tsconfigFor(folder);
-    const found = baseUrl === undefined ? [] : [keys.resolve(baseUrl, specifier)];
-    const add = (from: string, patterns: unknown): void => {
-      for (const [pattern, targets] of Object.entries(patterns ?? {})) {
-        const [start = "", end] = pattern.split("*");
-        if (end === undefined ? specifier !== start : !specifier.startsWith(start) || !specifier.endsWith(end))
-          continue;
-        const middle = specifier.slice(start.length, specifier.length - (end?.length ?? 0));
-        for (const target of leaves(targets))
-          found.push(
-            keys.resolve(
-              from,
-              target.replace("*", () => middle),
-            ),
-          );
-      }
-    };
-    if (paths) add(baseUrl ?? paths.from, paths.patterns);
-    const { file, imports } = specifier.startsWith("#") ? this.manifestFor(folder) : ({} as Json & { file?: string });
-    if (file !== undefined) add(parent(file), imports);
-    return found;
+    const config = this.tsconfigFor(folder);
+    const mapped = config.paths.flatMap(({ from, patterns }) =>
+      targetsIn(patterns, specifier).flatMap((target) =>
+        [from, ...config.baseUrls].map((base) => this.locate(config, base, target)),
+      ),
+    );
+    return [...mapped, ...config.baseUrls.map((base) => this.observer.snapshot.paths.resolve(base, specifier))];
+  }
+
+  private locate(config: Tsconfig, from: string, written: string): string {
+    const path = written.replace(/^\$\{configDir\}/, "./");
+    return this.observer.snapshot.paths.resolve(path === written ? from : config.folder, path);
   }
 
   private nearest(start: string, names: string[]): string | undefined {
@@ -72,45 +72,41 @@ export class Settings {
     return undefined;
   }
 
-  /** esbuild reports a file that does not parse. */
-  private readJson(file: string): Json {
-    this.observer.see("file", file);
-    const text = attempt(() => readFileSync(this.observer.snapshot.paths.absolute(file), "utf8")) ?? "";
-    try {
-      return (Bun.JSONC.parse(text.replace(/^\ufeff/, "")) as Json | null) ?? {};
-    } catch {
-      return {};
-    }
-  }
-
-  private findBase(folder: string, name: string): string | undefined {
+  private basesInPackages(folder: string, name: string, config: Tsconfig): string[] {
     const { observer } = this;
-    let base = observer.snapshot.paths.resolve(folder, name);
-    if (!isRelative(name) && !name.startsWith("/")) {
-      observer.see("package", `${folder}\0${packageName(name)}`);
-      base = `${findPackage(observer.snapshot, folder, packageName(name))}${name.slice(packageName(name).length)}`;
+    const subpath = name.slice(packageName(name).length);
+    const found: string[] = [];
+    for (const home of packageFolders(observer, folder, packageName(name))) {
+      const manifest = this.read(`${home}/package.json`);
+      const targets = [...exportedAs(manifest, subpath), ...(subpath ? [] : stringsIn(manifest.tsconfig))];
+      config.route.push(manifest.exports, manifest.tsconfig);
+      found.push(home + subpath, ...targets.map((target) => observer.snapshot.paths.resolve(home, target)));
     }
-    return [base, `${base}.json`, `${base}/tsconfig.json`].find((key) => observer.see("kind", key) === "file");
+    return found;
   }
 
-  private readTsconfig(file: string, trail: string[]): Tsconfig {
-    const json = this.readJson(file);
-    const folder = parent(file);
-    let config: Tsconfig = { files: [file] };
-    for (const name of leaves(json.extends)) {
-      const base = this.findBase(folder, name);
-      if (base === undefined || trail.includes(base)) continue;
-      const inherited = this.readTsconfig(base, [...trail, file]);
-      config = { ...config, ...inherited, files: [...config.files, ...inherited.files] };
-    }
-    const { baseUrl, paths } = json.compilerOptions ?? {};
-    if (typeof baseUrl === "string") config.baseUrl = this.observer.snapshot.paths.resolve(folder, baseUrl);
-    if (paths) config.paths = { from: folder, patterns: paths };
-    return config;
+  private basesOf(folder: string, name: string, config: Tsconfig): string[] {
+    const { observer } = this;
+    const isPath = isRelative(name) || isAbsolute(name);
+    const bases = isPath ? [observer.snapshot.paths.resolve(folder, name)] : this.basesInPackages(folder, name, config);
+    return bases
+      .flatMap((base) => [base, `${base}.json`, child(base, "tsconfig.json")])
+      .filter((key) => observer.see("kind", key) === "file");
   }
-}
 
-function leaves(value: unknown): string[] {
-  if (typeof value === "string") return [value];
-  return typeof value === "object" && value !== null ? Object.values(value).flatMap(leaves) : [];
+  private readTsconfig(file: string, config: Tsconfig): void {
+    const real = this.observer.see("real", file);
+    config.route.push(real);
+    if (config.files.includes(real)) return;
+    config.files.push(real);
+    const json = this.read(real);
+    const { baseUrl, paths } = (json.compilerOptions ?? {}) as Fields;
+    // esbuild takes the paths in a linked file from where it really is, and Bun from where the link is.
+    for (const from of new Set([parent(real), parent(file)])) {
+      if (typeof baseUrl === "string") config.baseUrls.push(this.locate(config, from, baseUrl));
+      if (paths) config.paths.push({ from, patterns: paths });
+      for (const name of stringsIn(json.extends))
+        for (const base of this.basesOf(from, name, config)) this.readTsconfig(base, config);
+    }
+  }
 }

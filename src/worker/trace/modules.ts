@@ -3,10 +3,9 @@
 import { dirname, isAbsolute } from "node:path";
 import { attempt, readFileSync } from "../../base/fs.ts";
 import { reachable } from "../../base/graph.ts";
-import { child, contains, inPackage, isRelative, packageName, packageOf, parent } from "../../base/paths.ts";
+import { child, contains, inPackage, isRelative, packageOf, parent } from "../../base/paths.ts";
+import { Candidates } from "../../bundle/candidates.ts";
 import type { Exposed } from "../../bundle/graph.ts";
-import { Settings } from "../../bundle/tsconfig.ts";
-import { moduleCandidates } from "../../cache/lookup.ts";
 import { addSet, type Sets } from "../../cache/observation.ts";
 import { isInBinary } from "../errors.ts";
 import { NATIVE, NETWORK } from "./bun.ts";
@@ -188,31 +187,40 @@ export class Modules {
 
   /** Observes what would make the import find something else. */
   private seeLookUp(scope: Scope, specifier: string, from: string, found: string | undefined): void {
-    const { tracer } = this;
-    if (isRelative(specifier) || isAbsolute(specifier) || specifier.startsWith("file:")) {
-      const base = tracer.keyOf(
-        specifier.startsWith("file:") ? new URL(specifier) : specifier,
-        tracer.paths.absolute(parent(from)),
-      );
-      const isPlain = found !== undefined && inPackage(found) && (found === `${base}.js` || found === `${base}.json`);
-      if (base === undefined || base === found || isPlain) return;
-      // An installed package gains no TypeScript files, and holds no links.
-      if (inPackage(base)) for (const ending of [".js", ".json", "/index.js"]) scope.see("kind", base + ending);
-      else
-        for (const candidate of moduleCandidates(base))
-          if (scope.see("kind", candidate) === "file") scope.see("real", candidate);
-      if (scope.see("kind", base) === "dir") scope.see("file", child(base, "package.json"));
-    } else if (specifier.startsWith("#")) {
-      for (const folder of inPackage(from) ? [] : tracer.paths.ancestors(parent(from)))
-        scope.see("file", child(folder, "package.json"));
-    } else if (!/^\w+:/.test(specifier)) {
-      const mapped =
-        inPackage(from) || contains(this.stateFolder, tracer.paths.absolute(from))
-          ? []
-          : new Settings(scope).mappings(parent(from), specifier);
-      for (const candidate of mapped.flatMap(moduleCandidates)) scope.see("kind", candidate);
-      const folder = scope.see("package", `${packageOf(from) ?? parent(from)}\0${packageName(specifier)}`);
-      if (found === undefined || !inPackage(found)) scope.see("file", `${folder}/package.json`);
+    const { tracer, exposed } = this;
+    const see = (into: Scope, name: string, importer: string, key: string | undefined): void => {
+      const candidates = new Candidates(into);
+      if (isRelative(name) || isAbsolute(name) || name.startsWith("file:")) {
+        const folder = tracer.paths.absolute(parent(importer));
+        const base = tracer.keyOf(name.startsWith("file:") ? new URL(name) : name, folder);
+        const isPlain = key !== undefined && inPackage(key) && (key === `${base}.js` || key === `${base}.json`);
+        if (base === undefined || base === key || isPlain) return;
+        if (!inPackage(base) || key === undefined || !inPackage(key)) candidates.seePath(base);
+        else {
+          // An installed package gains no TypeScript files, and holds no links.
+          for (const ending of [".js", ".json", "/index.js"]) into.see("kind", base + ending);
+          if (into.see("kind", base) === "dir") into.see("file", child(base, "package.json"));
+        }
+      } else if (!/^\w+:/.test(name)) {
+        // What a chunk imports has been through the project's settings already, when it was bundled.
+        const isChunk = contains(this.stateFolder, tracer.paths.absolute(importer));
+        if (isChunk) candidates.seePackage(parent(importer), name, key);
+        else candidates.seeName(parent(importer), name, key);
+      }
+    };
+    see(scope, specifier, from, found);
+    if (found === undefined || this.files.has(found) || !exposed.get(found)?.chunk) return;
+    // A module that is taken from the bundle was resolved and compiled there, where no job saw it. That is the same
+    // for every job that loads it, so it is kept once, with the module.
+    const { fresh } = this.node(nodeOf(found));
+    const { settings } = new Candidates(fresh);
+    for (const module of reachable([found], (key) => exposed.get(key)?.imports)) {
+      const { file, named = [] } = exposed.get(module) ?? {};
+      if (file === undefined) continue;
+      fresh.see("file", file);
+      settings.tsconfigFor(parent(file));
+      for (const [name, key] of named)
+        see(fresh, name.replace(/(?<=.)[?#].*/, ""), file, exposed.get(key)?.file ?? key);
     }
   }
 

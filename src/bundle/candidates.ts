@@ -1,0 +1,80 @@
+// Observes every file that an import could mean, for the bundle and for imports at run time alike.
+// Only esbuild or Bun says which one it does mean. Nothing here ranks them, so nothing here can rank them differently.
+import { child, inPackage, isRelative, packageName, packageOf, parent } from "../base/paths.ts";
+import { moduleCandidates, packageFolders } from "../cache/lookup.ts";
+import type { Observer } from "../cache/observation.ts";
+import { MISSING } from "../cache/snapshot.ts";
+import { exportedAs, readFields, stringsIn, targetsIn } from "./manifest.ts";
+import { Settings } from "./tsconfig.ts";
+
+export class Candidates {
+  readonly settings: Settings;
+
+  constructor(private readonly observer: Observer) {
+    this.settings = new Settings(observer);
+  }
+
+  /** An import of a file or a folder. */
+  seePath(base: string): void {
+    this.seeFiles(base);
+    if (this.observer.see("kind", base) !== "dir") return;
+    const { main, module } = this.settings.read(child(base, "package.json"));
+    for (const target of stringsIn([main, module])) this.seeFiles(this.observer.snapshot.paths.resolve(base, target));
+  }
+
+  /** An import of a name from `folder`, which led to the file `found`. */
+  seeName(folder: string, specifier: string, found: string | undefined): void {
+    const isOwn = !inPackage(`${folder}/`);
+    if (isOwn) for (const base of this.settings.mappings(folder, specifier)) this.seePath(base);
+    if (specifier.startsWith("#")) {
+      if (isOwn || found === undefined) this.seeImportsMap(folder, specifier, found);
+      return;
+    }
+    if (isOwn) this.seeSelfReference(folder, specifier, found);
+    this.seePackage(packageOf(folder) ?? folder, specifier, found);
+  }
+
+  private seeFiles(base: string): void {
+    const { observer } = this;
+    for (const key of moduleCandidates(base)) if (observer.see("kind", key) === "file") observer.see("real", key);
+  }
+
+  private seeExports(home: string, specifier: string): void {
+    const manifest = this.settings.read(child(home, "package.json"));
+    for (const target of exportedAs(manifest, specifier.slice(packageName(specifier).length)))
+      this.seeFiles(this.observer.snapshot.paths.resolve(home, target));
+  }
+
+  private seeImportsMap(folder: string, specifier: string, found: string | undefined): void {
+    const file = this.settings.manifestOf(folder);
+    if (file === undefined) return;
+    for (const target of targetsIn(this.settings.read(file).imports, specifier)) {
+      if (isRelative(target)) this.seePath(this.observer.snapshot.paths.resolve(parent(file), target));
+      else if (!/^(?:#|\w+:)/.test(target)) this.seeName(parent(file), target, found);
+    }
+  }
+
+  /** A package.json with another name is left out, or each new version of a dependency would rerun the job. */
+  private seeSelfReference(folder: string, specifier: string, found: string | undefined): void {
+    const file = this.settings.manifestOf(folder);
+    if (file === undefined) return;
+    if (found === undefined || readFields(this.observer.snapshot, file).name === packageName(specifier))
+      this.seeExports(parent(file), specifier);
+  }
+
+  /** The part of `seeName` that searches `node_modules`. */
+  seePackage(folder: string, specifier: string, found: string | undefined): void {
+    const { observer } = this;
+    const name = packageName(specifier);
+    const nearest = observer.see("package", `${folder}\0${name}`);
+    if (nearest === MISSING) return;
+    // The files of an installed package come and go with its package.json, which is observed with the file found.
+    if (found !== undefined && packageOf(found) === nearest) return;
+    // esbuild goes on to the packages further up when the nearest lacks the file.
+    for (const home of packageFolders(observer, folder, name)) {
+      const real = observer.see("real", home);
+      this.seeExports(real, specifier);
+      this.seePath(observer.snapshot.paths.resolve(real, `.${specifier.slice(name.length)}`));
+    }
+  }
+}
