@@ -1,6 +1,6 @@
 // The esbuild plugin: searches the classpath, keeps installed packages external, and observes all that decides an import.
 import { extname, isAbsolute } from "node:path";
-import type { Loader, OnLoadResult, OnResolveArgs, OnResolveResult, Plugin, PluginBuild } from "esbuild";
+import type { Loader, OnLoadResult, OnResolveArgs, OnResolveResult, Plugin, PluginBuild, ResolveResult } from "esbuild";
 import { Failure } from "../base/diagnostic.ts";
 import { digest } from "../base/digest.ts";
 import { attempt, readFileSync } from "../base/fs.ts";
@@ -68,6 +68,8 @@ export class Resolver {
   private readonly named = new Set<string>();
   /** esbuild makes a module of a file for each suffix that it is imported with, and names it by both. */
   private readonly suffixed = new Map<string, string>();
+  /** esbuild reads every folder afresh for each question, and the files of a folder tend to ask the same ones. */
+  private readonly answers = new Map<string, Promise<ResolveResult>>();
   private readonly candidates: Candidates;
 
   constructor(
@@ -174,7 +176,11 @@ export class Resolver {
     const folder = paths.key(resolveDir);
     const specifiers = readingsOf(path).map(([specifier]) => specifier);
     const ask = async (from: string): Promise<Found | undefined> => {
-      const result = await build.resolve(path, { kind, resolveDir: paths.absolute(from), pluginData: this });
+      const id = `${kind}\0${from}\0${path}`;
+      const answer =
+        this.answers.get(id) ?? build.resolve(path, { kind, resolveDir: paths.absolute(from), pluginData: this });
+      this.answers.set(id, answer);
+      const result = await answer;
       if (result.external && isBuiltin(result.path)) return { key: result.path, isBuiltin: true };
       if (result.errors.length > 0 || !isAbsolute(result.path)) return undefined;
       const key = paths.key(result.path);
