@@ -52,7 +52,9 @@ test("an expansion bomb is refused with its line", async () => {
   using project = routes("in.yaml", `l0: &l0 { a: 1 }\n${levels.join("\n")}`);
   const { status, diagnostics } = await project.json("generate");
   expect(Object.values(status)).toEqual(Array(4).fill("failed"));
-  expect(diagnostics).toMatchObject(Array(4).fill({ file: "in.yaml", line: 8, message: expect.stringContaining("limit") }));
+  expect(diagnostics).toMatchObject(
+    Array(4).fill({ file: "in.yaml", line: 8, message: expect.stringContaining("limit") }),
+  );
 });
 
 test("an unknown tag gets a warning with its line, also when the job is skipped", async () => {
@@ -60,7 +62,9 @@ test("an unknown tag gets a warning with its line, also when the job is skipped"
   for (const _ of [1, 2]) {
     const warnings = (await project.json("generate")).diagnostics.map(({ job, message }) => `${job} ${message}`);
     for (const name of ["from", "imported", "computed"])
-      expect(warnings).toContain(`generate:${name} in.yaml:2: the tag !Ref is unknown, and is dropped from its value (and 1 more like it)`);
+      expect(warnings).toContain(
+        `generate:${name} in.yaml:2: the tag !Ref is unknown, and is dropped from its value (and 1 more like it)`,
+      );
   }
 });
 
@@ -70,7 +74,10 @@ test.each([
 ])("an integer that parsing %s rounded gets a warning if it reaches an output", async (name, text, rounded) => {
   using shown = routes(name, text, "data.id");
   expect((await shown.json("generate")).diagnostics).toMatchObject(
-    Array(4).fill({ severity: "warning", message: expect.stringMatching(new RegExp(`^${name}:2: .*${RegExp.escape(rounded)}`)) }),
+    Array(4).fill({
+      severity: "warning",
+      message: expect.stringMatching(new RegExp(`^${name}:2: .*${RegExp.escape(rounded)}`)),
+    }),
   );
   using unused = routes(name, text, "typeof data.id + ' 9007199254740993'");
   expect([(await unused.json("generate")).diagnostics, unused.output("from")]).toEqual([[], "number 9007199254740993"]);

@@ -246,4 +246,3 @@ test("a large output streams to disk", async () => {
   await project.generate();
   expect(project.output("a") === `${"😀".repeat(100)}\n`.repeat(1e5)).toBe(true);
 });
-

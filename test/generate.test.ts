@@ -176,19 +176,22 @@ test("what a generator prints is shown under its id, and its warnings show again
   expect((await project.run("generate")).stderr).toStartWith("warning: generate:a: careful\n");
 });
 
-testWith("script")("a run prints a line for each job and a summary; a terminal also gets progress and colour", async () => {
-  using project = projectOf({ a: gen("await Bun.sleep(400)") });
-  expect((await project.run("generate")).stdout).toMatch(
-    /^ran +generate:a \(it has not run before\)\n1 ran, 1 file changed in .*\n$/,
-  );
-  const inTerminal = (env) =>
-    project.sh(`script -qec '${BINARY} generate --force' /dev/null`, { env: { TERM: "xterm", ...env } });
-  const shown = await inTerminal({});
-  expect(shown).toContain("0/1 generate:a");
-  expect(shown).toContain("\u001b[32mran");
-  expect(await inTerminal({ NO_COLOR: "1" })).not.toContain("\u001b[32m");
-  expect((await project.run("generate", "-qf")).text).toBe("");
-});
+testWith("script")(
+  "a run prints a line for each job and a summary; a terminal also gets progress and colour",
+  async () => {
+    using project = projectOf({ a: gen("await Bun.sleep(400)") });
+    expect((await project.run("generate")).stdout).toMatch(
+      /^ran +generate:a \(it has not run before\)\n1 ran, 1 file changed in .*\n$/,
+    );
+    const inTerminal = (env) =>
+      project.sh(`script -qec '${BINARY} generate --force' /dev/null`, { env: { TERM: "xterm", ...env } });
+    const shown = await inTerminal({});
+    expect(shown).toContain("0/1 generate:a");
+    expect(shown).toContain("\u001b[32mran");
+    expect(await inTerminal({ NO_COLOR: "1" })).not.toContain("\u001b[32m");
+    expect((await project.run("generate", "-qf")).text).toBe("");
+  },
+);
 
 test("compile runs nothing, tasks lists, and clean removes only what was written", async () => {
   using project = projectOf({ a: gen("1"), b: [gen("2"), "", "docs"] }, { "gen/main/mine.txt": "mine" });

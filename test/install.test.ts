@@ -31,15 +31,19 @@ test("from the tarball, the command is the compiled binary, and the package has 
   ]);
 });
 
-testWith("git")("from a git URL too, for a project or for the machine", async () => {
-  using source = withNpm(makeProject());
-  await source.sh(`mkdir repo app; (cd '${REPOSITORY}' && git ls-files -zco --exclude-standard | tar --null --ignore-failed-read -cT -) | tar -xC repo
+testWith("git")(
+  "from a git URL too, for a project or for the machine",
+  async () => {
+    using source = withNpm(makeProject());
+    await source.sh(`mkdir repo app; (cd '${REPOSITORY}' && git ls-files -zco --exclude-standard | tar --null --ignore-failed-read -cT -) | tar -xC repo
     cd repo; git init -q .; git add -A; git commit -qm x; cd ../app; echo '{}' > package.json; npm install "git+file://${source.root}/repo"
     npm install --global --prefix ../global "git+file://${source.root}/repo"`);
-  expect(isCompiled(source.path("global/bin/codegen"))).toBe(true);
-  expect(isCompiled(source.path("app/node_modules/.bin/codegen"))).toBe(true);
-  expect(await source.sh("app/node_modules/.bin/codegen --version")).toStartWith("codegen ");
-}, 300_000);
+    expect(isCompiled(source.path("global/bin/codegen"))).toBe(true);
+    expect(isCompiled(source.path("app/node_modules/.bin/codegen"))).toBe(true);
+    expect(await source.sh("app/node_modules/.bin/codegen --version")).toStartWith("codegen ");
+  },
+  300_000,
+);
 
 test("the example plugin passes its own tests through the harness, and works once packed and installed", async () => {
   using example = copyExample("deployments");

@@ -16,7 +16,11 @@ async function calls(project) {
   return stdout.split("called").length - 1;
 }
 
-testWith("make", "cc", "/usr/include/stdio.h")("the example compiles and runs a C program, and recompiles only when the output changes", async () => {
+testWith(
+  "make",
+  "cc",
+  "/usr/include/stdio.h",
+)("the example compiles and runs a C program, and recompiles only when the output changes", async () => {
   using project = copyExample("makefile");
   project.env.CODEGEN = BINARY;
   const make = async (goal = "") => {

@@ -77,7 +77,9 @@ test("a folder or file with .codegen in its name is the user's", async () => {
     "src/generators/api.codegen.ts": "export default () => {\n  throw new Error('boom');\n};",
     Makefile: "# mine",
   });
-  expect((await project.json("generate")).diagnostics).toMatchObject([{ file: "src/generators/api.codegen.ts", line: 2 }]);
+  expect((await project.json("generate")).diagnostics).toMatchObject([
+    { file: "src/generators/api.codegen.ts", line: 2 },
+  ]);
   await project.write({ "src/generators/api.codegen.ts": gen("1") }).generate();
   for (const name of ["Makefile", ".codegen/owned"]) {
     const before = project.read(name);

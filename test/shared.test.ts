@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from "bun:test";
-import { copyExample, entry, gen, LIBRARIES, lacks, testWith, makeProject, projectOf } from "./support/project.ts";
+import { copyExample, entry, gen, LIBRARIES, lacks, makeProject, projectOf, testWith } from "./support/project.ts";
 import { mockServer, SERVERS } from "./support/servers.ts";
 
 const READS = gen("read('in.txt')");
@@ -21,117 +21,120 @@ async function statusesOfClone(project, files = {}, env = {}) {
   return Object.values(status);
 }
 
-describe.each(Object.keys(SERVERS).filter((name) => name !== "nginx" || !lacks("nginx")))("a shared cache in %s", (name) => {
-  let server = {};
-  beforeAll(async () => {
-    server = await SERVERS[name]();
-  }, 60_000);
-  afterAll(() => server.stop());
-  const pushing = (project) => Object.assign(project, { env: { ...project.env, ...server.env, ...PUSH } });
+describe.each(Object.keys(SERVERS).filter((name) => name !== "nginx" || !lacks("nginx")))(
+  "a shared cache in %s",
+  (name) => {
+    let server = {};
+    beforeAll(async () => {
+      server = await SERVERS[name]();
+    }, 60_000);
+    afterAll(() => server.stop());
+    const pushing = (project) => Object.assign(project, { env: { ...project.env, ...server.env, ...PUSH } });
 
-  test("holds several branches at once, and takes uploads only when told to", async () => {
-    using project = pushing(projectOf({ a: READS, empty: gen("''") }));
-    for (const text of ["main", "branch"]) await project.write({ "in.txt": text }).generate();
-    for (const [text, status] of [
-      ["main", "restored"],
-      ["branch", "restored"],
-      ["other", "ran"],
-      ["other", "ran"],
-    ]) {
-      expect(await statusesOfClone(project, { "in.txt": text })).toEqual([status, "restored"]);
-    }
-    using clone = cloneOf(project);
-    expect((await clone.run("generate")).stdout).toMatch(/2 restored \(2 from the shared cache, \d+ ms saved\)/);
-    expect(await project.json("cache")).toMatchObject({ code: 0, shared: { ok: true, push: true } });
-  });
-
-  test("restores jobs that share state together or not at all", async () => {
-    const source = gen("(all.push(read(input)), all)", 'import { all } from "./all.ts";');
-    using project = pushing(
-      projectOf(
-        { a: [source, 'input = "a"'], b: [source, 'input = "b"'] },
-        { "src/generators/all.ts": "export const all = [];" },
-      ),
-    );
-    for (const files of [
-      { a: "1", b: "1" },
-      { a: "2", b: "2" },
-    ])
-      await project.write(files).generate();
-    expect(await statusesOfClone(project, { a: "1", b: "1" })).toEqual(["restored", "restored"]);
-    expect(await statusesOfClone(project, { a: "1", b: "2" })).toEqual(["ran", "ran"]);
-  });
-
-  test("holds no path or secret, and restores only where variables and outside files match", async () => {
-    using outside = makeProject({ far: "1" });
-    using project = pushing(
-      projectOf({
-        a: gen("process.env.KEY.length + ctx.properties.key.length"),
-        b: gen(`read("${outside.root}/far")`),
-        c: [gen("'always'"), "cache = false"],
-      }),
-    );
-    Object.assign(project.env, { KEY: "s3cret-key", CODEGEN_P_key: "s3cret-property" });
-    await project.generate();
-    expect(await statusesOfClone(project)).toEqual(["restored", "restored", "ran"]);
-    outside.write({ far: "2" });
-    expect(await statusesOfClone(project, {}, { KEY: "other" })).toEqual(["ran", "ran", "ran"]);
-    expect(JSON.stringify(server.folder.tree("data"))).not.toMatch(new RegExp(`s3cret|always|"/|${project.root}`));
-  });
-
-  test("takes writes from several machines at once", async () => {
-    using project = pushing(projectOf({ a: gen("'race'"), b: gen("'race too'") }));
-    const clones = Array.from({ length: 4 }, () => pushing(cloneOf(project)));
-    await Promise.all(clones.map((clone) => clone.generate("--force").finally(() => clone[Symbol.dispose]())));
-    expect(await statusesOfClone(project)).toEqual(["restored", "restored"]);
-  });
-
-  test("restores every example in a clone with its own node_modules, and reruns only what an edit reaches", async () => {
-    using elsewhere = makeProject();
-    await elsewhere.sh(
-      `mkdir -p deep/er; cp -al '${LIBRARIES}' deep/node_modules 2>/dev/null || cp -a '${LIBRARIES}' deep/`,
-    );
-    for (const example of ["openapi", "protobuf", "makefile", "pre-commit", "deployments", "schemas"]) {
-      using project = pushing(copyExample(example));
-      await project.generate("--force");
-      await elsewhere.sh(
-        `rm -rf deep/er; cp -a '${project.root}' deep/er; cd deep/er; rm -rf .codegen gen node_modules; mv ../node_modules .`,
-      );
-      Object.assign(elsewhere.env, server.env);
-      const statuses = async () => Object.values((await elsewhere.json("generate", "-C", "deep/er")).status);
-      expect([example, new Set(await statuses())]).toEqual([example, new Set(["restored"])]);
-      expect(elsewhere.tree("deep/er/gen")).toEqual(project.tree());
-      if (example === "schemas") {
-        project
-          .replace("schemas/billing/invoice.json", "../user.json", "../../customer.json")
-          .write({ "customer.json": '{"type":"string"}' });
-        await project.generate();
-        elsewhere.write({
-          "deep/er/.codegen": null,
-          "deep/er/customer.json": '{"type":"number"}',
-          "deep/er/schemas/billing/invoice.json": project.read("schemas/billing/invoice.json"),
-        });
-        expect(await statuses()).toEqual(["ran", "restored"]);
+    test("holds several branches at once, and takes uploads only when told to", async () => {
+      using project = pushing(projectOf({ a: READS, empty: gen("''") }));
+      for (const text of ["main", "branch"]) await project.write({ "in.txt": text }).generate();
+      for (const [text, status] of [
+        ["main", "restored"],
+        ["branch", "restored"],
+        ["other", "ran"],
+        ["other", "ran"],
+      ]) {
+        expect(await statusesOfClone(project, { "in.txt": text })).toEqual([status, "restored"]);
       }
-      await elsewhere.sh("mv deep/er/node_modules deep/");
-    }
-  });
-
-  test("gives one warning and a local run if it is damaged", async () => {
-    using project = pushing(projectOf({ a: gen("'sound a'"), b: gen("'sound b'") }));
-    await project.generate();
-    for (const isTarget of [(text) => text.startsWith("sound"), () => true]) {
-      for (const [file, text] of Object.entries(server.folder.tree("data")))
-        if (isTarget(text)) server.folder.write({ [`data/${file}`]: "evil" });
       using clone = cloneOf(project);
-      expect(await clone.json("generate")).toMatchObject({
-        code: 0,
-        status: { a: "ran", b: "ran" },
-        diagnostics: [{ message: expect.stringContaining("damaged") }],
-      });
-    }
-  });
-});
+      expect((await clone.run("generate")).stdout).toMatch(/2 restored \(2 from the shared cache, \d+ ms saved\)/);
+      expect(await project.json("cache")).toMatchObject({ code: 0, shared: { ok: true, push: true } });
+    });
+
+    test("restores jobs that share state together or not at all", async () => {
+      const source = gen("(all.push(read(input)), all)", 'import { all } from "./all.ts";');
+      using project = pushing(
+        projectOf(
+          { a: [source, 'input = "a"'], b: [source, 'input = "b"'] },
+          { "src/generators/all.ts": "export const all = [];" },
+        ),
+      );
+      for (const files of [
+        { a: "1", b: "1" },
+        { a: "2", b: "2" },
+      ])
+        await project.write(files).generate();
+      expect(await statusesOfClone(project, { a: "1", b: "1" })).toEqual(["restored", "restored"]);
+      expect(await statusesOfClone(project, { a: "1", b: "2" })).toEqual(["ran", "ran"]);
+    });
+
+    test("holds no path or secret, and restores only where variables and outside files match", async () => {
+      using outside = makeProject({ far: "1" });
+      using project = pushing(
+        projectOf({
+          a: gen("process.env.KEY.length + ctx.properties.key.length"),
+          b: gen(`read("${outside.root}/far")`),
+          c: [gen("'always'"), "cache = false"],
+        }),
+      );
+      Object.assign(project.env, { KEY: "s3cret-key", CODEGEN_P_key: "s3cret-property" });
+      await project.generate();
+      expect(await statusesOfClone(project)).toEqual(["restored", "restored", "ran"]);
+      outside.write({ far: "2" });
+      expect(await statusesOfClone(project, {}, { KEY: "other" })).toEqual(["ran", "ran", "ran"]);
+      expect(JSON.stringify(server.folder.tree("data"))).not.toMatch(new RegExp(`s3cret|always|"/|${project.root}`));
+    });
+
+    test("takes writes from several machines at once", async () => {
+      using project = pushing(projectOf({ a: gen("'race'"), b: gen("'race too'") }));
+      const clones = Array.from({ length: 4 }, () => pushing(cloneOf(project)));
+      await Promise.all(clones.map((clone) => clone.generate("--force").finally(() => clone[Symbol.dispose]())));
+      expect(await statusesOfClone(project)).toEqual(["restored", "restored"]);
+    });
+
+    test("restores every example in a clone with its own node_modules, and reruns only what an edit reaches", async () => {
+      using elsewhere = makeProject();
+      await elsewhere.sh(
+        `mkdir -p deep/er; cp -al '${LIBRARIES}' deep/node_modules 2>/dev/null || cp -a '${LIBRARIES}' deep/`,
+      );
+      for (const example of ["openapi", "protobuf", "makefile", "pre-commit", "deployments", "schemas"]) {
+        using project = pushing(copyExample(example));
+        await project.generate("--force");
+        await elsewhere.sh(
+          `rm -rf deep/er; cp -a '${project.root}' deep/er; cd deep/er; rm -rf .codegen gen node_modules; mv ../node_modules .`,
+        );
+        Object.assign(elsewhere.env, server.env);
+        const statuses = async () => Object.values((await elsewhere.json("generate", "-C", "deep/er")).status);
+        expect([example, new Set(await statuses())]).toEqual([example, new Set(["restored"])]);
+        expect(elsewhere.tree("deep/er/gen")).toEqual(project.tree());
+        if (example === "schemas") {
+          project
+            .replace("schemas/billing/invoice.json", "../user.json", "../../customer.json")
+            .write({ "customer.json": '{"type":"string"}' });
+          await project.generate();
+          elsewhere.write({
+            "deep/er/.codegen": null,
+            "deep/er/customer.json": '{"type":"number"}',
+            "deep/er/schemas/billing/invoice.json": project.read("schemas/billing/invoice.json"),
+          });
+          expect(await statuses()).toEqual(["ran", "restored"]);
+        }
+        await elsewhere.sh("mv deep/er/node_modules deep/");
+      }
+    });
+
+    test("gives one warning and a local run if it is damaged", async () => {
+      using project = pushing(projectOf({ a: gen("'sound a'"), b: gen("'sound b'") }));
+      await project.generate();
+      for (const isTarget of [(text) => text.startsWith("sound"), () => true]) {
+        for (const [file, text] of Object.entries(server.folder.tree("data")))
+          if (isTarget(text)) server.folder.write({ [`data/${file}`]: "evil" });
+        using clone = cloneOf(project);
+        expect(await clone.json("generate")).toMatchObject({
+          code: 0,
+          status: { a: "ran", b: "ran" },
+          diagnostics: [{ message: expect.stringContaining("damaged") }],
+        });
+      }
+    });
+  },
+);
 
 async function expectOneWarning(project, words) {
   const { code, diagnostics, text } = await project.write({ ".codegen": null, gen: null }).json("generate");

@@ -120,6 +120,8 @@ test("an edit saved into a file that is about to be removed stays", async () => 
 });
 
 test("an edit saved into a file while a job updates it is updated too", async () => {
-  using project = await saveDuringRun("(fs.existsSync(ctx.output) ? read(ctx.output) : '') + read('in.txt')", { [OUTPUT]: "mine" });
+  using project = await saveDuringRun("(fs.existsSync(ctx.output) ? read(ctx.output) : '') + read('in.txt')", {
+    [OUTPUT]: "mine",
+  });
   expect(project.output("a")).toBe("mine2");
 });

@@ -28,12 +28,20 @@ test.each([
 ])("a copy that the project makes counts whole, less what changes from call to call: %s", async (expression) => {
   using project = projectOf({ a: gen(expression, "const name = 'DESU'.split('').reverse().join('');") });
   await expectFollows(project, "USED");
-  Object.assign(project.env, { TERM: "vt100", MAKELEVEL: "1", npm_lifecycle_event: "x", GITHUB_RUN_ID: "7", USER: "b" });
+  Object.assign(project.env, {
+    TERM: "vt100",
+    MAKELEVEL: "1",
+    npm_lifecycle_event: "x",
+    GITHUB_RUN_ID: "7",
+    USER: "b",
+  });
   expect(await project.generate()).toEqual([]);
 });
 
 test("with env, a copy counts for those variables and the ones that the job names", async () => {
-  using project = projectOf({ a: [gen("((all) => [all.NAMED, all['LIS' + 'TED'.trim()]])({ ...process.env })"), 'env = "LISTED"'] });
+  using project = projectOf({
+    a: [gen("((all) => [all.NAMED, all['LIS' + 'TED'.trim()]])({ ...process.env })"), 'env = "LISTED"'],
+  });
   await expectFollows(project, "NAMED");
   await expectFollows(project, "LISTED");
   project.env.OTHER = "1";
@@ -77,9 +85,15 @@ test("starting a subprocess is no copy by the project", async () => {
 });
 
 testWith("git")("no job or formatter inherits what git sets for a hook, in place or in the copy", async () => {
-  const show = "env | grep ^GIT_ | grep -v -e NOSYSTEM -e COMMITTER; echo $PATH | grep -o git-core; git ls-files in.txt";
+  const show =
+    "env | grep ^GIT_ | grep -v -e NOSYSTEM -e COMMITTER; echo $PATH | grep -o git-core; git ls-files in.txt";
   using project = projectOf(
-    { a: [gen(`read('in.txt') + require('child_process').execSync('${show}')`), `format = ["sh", "-c", 'cat; ${show}']`] },
+    {
+      a: [
+        gen(`read('in.txt') + require('child_process').execSync('${show}')`),
+        `format = ["sh", "-c", 'cat; ${show}']`,
+      ],
+    },
     { "in.txt": "1\n", "gen/main/a.txt": "1\nin.txt\nin.txt\n" },
   );
   await project.sh(`git init -q .; '${BINARY}' hook install; git add -A; git -c a.b=c commit -qm in-place`);

@@ -50,7 +50,8 @@ test("what others put into a work folder counts", async () => {
   expect(project.output("a")).toBe("theirs");
 });
 
-const WRITES_SIDE = (from) => gen(`(fs.mkdirSync('build', { recursive: true }), fs.writeFileSync('build/ids', read('${from}')), 'same')`);
+const WRITES_SIDE = (from) =>
+  gen(`(fs.mkdirSync('build', { recursive: true }), fs.writeFileSync('build/ids', read('${from}')), 'same')`);
 const READS_SIDE = gen("fs.existsSync('build/ids') && read('build/ids')");
 
 test.each([
@@ -106,7 +107,10 @@ test("a listing above the root suggests ignore, which then leaves it out, also f
   using outer = makeProject();
   const project = new Project(outer.path("app")).write({
     "codegen.toml": entry("a"),
-    "src/generators/a.ts": gen("[found, fs.readdirSync('..').length > 0, fs.readdirSync('.').includes('new')]", 'import found from "finder";'),
+    "src/generators/a.ts": gen(
+      "[found, fs.readdirSync('..').length > 0, fs.readdirSync('.').includes('new')]",
+      'import found from "finder";',
+    ),
     ...installed("finder", 'module.exports = require("fs").readdirSync("../..").includes(".finderrc");'),
   });
   await project.generate();
@@ -118,7 +122,8 @@ test("a listing above the root suggests ignore, which then leaves it out, also f
 });
 
 test("ignore leaves out reads, names in listings and side files, and nothing else", async () => {
-  const body = "[fs.readdirSync('data').length, read('cache/.deep/x'), read('cache/kept'), fs.writeFileSync('run.log', '1')]";
+  const body =
+    "[fs.readdirSync('data').length, read('cache/.deep/x'), read('cache/kept'), fs.writeFileSync('run.log', '1')]";
   using project = projectOf(
     { a: [gen(body), 'ignore = ["**/*.log", "cache/**", "!cache/kept"]'] },
     { "data/1": "", "cache/.deep/x": "", "cache/kept": "" },

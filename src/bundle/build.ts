@@ -222,6 +222,7 @@ class Builder {
       state: [...new Set(modules.flatMap((key) => traits.get(key)?.state ?? []))],
       packages: all.filter((key) => !bundled.has(key)),
       files,
+      warnings: sources.flatMap((key) => this.resolver.warnings.get(key) ?? []),
       digest: digestJson([main, files, routes, edges, linking.stepsBefore(node)]),
     };
   }

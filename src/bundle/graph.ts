@@ -34,6 +34,8 @@ export interface BundledEntry {
   packages: string[];
   /** The modules and the tsconfig files that apply to them. */
   files: Observation[];
+  /** What parsing its data files warned of. */
+  warnings: string[];
   digest: string;
 }
 

@@ -7,8 +7,10 @@ import { attempt, readFileSync } from "../base/fs.ts";
 import { child, inPackage, isRelative, packageName, packageOf, parent } from "../base/paths.ts";
 import { moduleCandidates } from "../cache/lookup.ts";
 import type { Observer } from "../cache/observation.ts";
+import { IMPORTED_DATA, parserFor } from "../config/data.ts";
 import { decodeText } from "../config/text.ts";
 import { Candidates } from "./candidates.ts";
+import { dataModule } from "./data-module.ts";
 import type { GraphRequest } from "./graph.ts";
 import type { Settings } from "./tsconfig.ts";
 
@@ -19,13 +21,6 @@ const TYPES_ONLY = "codegen-types";
 const LOADERS: Record<string, Loader> = {
   ...{ ".ts": "ts", ".mts": "ts", ".cts": "ts", ".tsx": "tsx" },
   ...{ ".js": "js", ".mjs": "js", ".cjs": "js", ".jsx": "jsx", ".json": "json" },
-};
-
-/** The data files that Bun imports. */
-const DATA_PARSERS: Record<string, (text: string) => unknown> = {
-  ".yaml": (text) => Bun.YAML.parse(text),
-  ".yml": (text) => Bun.YAML.parse(text),
-  ".toml": (text) => Bun.TOML.parse(text),
 };
 
 const { isBuiltin: isNodeModule } = process.getBuiltinModule("node:module");
@@ -63,6 +58,9 @@ export class Resolver {
 
   /** For each file, its imports that are mapped to built-in modules. */
   readonly builtins = new Map<string, Set<string>>();
+
+  /** What the parser of each data file warned of. */
+  readonly warnings = new Map<string, string[]>();
 
   /** The files that some import names. */
   private readonly named = new Set<string>();
@@ -114,13 +112,13 @@ export class Resolver {
     });
   }
 
-  private onLoad(path: string, attributes: Record<string, string>): OnLoadResult | undefined {
+  private async onLoad(path: string, attributes: Record<string, string>): Promise<OnLoadResult | undefined> {
     const { observer } = this;
     const key = observer.snapshot.paths.key(path);
     this.settings.tsconfigFor(parent(key));
     this.settings.manifestFor(parent(key));
     observer.see("file", key);
-    const parse = DATA_PARSERS[extname(path)];
+    const parse = IMPORTED_DATA.test(path) ? await parserFor(path) : undefined;
     if (attributes.type === "text" || attributes.type === "bytes") return undefined;
 
     const loader = parse ? "json" : LOADERS[extname(path)];
@@ -132,7 +130,11 @@ export class Resolver {
     // The digest is of the very bytes that are bundled, even if the file is being saved right now.
     observer.add(["file", key, digest(bytes)]);
     try {
-      if (parse) return { contents: JSON.stringify(parse(decodeText(bytes, key))), loader };
+      if (parse) {
+        const { value, warnings } = parse(decodeText(bytes, key), key);
+        this.warnings.set(key, warnings);
+        return dataModule(value);
+      }
       const isUtf16 = bytes[0] === 0xff || bytes[0] === 0xfe;
       return {
         contents: isUtf16 || !Buffer.from(bytes.toString()).equals(bytes) ? decodeText(bytes, key) : bytes,
