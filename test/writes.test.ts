@@ -133,3 +133,18 @@ test("ignore leaves out reads, names in listings and side files, and nothing els
   expect(await project.write({ "data/2": "" }).generate()).toEqual(["a"]);
   expect(await project.write({ "cache/kept": "2" }).generate()).toEqual(["a"]);
 });
+
+test("in a fresh clone, a directory generator that reads its own folder does not take its outputs for inputs", async () => {
+  using project = makeProject({
+    "codegen.toml": '[tasks.t]\noutputDir = "models"\n[tasks.t.dirGenerator]\ngenerator = "d.ts"\n',
+    "src/generators/d.ts": `import fs from "node:fs";
+      export default (dir) => { for (const f of fs.readdirSync("models")) fs.writeFileSync(dir + "/" + f + ".mock", fs.readFileSync("models/" + f)); };`,
+    "models/user": "1",
+    "models/user.mock": "1",
+  });
+  expect((await project.run("check")).code).toBe(0);
+  await project.write({ ".codegen": null }).generate();
+  expect(project.tree("models")).toEqual({ user: "1", "user.mock": "1" });
+  await project.run("clean");
+  expect(project.tree("models")).toEqual({ user: "1" });
+});

@@ -73,6 +73,8 @@ export class Executor {
   private readonly codeSets = new Map<unknown, string>();
   private readonly ignores = new Map<string, Ignore>();
   private readonly ownReads: OwnReads;
+  /** Outputs of directory generators that are on disk with no record of ownership. */
+  private readonly unrecorded = new Map<Slot, string[]>();
 
   constructor(
     private readonly context: Context,
@@ -90,13 +92,30 @@ export class Executor {
     );
     context.session.emit({ kind: "queued", count: slots.length });
     const running = await Promise.all(batches.map((batch) => context.limit(() => this.runBatch(batch))));
-    return Promise.all(running.flat());
+    return Promise.all(running.flat().map(async (execution) => this.withoutOwnOutputs(await execution)));
   }
 
-  private callFor({ job }: Slot): Call {
+  /**
+   * In a fresh clone nothing says which files are a directory generator's own, so its listings show them. It runs again
+   * with those hidden, and that run counts if it makes them all again.
+   */
+  private async withoutOwnOutputs(first: Execution): Promise<Execution> {
+    const { slot, result } = first;
+    if (!result.listedOutputs?.length || this.unrecorded.has(slot)) return first;
+    this.unrecorded.set(slot, result.listedOutputs);
+    const [second] = await this.run([slot]);
+    const made = new Set(second?.outcome.record?.outputs.map(([key]) => key));
+    if (second && result.listedOutputs.every((key) => made.has(key))) return second;
+    this.unrecorded.set(slot, []);
+    return first;
+  }
+
+  private callFor(slot: Slot): Call {
+    const { job } = slot;
     const { id, module, exportName, output, file, input, inputFrom, inputModule, inputs, env, entry } = job;
     const { ownership } = this.context;
     const owned = entry.isDirectory && [...ownership.files].flatMap(([key, owner]) => (owner.job === id ? [key] : []));
+    owned?.push(...(this.unrecorded.get(slot) ?? []));
     const timeout = entry.keys.timeout ?? DEFAULT_TIMEOUT;
     const kind = entry.isDirectory ? "directory" : "file";
     return {

@@ -76,6 +76,8 @@ export interface Result extends Trace {
   wrote?: { running: string[]; loading: string[] };
   loaded: string[];
   readsOutside?: boolean;
+  /** Its outputs that showed in its listings, because they were not known to be its own. */
+  listedOutputs?: string[];
   /** Earlier outputs that stay, though it did not write them. */
   kept: string[];
   /** The paths that it wrote, made or removed besides its outputs. */

@@ -256,7 +256,10 @@ export class Runner {
     }
     if (!inputs) return;
     const matches = matchesOf(tracer.snapshot, "inputs", tracer.seeGlob("inputs", ".", JSON.stringify(inputs), false));
-    for (const key of matches) if (!tracer.scope.own.has(key)) tracer.see("file", key);
+    for (const key of matches.filter((match) => !tracer.scope.own.has(match))) {
+      tracer.see("file", key);
+      tracer.scope.listed.add(key);
+    }
   }
 
   private async generate(call: Call, staging: string, progress: Progress): Promise<void> {
@@ -285,6 +288,9 @@ export class Runner {
       mkdirSync(staging);
       returned = await invoke(staging);
       result.outputs = collectFolder(staging, call.output, scan);
+      result.listedOutputs = result.outputs
+        .map(({ output }) => output[0])
+        .filter((key) => tracer.scope.listed.has(key));
       this.collected.set(call, [staging, stampOfFolder(staging)]);
     } else {
       const staged = stageFile(staging, call.output, scan);

@@ -1,4 +1,5 @@
 // Traces the other built-in modules, each just before its first import: loading them all would take 25 ms.
+import { IS_WINDOWS } from "../../base/paths.ts";
 import { SYSTEM_FACTS, systemFunctions } from "../../cache/environment.ts";
 import { DATABASE, NATIVE, NETWORK, THREAD } from "./bun.ts";
 import { before, guard } from "./patch.ts";
@@ -13,9 +14,18 @@ export function traceBuiltins(tracer: Tracer): (specifier: string) => void {
   const because = (what: string) => (): void => tracer.untraced(what);
   const network = because(NETWORK);
 
+  /** Looking for a local socket that is not there is only a failed lookup. tsx does so as it loads. */
+  function connect(...args: unknown[]): void {
+    const [first] = args.flat();
+    const path = typeof first === "string" && !/^\d+$/.test(first) ? first : (first as { path?: unknown } | null)?.path;
+    const key = IS_WINDOWS ? undefined : tracer.keyOf(path);
+    if (key === undefined || tracer.snapshot.stat(key)) network();
+    else tracer.see("kind", key);
+  }
+
   function net(): void {
     const { Socket, Server } = load("node:net");
-    before(Socket?.prototype ?? {}, "connect", network);
+    before(Socket?.prototype ?? {}, "connect", connect);
     before(Server?.prototype ?? {}, "listen", network);
   }
 

@@ -11,7 +11,7 @@ export type Listed = string | Buffer | Dirent;
 /** `folder` is what relative names start from. */
 export function tidyListing<T extends Listed>(tracer: Tracer, folder: unknown, entries: T[]): T[] {
   const base = folder instanceof URL ? Bun.fileURLToPath(folder) : String(folder);
-  const { own } = tracer.scope;
+  const { own, listed } = tracer.scope;
   const isTraced = tracer.keyOf(base) !== undefined;
   return entries
     .map((entry) => {
@@ -23,7 +23,10 @@ export function tidyListing<T extends Listed>(tracer: Tracer, folder: unknown, e
     })
     .filter(({ key }) => !isTraced || (!own.has(key) && !key.split("/").some(isToolName)))
     .sort((a, b) => byCodePoint(a.key, b.key))
-    .map(({ entry }) => entry);
+    .map(({ entry, key }) => {
+      listed.add(key);
+      return entry;
+    });
 }
 
 /** For the globs that yield their matches one by one. */

@@ -31,6 +31,8 @@ export class Scope extends Observer {
   readonly madeFolders = new Set<string>();
   /** What it looked at in those folders. That counts only if the folder stays. */
   readonly deferred: [kind: ObservationKind, subject: string][] = [];
+  /** The paths that its listings showed. */
+  readonly listed = new Set<string>();
   /** Every path that it changed in any way. */
   readonly touched = new Set<string>();
   /** The change time of each file when it was first read. */
