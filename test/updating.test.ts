@@ -1,6 +1,6 @@
 // Jobs that read their own outputs, and edits that are saved during a run.
 import { expect, test } from "bun:test";
-import { BINARY, entry, gen, makeProject, projectOf, until } from "./support/project.ts";
+import { entry, gen, makeProject, projectOf } from "./support/project.ts";
 
 const OUTPUT = "gen/main/a.txt";
 const FILLS = gen("read(ctx.output).replace(/<.*>/, `<${read('in.txt')}>`)");
@@ -89,19 +89,24 @@ test("a shared cache restores an updating job only onto the file that it started
 
 /** Runs `generate` on a second version of the input, and saves files while the job is under way. */
 async function saveDuringRun(body, saved, files = {}) {
-  using signals = makeProject();
-  const wait = `require("child_process").execSync("touch ${signals.root}/in; until [ -e ${signals.root}/go ]; do sleep 0.01; done")`;
+  let pending = saved;
+  // The job waits on a request, so that it touches no file that could tell codegen to look again.
+  using server = Bun.serve({
+    hostname: "127.0.0.1",
+    port: 0,
+    fetch() {
+      project.write(pending);
+      pending = {};
+      return new Response();
+    },
+  });
   const project = projectOf(
-    { a: [gen(`[${body}, read('in.txt') === '2' && ${wait}][0]`), "inputs = []"] },
+    { a: [gen(`[${body}, read('in.txt') === '2' && await fetch("${server.url}")][0]`), "inputs = []"] },
     { "in.txt": "1", "src/generators/b.ts": gen("1") },
   );
   const config = project.read("codegen.toml");
   await project.write({ "codegen.toml": config + entry("b") }).generate();
-  using running = project.write({ "in.txt": "2", "codegen.toml": config, ...files }).start([BINARY, "generate"]);
-  await until(() => signals.exists("in"));
-  project.write(saved);
-  signals.write({ go: "" });
-  expect((await running.done).code).toBe(0);
+  await project.write({ "in.txt": "2", "codegen.toml": config, ...files }).generate();
   return project;
 }
 
