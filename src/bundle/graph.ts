@@ -3,9 +3,9 @@ import { join } from "node:path";
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { digestFile, digestJson } from "../base/digest.ts";
 import { attempt, existsSync, readdirSync, removeTree } from "../base/fs.ts";
-import { allHold, type Observation } from "../cache/observation.ts";
-import type { Snapshot } from "../cache/snapshot.ts";
 import type { StateFolder } from "../cache/state-file.ts";
+import { allHold, type Observation } from "../facts/observation.ts";
+import type { Snapshot } from "../facts/snapshot.ts";
 import type { ModuleId } from "../plan/locate.ts";
 
 export interface GraphRequest {

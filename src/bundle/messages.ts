@@ -3,8 +3,8 @@ import { resolve } from "node:path";
 import type { Message } from "esbuild";
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { isRelative, type Paths, packageName, parent } from "../base/paths.ts";
+import type { Settings } from "../facts/tsconfig.ts";
 import { WRAPPER } from "./resolver.ts";
-import type { Settings } from "./tsconfig.ts";
 
 /** The key of a module as esbuild names it, which is from the root and may have import attributes after it. */
 export function inputKey(paths: Paths, name: string): string {

@@ -5,14 +5,14 @@ import { Failure } from "../base/diagnostic.ts";
 import { digest } from "../base/digest.ts";
 import { attempt, readFileSync } from "../base/fs.ts";
 import { child, inPackage, isRelative, packageName, packageOf, parent } from "../base/paths.ts";
-import { moduleCandidates } from "../cache/lookup.ts";
-import type { Observer } from "../cache/observation.ts";
 import { IMPORTED_DATA, parserFor } from "../config/data.ts";
 import { decodeText } from "../config/text.ts";
-import { Candidates } from "./candidates.ts";
+import { Candidates } from "../facts/candidates.ts";
+import { moduleCandidates } from "../facts/lookup.ts";
+import type { Observer } from "../facts/observation.ts";
+import type { Settings } from "../facts/tsconfig.ts";
 import { dataModule } from "./data-module.ts";
 import type { GraphRequest } from "./graph.ts";
-import type { Settings } from "./tsconfig.ts";
 
 /** The namespace of the small modules that wrap an entry which lives in a package. */
 export const WRAPPER = "codegen-entry";

@@ -1,9 +1,9 @@
 // Is a record still true, and if not, why? `generate`, `check` and `explain` all ask here.
 import { resolve } from "node:path";
 import { inPackage, isOutside } from "../base/paths.ts";
-import { digestOf, type Observation, type Sets } from "./observation.ts";
+import { digestOf, type Observation, type Sets } from "../facts/observation.ts";
+import { MISSING, pathOf, type Snapshot } from "../facts/snapshot.ts";
 import { type Identity, type JobRecord, observationsOf, type Trace } from "./record.ts";
-import { MISSING, pathOf, type Snapshot } from "./snapshot.ts";
 
 export type Change =
   | { kind: "new" | "forced" | "tool" | "entry" | "imports" | "damaged" | "ordered" }

@@ -1,9 +1,9 @@
 // Takes what an entry's `ignore` names out of a trace.
 import { isRootOrAbove } from "../base/paths.ts";
-import { ABOVE_ROOT, isIgnored } from "./glob.ts";
-import { addSet, digestOf, type Observation, observe, type Sets } from "./observation.ts";
+import { ABOVE_ROOT, isIgnored } from "../facts/glob.ts";
+import { addSet, digestOf, type Observation, observe, type Sets } from "../facts/observation.ts";
+import { isPathFact, pathOf, Snapshot } from "../facts/snapshot.ts";
 import { setsOf, type Trace } from "./record.ts";
-import { isPathFact, pathOf, Snapshot } from "./snapshot.ts";
 
 /** These start from a folder, but are about what the config declares or the code imports. */
 const NEVER_IGNORED = new Set(["inputs", "package", "settings"]);

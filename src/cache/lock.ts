@@ -1,10 +1,11 @@
 // One run at a time in a project. The lock is SQLite's file lock, which the system drops when its holder dies.
+
 import { Database } from "bun:sqlite";
 import { error, Failure } from "../base/diagnostic.ts";
 import { digest } from "../base/digest.ts";
 import { attempt, closeSync, errorCode, openSync, readFileSync, truncateSync, writeFileSync } from "../base/fs.ts";
-import type { Environment } from "../config/properties.ts";
-import { ACTIVE_VARIABLE } from "./environment.ts";
+import type { Environment } from "../base/variables.ts";
+import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import { readText, type StateFolder } from "./state-file.ts";
 
 function parentOf(pid: number): number {

@@ -1,7 +1,7 @@
 // What is remembered of a job that ran.
 import { digest } from "../base/digest.ts";
 import { reachable } from "../base/graph.ts";
-import type { Observation, Sets } from "./observation.ts";
+import type { Observation, Sets } from "../facts/observation.ts";
 
 /** `mode` is "x" for an executable, "-" for another file and "l" for a link. A file generator does not set one. */
 export type Output = [key: string, digest: string, mode?: "x" | "-" | "l"];

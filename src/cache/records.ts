@@ -1,6 +1,6 @@
 // The current record of each job, and a history of earlier ones to restore from.
 import { appendFileSync, attempt, statSync } from "../base/fs.ts";
-import type { ObservationSet, Sets } from "./observation.ts";
+import type { ObservationSet, Sets } from "../facts/observation.ts";
 import { type JobRecord, keyOf, setsOf } from "./record.ts";
 import { fromLine, readText, type StateFolder, toLine } from "./state-file.ts";
 

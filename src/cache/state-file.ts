@@ -1,10 +1,11 @@
 // The files in .codegen/. Each is lines of JSON with a checksum in front, so damage is noticed line by line.
+
 import { join } from "node:path";
 import { digest } from "../base/digest.ts";
 import { attempt, readFileSync, renameSync, unlinkSync, writeFileSync } from "../base/fs.ts";
+import type { Environment } from "../base/variables.ts";
 import { BUILD } from "../base/version.ts";
-import type { Environment } from "../config/properties.ts";
-import { ACTIVE_VARIABLE } from "./environment.ts";
+import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 
 export const FORMAT = 1;
 

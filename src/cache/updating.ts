@@ -1,7 +1,7 @@
 // A job that reads its own output is updating it. What it leaves may hold work that cannot be made again.
-import type { Observation, Sets } from "./observation.ts";
+import type { Observation, Sets } from "../facts/observation.ts";
+import { MISSING } from "../facts/snapshot.ts";
 import { observationsOf, setsOf, type Trace } from "./record.ts";
-import { MISSING } from "./snapshot.ts";
 
 const READS = new Set(["file", "kind", "real", "link", "mode", "mtime"]);
 

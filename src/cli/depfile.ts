@@ -3,9 +3,9 @@ import { basename, dirname, extname, relative, resolve } from "node:path";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { attempt, lstatSync, mkdirSync, readFileSync, renameSync, unlinkSync, writeFileSync } from "../base/fs.ts";
 import { STATE_FOLDER } from "../base/paths.ts";
-import { TEMP_SUFFIX } from "../cache/snapshot.ts";
-import type { Workspace } from "../engine/workspace.ts";
+import { TEMP_SUFFIX } from "../facts/snapshot.ts";
 import { DEPFILE_HEADER, renderDepfile } from "../output/depfile.ts";
+import type { Checkout } from "../project/checkout.ts";
 
 export class Depfile {
   private readonly path: string;
@@ -27,7 +27,7 @@ export class Depfile {
   }
 
   /** `cwd` is the folder that make runs in. */
-  write({ snapshot }: Workspace, cwd: string, always: boolean): void {
+  write({ snapshot }: Checkout, cwd: string, always: boolean): void {
     const target = resolve(cwd, this.target) === this.path ? this.target : relative(cwd, this.path);
     const text = renderDepfile(snapshot, { target, cwd, facts: snapshot.facts(), always });
     if (text === undefined)

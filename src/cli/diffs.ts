@@ -1,7 +1,7 @@
 // Diffs for the terminal, and annotations for GitHub Actions.
 import { relative, sep } from "node:path";
 import type { Checked } from "../engine/check.ts";
-import type { Workspace } from "../engine/workspace.ts";
+import type { Checkout } from "../project/checkout.ts";
 import type { Invocation } from "./invocation.ts";
 import { type Style, stdout } from "./terminal.ts";
 
@@ -15,7 +15,7 @@ function annotation(file: string | undefined, line: number | undefined, message:
 
 export function printDiffs(
   { env, caller, quiet }: Invocation,
-  { paths }: Workspace,
+  { paths }: Checkout,
   { diffs, diagnostics }: Checked,
   fix: string,
 ): void {

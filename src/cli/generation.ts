@@ -1,23 +1,23 @@
 // One run of `generate`, with its report.
-import { Context } from "../engine/context.ts";
-import type { RunResult } from "../engine/events.ts";
+import { Context } from "../engine/parts.ts";
 import { run } from "../engine/run.ts";
-import { withSession } from "../engine/session.ts";
-import type { Workspace } from "../engine/workspace.ts";
-import type { Workers } from "../worker/pool.ts";
+import type { Workers } from "../exec/workers.ts";
+import type { Checkout } from "../project/checkout.ts";
+import type { RunResult } from "../project/events.ts";
+import { withSession } from "../project/session.ts";
 import type { Invocation } from "./invocation.ts";
 import { changedFiles, exitCodeOf, Reporter } from "./reporter.ts";
 import { count, stderr } from "./terminal.ts";
 
 export async function runAndReport(
   invocation: Invocation,
-  workspace: Workspace,
+  checkout: Checkout,
   workers: Workers,
 ): Promise<[RunResult, number]> {
-  const reporter = new Reporter(invocation, workspace, true);
+  const reporter = new Reporter(invocation, checkout, true);
   invocation.trapSignals();
   const work = withSession(
-    workspace,
+    checkout,
     reporter.emit,
     async (session) => run(await Context.open(session, invocation.options("write"))),
     workers,

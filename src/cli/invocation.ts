@@ -2,8 +2,8 @@
 import { cleanUp } from "../base/cleanup.ts";
 import { EXIT } from "../base/diagnostic.ts";
 import { type Environment, withoutGitHook } from "../base/variables.ts";
-import type { Mode, RunOptions } from "../engine/context.ts";
-import { locateProject, type Summary, Workspace } from "../engine/workspace.ts";
+import type { Mode, RunOptions } from "../engine/parts.ts";
+import { Checkout, locateProject, type Summary } from "../project/checkout.ts";
 import type { Arguments } from "./arguments.ts";
 import { printDiagnostics } from "./diagnostics.ts";
 import { count, stderr, stdout } from "./terminal.ts";
@@ -33,8 +33,8 @@ export class Invocation {
     return this.args.options.get(option)?.at(-1);
   }
 
-  workspace(): Workspace {
-    return new Workspace(
+  checkout(): Checkout {
+    return new Checkout(
       locateProject(process.cwd(), this.value("config")),
       withoutGitHook(this.env),
       this.args.properties,
@@ -71,10 +71,10 @@ export class Invocation {
     this.say(`up to date: ${count(jobs, "job")} skipped`);
   }
 
-  async reportQuickly(workspace: Workspace, summary: Summary): Promise<void> {
+  async reportQuickly(checkout: Checkout, summary: Summary): Promise<void> {
     if (summary.warnings.length > 0) printDiagnostics(summary.warnings);
     this.sayUpToDate(summary.jobs);
-    if (workspace.snapshot.hasAged)
-      (await import("../engine/session.ts")).refreshSnapshot(workspace, this.args.operands, summary);
+    if (checkout.snapshot.hasAged)
+      (await import("../project/session.ts")).refreshSnapshot(checkout, this.args.operands, summary);
   }
 }

@@ -1,5 +1,5 @@
 // A line at the foot of a terminal that says what is running. Short work never shows it.
-import type { Event } from "../engine/events.ts";
+import type { Event } from "../project/events.ts";
 import { escapeControls, stderr } from "./terminal.ts";
 
 const REDRAW_MS = 120;

@@ -1,12 +1,12 @@
 // Changes and observations in words.
 import { isRootOrAbove } from "../base/paths.ts";
 import type { Change } from "../cache/changes.ts";
-import { SELECT_ALL, UNSET } from "../cache/environment.ts";
 import { GLOBAL_STATE } from "../cache/groups.ts";
-import type { Observation } from "../cache/observation.ts";
-import { MARK } from "../cache/secrets.ts";
-import { MISSING, pathOf } from "../cache/snapshot.ts";
-import type { Outcome } from "../engine/events.ts";
+import { SELECT_ALL, UNSET } from "../facts/environment.ts";
+import type { Observation } from "../facts/observation.ts";
+import { MARK } from "../facts/secrets.ts";
+import { MISSING, pathOf } from "../facts/snapshot.ts";
+import type { Outcome } from "../project/events.ts";
 
 /** What an observation is about, as the subject of a sentence. */
 export function subjectOf([kind, subject]: Observation): string {

@@ -1,7 +1,7 @@
 // A run, as lines for people or as one JSON document.
 import { EXIT } from "../base/diagnostic.ts";
-import { changedOutputs, type Emit, type Outcome, type RunResult } from "../engine/events.ts";
-import type { Workspace } from "../engine/workspace.ts";
+import type { Checkout } from "../project/checkout.ts";
+import { changedOutputs, type Emit, type Outcome, type RunResult } from "../project/events.ts";
 import { diagnosticJson, printDiagnostics } from "./diagnostics.ts";
 import type { Invocation } from "./invocation.ts";
 import { Progress } from "./progress.ts";
@@ -34,7 +34,7 @@ export class Reporter {
   /** With `lands`, each job is reported as its outputs land. */
   constructor(
     private readonly invocation: Invocation,
-    private readonly workspace: Workspace,
+    private readonly checkout: Checkout,
     private readonly lands: boolean,
   ) {}
 
@@ -116,7 +116,7 @@ export class Reporter {
 
   private printLog(by: string, log: string): void {
     this.progress.clear();
-    const lines = this.workspace.redact(log).trimEnd().split(/\r?\n/);
+    const lines = this.checkout.redact(log).trimEnd().split(/\r?\n/);
     stderr.painted([stderr.paint(`${by} printed:`, "dim"), ...lines.map((line) => `  ${escapeControls(line)}`)]);
   }
 }

@@ -5,7 +5,6 @@ import { asText, type Packed } from "./value.ts";
 export const PROPERTY_PREFIX = "CODEGEN_P_";
 
 export type Properties = Map<string, Packed>;
-export type { Environment };
 
 /** Those from the environment, then those from `-P`. */
 export function givenProperties(env: Environment, flags: [string, string][]): [string, string][] {

@@ -1,7 +1,7 @@
 // What `check` and `verify` find, as diffs.
 import { diffFile, type FileDiff } from "../output/diff.ts";
-import type { Context } from "./context.ts";
-import type { Outcome, RunResult } from "./events.ts";
+import type { Outcome, RunResult } from "../project/events.ts";
+import type { Context } from "./parts.ts";
 
 export interface Checked extends RunResult {
   diffs: FileDiff[];

@@ -2,7 +2,7 @@
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { removeTree } from "../base/fs.ts";
 import { isWanted, select, taskOfId } from "../plan/select.ts";
-import type { Context } from "./context.ts";
+import type { Context } from "./parts.ts";
 
 /** Removes the owned files of the selected jobs, or with no selector all of them. Gives those that were there. */
 export function clean(context: Context, emptyCache: boolean): { removed: string[]; warnings: Diagnostic[] } {
@@ -15,6 +15,6 @@ export function clean(context: Context, emptyCache: boolean): { removed: string[
   });
   const removed = disk.removeOwned(keys).sort();
   const cached = emptyCache ? ["snapshot", "records", "history", "objects", "bundles", "plan"] : [];
-  for (const name of cached) removeTree(context.session.workspace.state.file(name));
+  for (const name of cached) removeTree(context.session.checkout.state.file(name));
   return { removed, warnings: disk.warnings };
 }

@@ -1,9 +1,9 @@
 // Bundles every graph, and runs nothing.
 import { type Diagnostic, warning } from "../base/diagnostic.ts";
-import type { Context } from "./context.ts";
 import { blame } from "./execute.ts";
+import type { Context } from "./parts.ts";
+import { Schedule } from "./plan.ts";
 import { instancesOf } from "./run.ts";
-import { Schedule } from "./schedule.ts";
 
 export async function compile(context: Context): Promise<{ modules: string[]; diagnostics: Diagnostic[] }> {
   const schedule = new Schedule(context);

@@ -4,14 +4,14 @@ import { BUILD } from "../base/version.ts";
 import type { BundledEntry, Graph } from "../bundle/graph.ts";
 import { type Change, findChanges, observedChanges } from "../cache/changes.ts";
 import { findGroups, type Group, pickTogether } from "../cache/groups.ts";
-import { allHold } from "../cache/observation.ts";
 import { type Identity, type JobRecord, keyOf } from "../cache/record.ts";
 import type { Records } from "../cache/records.ts";
-import { pathOf } from "../cache/snapshot.ts";
+import { allHold } from "../facts/observation.ts";
+import { pathOf } from "../facts/snapshot.ts";
 import { compareOutput } from "../output/compare.ts";
 import type { Job } from "../plan/jobs.ts";
-import type { Context } from "./context.ts";
-import { makeOutcome, type Outcome } from "./events.ts";
+import { makeOutcome, type Outcome } from "../project/events.ts";
+import type { Context } from "./parts.ts";
 
 /** A job on its way through a pass. */
 export interface Slot {

@@ -4,27 +4,27 @@ import { readlinkSync, writeFileSync } from "../base/fs.ts";
 import { contains, inPackage } from "../base/paths.ts";
 import type { Graph } from "../bundle/graph.ts";
 import { observedChanges } from "../cache/changes.ts";
-import { ACTIVE_VARIABLE } from "../cache/environment.ts";
 import { Ignore } from "../cache/ignore.ts";
-import { addSet, digestOf, Observer } from "../cache/observation.ts";
 import type { JobRecord, Trace } from "../cache/record.ts";
-import { conceal } from "../cache/secrets.ts";
-import { type Fact, pathOf } from "../cache/snapshot.ts";
 import { OwnReads } from "../cache/updating.ts";
 import { originOf } from "../config/project.ts";
+import type { Call, Request, Result, StagedOutput } from "../exec/protocol.ts";
+import { ACTIVE_VARIABLE } from "../facts/environment.ts";
+import { addSet, digestOf, Observer } from "../facts/observation.ts";
+import { conceal } from "../facts/secrets.ts";
+import { type Fact, pathOf } from "../facts/snapshot.ts";
 import { DEFAULT_TIMEOUT, type Job } from "../plan/jobs.ts";
-import type { Call, Request, Result, StagedOutput } from "../worker/protocol.ts";
-import type { Context } from "./context.ts";
+import type { Checkout } from "../project/checkout.ts";
+import { makeOutcome, type Outcome } from "../project/events.ts";
 import type { Slot } from "./decide.ts";
-import { makeOutcome, type Outcome } from "./events.ts";
-import type { Workspace } from "./workspace.ts";
+import type { Context } from "./parts.ts";
 
 function isStampedPackageFile([kind, key, , stamp]: Fact): boolean {
   return kind === "file" && stamp !== undefined && inPackage(key);
 }
 
-export function makeRequest(workspace: Workspace, graph: Graph, calls: Call[], independent: boolean): Request {
-  const { paths, state, snapshot, scratch } = workspace;
+export function makeRequest(checkout: Checkout, graph: Graph, calls: Call[], independent: boolean): Request {
+  const { paths, state, snapshot, scratch } = checkout;
   const needed = new Set(calls.flatMap((call) => [call.module, call.inputModule]));
   const usesPackages = [...graph.entries.values()].some(({ packages }) => packages.length > 0);
   return {
@@ -139,19 +139,19 @@ export class Executor {
 
   private async runBatch(batch: Slot[]): Promise<Promise<Execution>[]> {
     const { session, records } = this.context;
-    const { workspace, workers, emit } = session;
+    const { checkout, workers, emit } = session;
     const executions: Promise<Execution>[] = [];
     // If a worker dies, the job that it was in fails, and another takes the rest.
     while (executions.length < batch.length) {
       const first = executions.length;
       const slots = batch.slice(first);
       const { landings } = this.context;
-      const process = workers.take(workspace);
+      const process = workers.take(checkout);
       const start = (index: number): void => slots[index] && emit({ kind: "started", job: slots[index].job.id });
       start(0);
       await process.run(
         makeRequest(
-          workspace,
+          checkout,
           this.graph,
           slots.map((slot) => this.callFor(slot)),
           slots[0]?.job.task.independent ?? false,
@@ -182,8 +182,8 @@ export class Executor {
   }
 
   private async format(job: Job, result: Result, observer: Observer): Promise<void> {
-    const { state, env } = this.context.session.workspace;
-    const { formatOutput } = await import("../output/format.ts");
+    const { state, env } = this.context.session.checkout;
+    const { formatOutput } = await import("../exec/format.ts");
     const run = {
       observer,
       state,
@@ -227,7 +227,7 @@ export class Executor {
   private async accept({ job, entries, identity, changes }: Slot, result: Result, landings: number): Promise<Outcome> {
     const { context } = this;
     const { snapshot, records, store } = context;
-    const { workspace } = context.session;
+    const { checkout } = context.session;
     const observer = new Observer(snapshot);
     for (const name of job.properties) observer.see("property", name);
     if (job.format && result.errors.length === 0) await this.format(job, result, observer);
@@ -246,7 +246,7 @@ export class Executor {
     const seen = conceal(
       snapshot,
       [...sideFiles, ...counted.seen, ...observer.list()],
-      (name) => !workspace.outside.has(name),
+      (name) => !checkout.outside.has(name),
     );
     const code = entries.map((entry) => this.codeSets.get(entry) as string);
     const trace = { seen: seen.slice(sideFiles.length), sets: [...code, ...counted.sets] };
@@ -266,7 +266,7 @@ export class Executor {
       return makeOutcome(job, "failed", { changes, ms, attempt, log: result.log, errors: blame(job, result.errors) });
 
     for (const { output, path, size } of result.outputs) {
-      const file = output[2] === "l" ? workspace.state.tempName() : path;
+      const file = output[2] === "l" ? checkout.state.tempName() : path;
       if (file !== path) writeFileSync(file, readlinkSync(path));
       store.add(output[1], file, size, output[2] ?? "-");
     }
@@ -279,11 +279,11 @@ export class Executor {
     else if (result.untraced !== undefined && !job.inputs)
       record.always = `it ${result.untraced}, which cannot be traced; list what that reads under "inputs"`;
     else if (unstable.length > 0) record.always = `${unstable[0]} changed while it ran`;
-    if (record.always !== undefined) record.always = workspace.redact(record.always);
-    if (result.warnings.length > 0) record.warnings = result.warnings.map(workspace.redact);
+    if (record.always !== undefined) record.always = checkout.redact(record.always);
+    if (result.warnings.length > 0) record.warnings = result.warnings.map(checkout.redact);
     if (result.loaded.length > 0) record.loaded = result.loaded;
     if (result.mutates) record.mutates = true;
-    if (result.readsOutside && !workspace.scratch) record.home = workspace.paths.root;
+    if (result.readsOutside && !checkout.scratch) record.home = checkout.paths.root;
     return makeOutcome(job, "ran", { changes, ms, attempt, log: result.log, record });
   }
 }

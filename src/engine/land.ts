@@ -1,19 +1,19 @@
 // The last step of a task: compare its outputs with the disk and, unless only checking, put them there.
 import { type Diagnostic, EXIT, error, Failure } from "../base/diagnostic.ts";
 import { parent } from "../base/paths.ts";
-import { allHold } from "../cache/observation.ts";
 import type { JobRecord } from "../cache/record.ts";
-import { MISSING } from "../cache/snapshot.ts";
 import type { Task } from "../config/project.ts";
+import { allHold } from "../facts/observation.ts";
+import { MISSING } from "../facts/snapshot.ts";
 import { compareOutput, isUntouched } from "../output/compare.ts";
 import { type Claim, NEVER_WRITTEN } from "../output/ownership.ts";
 import { notExclusive } from "../plan/claims.ts";
 import type { Job } from "../plan/jobs.ts";
 import { taskOfId } from "../plan/select.ts";
-import type { Context } from "./context.ts";
-import type { Outcome } from "./events.ts";
+import type { Outcome } from "../project/events.ts";
 import { blame } from "./execute.ts";
-import { filesBelow, type Schedule } from "./schedule.ts";
+import type { Context } from "./parts.ts";
+import { filesBelow, type Schedule } from "./plan.ts";
 
 type Finished = Outcome & { job: Job; record: JobRecord };
 
@@ -109,7 +109,7 @@ export class Landing {
     if (stale.length === 0) return [];
     // The index may hold any earlier version of a stale file.
     const wouldGo = (key: string): boolean =>
-      session.workspace.scratch ? snapshot.fact("output", key) !== MISSING : isUntouched(snapshot, ownership, key);
+      session.checkout.scratch ? snapshot.fact("output", key) !== MISSING : isUntouched(snapshot, ownership, key);
     if (!this.writes) return stale.filter((key) => !ownership.isKept(key) && wouldGo(key));
     try {
       return disk.removeOwned(stale);
@@ -195,7 +195,7 @@ export class Landing {
   private keepRecords(outcomes: Outcome[]): void {
     const { records, ownership, options } = this.context;
     if (options.mode === "verify" || options.mode === "assess") return;
-    const isScratch = this.context.session.workspace.scratch !== undefined;
+    const isScratch = this.context.session.checkout.scratch !== undefined;
     if (!this.writes) ownership.log(this.claimsOf(outcomes, true));
     for (const { id, record, files, status } of outcomes.filter(isFinished)) {
       if (!isScratch && (this.writes || files.every(({ change }) => change === "unchanged"))) records.set(id, record);

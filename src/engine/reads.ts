@@ -2,15 +2,15 @@
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { findCycle } from "../base/graph.ts";
 import { type Paths, parent } from "../base/paths.ts";
-import { type Tree, treeOf } from "../cache/glob.ts";
-import { matchesOf, type Observation } from "../cache/observation.ts";
 import { observationsOf } from "../cache/record.ts";
-import { reveal } from "../cache/secrets.ts";
-import { isPathFact, MISSING, pathOf } from "../cache/snapshot.ts";
 import { originOf } from "../config/project.ts";
-import type { Context } from "./context.ts";
+import { type Tree, treeOf } from "../facts/glob.ts";
+import { matchesOf, type Observation } from "../facts/observation.ts";
+import { reveal } from "../facts/secrets.ts";
+import { isPathFact, MISSING, pathOf } from "../facts/snapshot.ts";
+import type { Outcome } from "../project/events.ts";
 import { isSettled } from "./decide.ts";
-import type { Outcome } from "./events.ts";
+import type { Context } from "./parts.ts";
 
 interface Changed {
   /** The job that the file belongs to. */

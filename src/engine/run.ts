@@ -3,17 +3,17 @@ import { type Diagnostic, Failure, systemError, warning } from "../base/diagnost
 import { errorCode } from "../base/fs.ts";
 import { STATE_FOLDER } from "../base/paths.ts";
 import type { Graph } from "../bundle/graph.ts";
-import { allHold } from "../cache/observation.ts";
 import type { Task } from "../config/project.ts";
+import { allHold } from "../facts/observation.ts";
 import { OWNERSHIP_FILE } from "../output/ownership.ts";
 import type { Job } from "../plan/jobs.ts";
-import type { Context } from "./context.ts";
-import { changedOutputs, makeOutcome, type Outcome, type RunResult } from "./events.ts";
-import { runInstance } from "./instance.ts";
+import { changedOutputs, makeOutcome, type Outcome, type RunResult } from "../project/events.ts";
+import { loadPlan } from "../project/load.ts";
+import { presentable } from "../project/session.ts";
 import { Landing } from "./land.ts";
-import { loadPlan } from "./project.ts";
-import { Schedule } from "./schedule.ts";
-import { presentable } from "./session.ts";
+import type { Context } from "./parts.ts";
+import { Schedule } from "./plan.ts";
+import { runInstance } from "./ties.ts";
 
 const PASSES_BEFORE_SUSPICION = 3;
 const MAX_PASSES = 100;
@@ -170,7 +170,7 @@ function saveState(context: Context): Diagnostic[] {
 
 export async function run(context: Context): Promise<RunResult> {
   const { snapshot, options } = context;
-  const { workspace } = context.session;
+  const { checkout } = context.session;
   const { outcomes, removed, ...found } = await runPasses(context).catch((cause) => {
     saveState(context);
     // Backups may have been made before it went wrong.
@@ -197,8 +197,8 @@ export async function run(context: Context): Promise<RunResult> {
   const result: RunResult = {
     outcomes,
     removed,
-    standing: await presentable(workspace, standing),
-    diagnostics: await presentable(workspace, [
+    standing: await presentable(checkout, standing),
+    diagnostics: await presentable(checkout, [
       ...context.disk.warnings,
       ...(shared?.warnings ?? []),
       ...unsaved,
@@ -209,8 +209,8 @@ export async function run(context: Context): Promise<RunResult> {
   if (options.mode === "write" || options.mode === "check") {
     if (settled && options.selectors.length === 0) context.graphs.prune();
     // If the record of ownership is lost, the next run must look at every job, to make it again.
-    if (settled) snapshot.fact("file", workspace.paths.key(workspace.state.file(OWNERSHIP_FILE)));
-    workspace.saveSnapshot(
+    if (settled) snapshot.fact("file", checkout.paths.key(checkout.state.file(OWNERSHIP_FILE)));
+    checkout.saveSnapshot(
       options.selectors,
       settled ? { jobs: outcomes.length, warnings: result.standing } : undefined,
     );

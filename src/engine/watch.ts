@@ -3,7 +3,7 @@ import type { FSWatcher } from "node:fs";
 import { basename, dirname } from "node:path";
 import { attempt, realpathSync, statSync, watch } from "../base/fs.ts";
 import { STATE_FOLDER } from "../base/paths.ts";
-import { type Fact, isPathFact, isToolName, pathOf, Snapshot } from "../cache/snapshot.ts";
+import { type Fact, isPathFact, isToolName, pathOf, Snapshot } from "../facts/snapshot.ts";
 
 /** An editor's save is several events in a row. */
 const QUIET_MS = 3;

@@ -3,7 +3,7 @@ import { digestFile } from "../base/digest.ts";
 import { attempt } from "../base/fs.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import type { Output } from "../cache/record.ts";
-import { MISSING, type Snapshot } from "../cache/snapshot.ts";
+import { MISSING, type Snapshot } from "../facts/snapshot.ts";
 import type { Ownership } from "./ownership.ts";
 
 export type FileChange = "created" | "updated" | "unchanged";

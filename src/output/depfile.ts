@@ -2,7 +2,7 @@
 import { dirname, relative, sep } from "node:path";
 import { realLocation } from "../base/fs.ts";
 import { contains, inPackage, STATE_FOLDER } from "../base/paths.ts";
-import { type Fact, isPathFact, MISSING, pathOf, type Snapshot } from "../cache/snapshot.ts";
+import { type Fact, isPathFact, MISSING, pathOf, type Snapshot } from "../facts/snapshot.ts";
 
 export const DEPFILE_HEADER = "# Written by codegen generate --depfile. Do not edit.";
 

@@ -16,13 +16,13 @@ import {
   symlinkSync,
   unlinkSync,
 } from "../base/fs.ts";
+import { modeOf } from "../base/modes.ts";
 import { contains, STATE_FOLDER } from "../base/paths.ts";
 import type { Output } from "../cache/record.ts";
-import { MISSING, type Snapshot, TEMP_SUFFIX } from "../cache/snapshot.ts";
 import { FOREIGN_TEMPS, type StateFolder } from "../cache/state-file.ts";
 import type { Store } from "../cache/store.ts";
+import { MISSING, type Snapshot, TEMP_SUFFIX } from "../facts/snapshot.ts";
 import { isUntouched } from "./compare.ts";
-import { modeOf } from "./kinds.ts";
 import type { Ownership } from "./ownership.ts";
 
 function copy(from: string, to: string): void {

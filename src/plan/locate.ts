@@ -2,8 +2,8 @@
 import { isAbsolute, posix } from "node:path";
 import { isRelative, packageName } from "../base/paths.ts";
 import { didYouMean } from "../base/suggest.ts";
-import { findPackage, moduleCandidates } from "../cache/lookup.ts";
-import type { Snapshot } from "../cache/snapshot.ts";
+import { findPackage, moduleCandidates } from "../facts/lookup.ts";
+import type { Snapshot } from "../facts/snapshot.ts";
 
 /** A file's key, or the folder that a package is looked up from and its specifier, joined by NUL. */
 export type ModuleId = string;

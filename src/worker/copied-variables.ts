@@ -3,9 +3,9 @@ import { attempt, readFileSync, statSync } from "../base/fs.ts";
 import { MAX_SCANNED_BYTES } from "../base/limits.ts";
 import { inPackage } from "../base/paths.ts";
 import { countsUnnamed } from "../base/variables.ts";
-import { SELECT_ALL, selectByWords, selectVariables } from "../cache/environment.ts";
-import { addSet, Observer, type Sets } from "../cache/observation.ts";
-import type { Snapshot } from "../cache/snapshot.ts";
+import { SELECT_ALL, selectByWords, selectVariables } from "../facts/environment.ts";
+import { addSet, Observer, type Sets } from "../facts/observation.ts";
+import type { Snapshot } from "../facts/snapshot.ts";
 
 const WORD = /(\$\{?|%|\benv\W{1,2})?\b([A-Za-z_]\w*)/g;
 

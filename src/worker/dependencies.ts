@@ -2,12 +2,12 @@
 // remember from earlier jobs.
 import { child, inPackage, isOutside } from "../base/paths.ts";
 import type { BundledEntry } from "../bundle/graph.ts";
-import { addSet, type Observation, Observer } from "../cache/observation.ts";
-import { isPathFact, pathOf } from "../cache/snapshot.ts";
+import type { Call, Result, StagedOutput } from "../exec/protocol.ts";
+import { addSet, type Observation, Observer } from "../facts/observation.ts";
+import { isPathFact, pathOf } from "../facts/snapshot.ts";
 import { CopiedVariables } from "./copied-variables.ts";
 import { PackageMemory } from "./memory.ts";
 import { Texts } from "./mentions.ts";
-import type { Call, Result, StagedOutput } from "./protocol.ts";
 import { settleFolders, sideFilesOf } from "./side-files.ts";
 import { settleVariables } from "./trace/environment.ts";
 import type { Tracing } from "./trace/install.ts";

@@ -1,10 +1,10 @@
 // The worker: takes one request, makes its calls in order, and blames each fault on the job that caused it.
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { writeAll } from "../base/fs.ts";
+import { takeLog } from "../exec/log.ts";
+import { failedResult, type Message, type Request } from "../exec/protocol.ts";
+import { Caller, exitCodeError } from "./caller.ts";
 import { describeThrown } from "./errors.ts";
-import { takeLog } from "./log.ts";
-import { failedResult, type Message, type Request } from "./protocol.ts";
-import { exitCodeError, Runner } from "./runner.ts";
 import { installTracing } from "./trace/install.ts";
 
 /** How long work that the last jobs left behind may take to fail. */
@@ -35,9 +35,9 @@ export async function runWorker([root = "", stateFolder = ""]: string[]): Promis
   snapshot.paths.aliases.push(...request.aliases);
   for (const [name, value] of request.properties) snapshot.properties.set(name, value);
   if (request.entries.some(([, { packages }]) => packages.length > 0)) Bun.unsafe.setJITPolicy(1);
-  const runner = new Runner(request, tracing);
+  const caller = new Caller(request, tracing);
   if (request.exposed.length > 0)
-    await (await import("./data-imports.ts")).parseDataImports(snapshot.paths, (text) => runner.warnings.push(text));
+    await (await import("./data-imports.ts")).parseDataImports(snapshot.paths, (text) => caller.warnings.push(text));
   let index = 0;
   let abort: ((cause: unknown) => void) | undefined;
   let onIdle = (): void => {};
@@ -70,18 +70,18 @@ export async function runWorker([root = "", stateFolder = ""]: string[]): Promis
       setTimeout(() => fault.reject(Object.assign(cause, { stack: "" })));
     };
     const result = await owner
-      .run(index, () => runner.run(call, `${request.staging}${index}`, fault.promise))
+      .run(index, () => caller.run(call, `${request.staging}${index}`, fault.promise))
       .catch((cause) => failedResult(describeThrown(cause, snapshot.paths)));
     abort = undefined;
     result.log = takeLog(1);
-    await send({ kind: "result", result, sets: runner.takeNewSets() });
+    await send({ kind: "result", result, sets: caller.takeNewSets() });
     index++;
   }
   const blameLate = (call: number, problem: Diagnostic): void =>
     void send({ kind: "late", index: call, errors: [problem] });
   onIdle = () => {
     onIdle = () => {};
-    for (const call of runner.findLateWriters()) blameLate(request.calls.indexOf(call), WROTE_LATE);
+    for (const call of caller.findLateWriters()) blameLate(request.calls.indexOf(call), WROTE_LATE);
     if (Number(process.exitCode ?? 0) !== 0) blameLate(index - 1, exitCodeError());
     void send({ kind: "done" });
   };

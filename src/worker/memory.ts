@@ -2,8 +2,8 @@
 // So a job also depends on what earlier users of its packages saw in this process. An earlier job's own subject is left
 // out unless the later job's files name it; otherwise one edited schema would rerun every job after it.
 import { MAX_SCANNED_BYTES } from "../base/limits.ts";
-import { addSet, type Observation, type Sets } from "../cache/observation.ts";
-import { pathOf } from "../cache/snapshot.ts";
+import { addSet, type Observation, type Sets } from "../facts/observation.ts";
+import { pathOf } from "../facts/snapshot.ts";
 import { fileWordsIn, namesOfFile, type Texts } from "./mentions.ts";
 import type { Scope } from "./trace/scope.ts";
 

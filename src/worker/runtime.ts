@@ -1,9 +1,9 @@
 // `__codegen`, which bundled modules call (bundle/instrument.ts): their own locations, and the watch on their state.
 import { dirname, resolve } from "node:path";
 import { isRelative } from "../base/paths.ts";
-import { moduleCandidates } from "../cache/lookup.ts";
 import { IMPORTED_DATA } from "../config/data.ts";
-import type { StateWatch } from "./state.ts";
+import { moduleCandidates } from "../facts/lookup.ts";
+import type { ModuleWatch } from "./module-watch.ts";
 import type { Tracing } from "./trace/install.ts";
 
 type Load = (specifier: string) => unknown;
@@ -59,7 +59,7 @@ function metaOf(path: string, isBare: (specifier: string) => boolean): object {
 
 export function installRuntime(
   { tracer, modules }: Tracing,
-  state: StateWatch,
+  state: ModuleWatch,
   onLoaded: (module: string) => void,
 ): void {
   const { paths } = tracer;
@@ -75,7 +75,7 @@ export function installRuntime(
     if (!metas.has(key)) metas.set(key, metaOf(path, isBare));
     return metas.get(key) as object;
   }
-  const hold: StateWatch["hold"] = (module, values) => {
+  const hold: ModuleWatch["hold"] = (module, values) => {
     tracer.scope.loadedBundled = true;
     state.hold(module, values);
     onLoaded(module);

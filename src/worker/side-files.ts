@@ -1,7 +1,7 @@
 // What a job wrote besides its outputs: work folders, and files that other jobs may read.
 import { child, hasFolder, inPackage, isOutside } from "../base/paths.ts";
-import { type Observation, observe } from "../cache/observation.ts";
-import { MISSING, pathOf, type Snapshot } from "../cache/snapshot.ts";
+import { type Observation, observe } from "../facts/observation.ts";
+import { MISSING, pathOf, type Snapshot } from "../facts/snapshot.ts";
 import type { Scope } from "./trace/scope.ts";
 
 /** Observes the folders that a job made, as it left them. The snapshot must have advanced. */

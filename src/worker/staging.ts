@@ -16,11 +16,11 @@ import {
   renameSync,
   writeAll,
 } from "../base/fs.ts";
+import { modeOf, staysInside } from "../base/modes.ts";
 import { byCodePoint, child } from "../base/paths.ts";
-import { TEMP_SUFFIX } from "../cache/snapshot.ts";
-import { modeOf, staysInside } from "../output/kinds.ts";
+import type { StagedOutput } from "../exec/protocol.ts";
+import { TEMP_SUFFIX } from "../facts/snapshot.ts";
 import type { OutputScan } from "./output-scan.ts";
-import type { StagedOutput } from "./protocol.ts";
 
 /** Changes with any write below a folder. */
 export function stampOfFolder(folder: string): string {

@@ -1,8 +1,9 @@
 // Where a shared cache keeps its entries: a folder, a Gradle build cache, or a Turborepo remote cache.
+
 import { dirname, join, resolve } from "node:path";
 import { errorCode, mkdirSync, readFileSync, removeTree, renameSync, statSync, writeFileSync } from "../../base/fs.ts";
 import { MAX_SHARED_BYTES } from "../../base/limits.ts";
-import type { Environment } from "../../config/properties.ts";
+import type { Environment } from "../../base/variables.ts";
 import { type Endpoint, HttpBackend } from "./http.ts";
 
 /** Keys are 32 hex digits. Both methods throw if the store cannot be used. */

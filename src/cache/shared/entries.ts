@@ -5,8 +5,8 @@
 import * as v from "valibot";
 import { digest, digestJson } from "../../base/digest.ts";
 import { child, isOutside } from "../../base/paths.ts";
+import { OBSERVATION_KINDS, type ObservationSet } from "../../facts/observation.ts";
 import type { Job } from "../../plan/jobs.ts";
-import { OBSERVATION_KINDS, type ObservationSet } from "../observation.ts";
 import type { JobRecord } from "../record.ts";
 import { FORMAT, fromLine, toLine } from "../state-file.ts";
 

@@ -1,6 +1,6 @@
 import { EXIT } from "../../base/diagnostic.ts";
-import { withContext } from "../context.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
+import { withContext } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
 import { count, stdout } from "../terminal.ts";
 

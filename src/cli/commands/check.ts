@@ -1,24 +1,24 @@
 import { relative } from "node:path";
 import { EXIT } from "../../base/diagnostic.ts";
 import type { Checked } from "../../engine/check.ts";
-import type { Emit } from "../../engine/events.ts";
-import type { Workspace } from "../../engine/workspace.ts";
+import type { Checkout } from "../../project/checkout.ts";
+import type { Emit } from "../../project/events.ts";
 import type { Invocation } from "../invocation.ts";
 import { count, shellQuote, stderr } from "../terminal.ts";
 
 export async function compareWithDisk(
   invocation: Invocation,
-  workspace: Workspace,
+  checkout: Checkout,
   emit: Emit,
   mode: "check" | "verify",
 ): Promise<Checked> {
   const [{ withSession }, { Context }, { run }, { diffsOf }] = await Promise.all([
-    import("../../engine/session.ts"),
-    import("../../engine/context.ts"),
+    import("../../project/session.ts"),
+    import("../../engine/parts.ts"),
     import("../../engine/run.ts"),
     import("../../engine/check.ts"),
   ]);
-  return withSession(workspace, emit, async (session) => {
+  return withSession(checkout, emit, async (session) => {
     const context = await Context.open(session, invocation.options(mode));
     const result = await run(context);
     return { ...result, diffs: diffsOf(context, result) };
@@ -26,7 +26,7 @@ export async function compareWithDisk(
 }
 
 /** The command that mends what was found, as it would be typed where this one was. */
-export function fixCommand(invocation: Invocation, { paths }: Workspace, ...extra: string[]): string {
+export function fixCommand(invocation: Invocation, { paths }: Checkout, ...extra: string[]): string {
   const { caller, args } = invocation;
   const isAtRoot = caller === paths.root && Bun.file(paths.absolute("codegen")).size > 0;
   const folder = relative(caller, process.cwd());
@@ -46,14 +46,14 @@ export function fixCommand(invocation: Invocation, { paths }: Workspace, ...extr
 }
 
 export async function check(invocation: Invocation): Promise<number> {
-  const workspace = invocation.workspace();
+  const checkout = invocation.checkout();
   const staged =
     invocation.has("staged") &&
-    new (await import("../../engine/staged.ts")).StagedCheck(workspace, invocation.options("check"), invocation.env);
+    new (await import("../../git/staged.ts")).StagedCheck(checkout, invocation.options("check"), invocation.env);
   const summary =
-    invocation.allowsQuickCheck && (staged ? staged.quickCheck() : workspace.quickCheck(invocation.args.operands));
+    invocation.allowsQuickCheck && (staged ? staged.quickCheck() : checkout.quickCheck(invocation.args.operands));
   if (summary) {
-    await invocation.reportQuickly(workspace, summary);
+    await invocation.reportQuickly(checkout, summary);
     return EXIT.ok;
   }
   invocation.trapSignals();
@@ -61,21 +61,21 @@ export async function check(invocation: Invocation): Promise<number> {
     import("../reporter.ts"),
     import("../diffs.ts"),
   ]);
-  const reporter = new Reporter(invocation, workspace, false);
-  const checking = staged ? staged.run(reporter.emit) : compareWithDisk(invocation, workspace, reporter.emit, "check");
+  const reporter = new Reporter(invocation, checkout, false);
+  const checking = staged ? staged.run(reporter.emit) : compareWithDisk(invocation, checkout, reporter.emit, "check");
   const result = await checking.finally(() => reporter.stop());
   if (!result) {
     reporter.finish({ outcomes: [], removed: [], diagnostics: [], standing: [], settled: true });
-    invocation.say(`nothing to check: ${workspace.location.config} is not in the index`);
+    invocation.say(`nothing to check: ${checkout.location.config} is not in the index`);
     return EXIT.ok;
   }
-  const fix = fixCommand(invocation, workspace);
-  if (!invocation.json) printDiffs(invocation, workspace, result, fix);
+  const fix = fixCommand(invocation, checkout);
+  if (!invocation.json) printDiffs(invocation, checkout, result, fix);
   reporter.finish(result);
   const code = exitCodeOf(result, result.diffs.length > 0);
   if (code === EXIT.ok) invocation.say(`up to date: ${count(result.outcomes.length, "job")} checked`);
   if (result.diffs.length === 0) return code;
-  const files = result.diffs.map(({ path }) => shellQuote(relative(invocation.caller, workspace.paths.absolute(path))));
+  const files = result.diffs.map(({ path }) => shellQuote(relative(invocation.caller, checkout.paths.absolute(path))));
   const add = staged ? [`  git add -A -- ${files.length > 20 ? "." : files.join(" ")}`] : [];
   const problem = `${count(files.length, "generated file")} ${files.length === 1 ? "is" : "are"} out of date${staged ? " in this commit" : ""}`;
   stderr.lines([

@@ -1,23 +1,23 @@
 import { EXIT } from "../../base/diagnostic.ts";
 import { attempt } from "../../base/fs.ts";
-import type { RunResult } from "../../engine/events.ts";
-import type { Workspace } from "../../engine/workspace.ts";
+import type { Checkout } from "../../project/checkout.ts";
+import type { RunResult } from "../../project/events.ts";
 import type { Invocation } from "../invocation.ts";
 
-async function generateInFull(invocation: Invocation, workspace: Workspace): Promise<[RunResult, number]> {
-  const workers = new (await import("../../worker/pool.ts")).Workers();
+async function generateInFull(invocation: Invocation, checkout: Checkout): Promise<[RunResult, number]> {
+  const workers = new (await import("../../exec/workers.ts")).Workers();
   // It starts on another core while the rest loads and the jobs are checked.
-  attempt(() => workers.warm(workspace));
-  return (await import("../generation.ts")).runAndReport(invocation, workspace, workers);
+  attempt(() => workers.warm(checkout));
+  return (await import("../generation.ts")).runAndReport(invocation, checkout, workers);
 }
 
 export async function generate(invocation: Invocation): Promise<number> {
   const target = invocation.value("depfile");
   const depfile = target === undefined ? undefined : new (await import("../depfile.ts")).Depfile(target);
-  const workspace = invocation.workspace();
-  const summary = invocation.allowsQuickCheck ? workspace.quickCheck(invocation.args.operands) : undefined;
-  if (summary) await invocation.reportQuickly(workspace, summary);
-  const [result, code] = summary ? [undefined, EXIT.ok] : await generateInFull(invocation, workspace);
-  if (code !== EXIT.failed) depfile?.write(workspace, invocation.caller, result?.settled === false);
+  const checkout = invocation.checkout();
+  const summary = invocation.allowsQuickCheck ? checkout.quickCheck(invocation.args.operands) : undefined;
+  if (summary) await invocation.reportQuickly(checkout, summary);
+  const [result, code] = summary ? [undefined, EXIT.ok] : await generateInFull(invocation, checkout);
+  if (code !== EXIT.failed) depfile?.write(checkout, invocation.caller, result?.settled === false);
   return code;
 }

@@ -1,8 +1,8 @@
 import { dirname, join, relative, resolve, sep } from "node:path";
 import { EXIT } from "../../base/diagnostic.ts";
 import { attempt, lstatSync, mkdirSync, readFileSync, renameSync, unlinkSync, writeFileSync } from "../../base/fs.ts";
-import { TEMP_SUFFIX } from "../../cache/snapshot.ts";
-import { Repository } from "../../engine/git.ts";
+import { TEMP_SUFFIX } from "../../facts/snapshot.ts";
+import { Repository } from "../../git/repository.ts";
 import type { Invocation } from "../invocation.ts";
 import { shellQuote } from "../terminal.ts";
 
@@ -66,7 +66,7 @@ function save(path: string, text: string, mode: number): void {
 }
 
 export function hook(invocation: Invocation): number {
-  const { location } = invocation.workspace();
+  const { location } = invocation.checkout();
   const repository = new Repository(location.root, invocation.env);
   const folder = resolve(repository.top, repository.ask(["rev-parse", "--git-path", "hooks"]).replace(/\r?\n$/, ""));
   const [path, kept] = [join(folder, "pre-commit"), join(folder, KEPT)];

@@ -3,8 +3,8 @@ import { basename, dirname, join, resolve } from "node:path";
 import { EXIT } from "../../base/diagnostic.ts";
 import { attempt, existsSync, lstatSync, mkdirSync, removeTree, symlinkSync, writeFileSync } from "../../base/fs.ts";
 import { STATE_FOLDER } from "../../base/paths.ts";
-import { makeStateFolder } from "../../engine/session.ts";
-import { CONFIG_NAME } from "../../engine/workspace.ts";
+import { CONFIG_NAME } from "../../project/checkout.ts";
+import { makeStateFolder } from "../../project/session.ts";
 import type { Invocation } from "../invocation.ts";
 import { stdout } from "../terminal.ts";
 

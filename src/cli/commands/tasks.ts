@@ -1,10 +1,10 @@
 import { EXIT } from "../../base/diagnostic.ts";
 import type { Task } from "../../config/project.ts";
-import type { Context } from "../../engine/context.ts";
+import type { Context } from "../../engine/parts.ts";
 import { expandTask } from "../../plan/jobs.ts";
 import { moduleLabel } from "../../plan/locate.ts";
 import { entryId } from "../../plan/select.ts";
-import { withContext } from "../context.ts";
+import { withContext } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
 import { escapeControls, stdout } from "../terminal.ts";
 

@@ -7,16 +7,16 @@ import { count, stderr, stdout } from "../terminal.ts";
 import { compareWithDisk, fixCommand } from "./check.ts";
 
 export async function verify(invocation: Invocation): Promise<number> {
-  const workspace = invocation.workspace();
-  const reporter = new Reporter(invocation, workspace, false);
+  const checkout = invocation.checkout();
+  const reporter = new Reporter(invocation, checkout, false);
   invocation.trapSignals();
-  const result = await compareWithDisk(invocation, workspace, reporter.emit, "verify").finally(() => reporter.stop());
+  const result = await compareWithDisk(invocation, checkout, reporter.emit, "verify").finally(() => reporter.stop());
   const differences = result.outcomes.flatMap((outcome) =>
     staleInCache(outcome).map((path) => ({ id: outcome.id, path })),
   );
-  const fix = fixCommand(invocation, workspace, ...(differences.length > 0 ? ["--force"] : []));
+  const fix = fixCommand(invocation, checkout, ...(differences.length > 0 ? ["--force"] : []));
   if (!invocation.json) {
-    printDiffs(invocation, workspace, result, fix);
+    printDiffs(invocation, checkout, result, fix);
     stdout.lines(differences.map(({ id, path }) => `differs  ${id}: a fresh run gives another ${path} than the cache`));
   }
   reporter.finish(result, { differences });

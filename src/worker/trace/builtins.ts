@@ -1,6 +1,6 @@
 // Traces the other built-in modules, each just before its first import: loading them all would take 25 ms.
 import { IS_WINDOWS } from "../../base/paths.ts";
-import { SYSTEM_FACTS, systemFunctions } from "../../cache/environment.ts";
+import { SYSTEM_FACTS, systemFunctions } from "../../facts/environment.ts";
 import { DATABASE, NATIVE, NETWORK, THREAD } from "./bun.ts";
 import { before, guard } from "./patch.ts";
 import type { Tracer } from "./tracer.ts";

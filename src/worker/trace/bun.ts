@@ -1,7 +1,8 @@
 // Traces Bun's own APIs and the globals. `node:child_process` goes through `Bun.spawn`, so it is covered here too.
+
 import type { BunFile } from "bun";
-import { findProgram, programName } from "../../cache/lookup.ts";
-import type { Environment } from "../../config/properties.ts";
+import type { Environment } from "../../base/variables.ts";
+import { findProgram, programName } from "../../facts/lookup.ts";
 import { tidyListing, tidyStream } from "./listing.ts";
 import { portable, watchStats } from "./node-fs.ts";
 import { before, guard, wrap } from "./patch.ts";

@@ -1,10 +1,11 @@
 // Traces `process.env` and properties.
+
 import type { Properties as PublicProperties } from "../../api/index.d.ts";
 import { IS_WINDOWS, inPackage } from "../../base/paths.ts";
-import { ACTIVE_VARIABLE } from "../../cache/environment.ts";
-import type { Environment } from "../../config/properties.ts";
+import type { Environment } from "../../base/variables.ts";
 import { unpack } from "../../config/value.ts";
-import { SAVED_VARIABLES } from "../protocol.ts";
+import { SAVED_VARIABLES } from "../../exec/protocol.ts";
+import { ACTIVE_VARIABLE } from "../../facts/environment.ts";
 import { wrap } from "./patch.ts";
 import type { Scope } from "./scope.ts";
 import type { Tracer } from "./tracer.ts";

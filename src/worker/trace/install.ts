@@ -1,9 +1,10 @@
 // Puts every kind of tracing in place, before any generator loads.
+
 import type { Properties } from "../../api/index.d.ts";
 import { Paths } from "../../base/paths.ts";
-import type { Sets } from "../../cache/observation.ts";
-import { Snapshot } from "../../cache/snapshot.ts";
-import type { Environment } from "../../config/properties.ts";
+import type { Environment } from "../../base/variables.ts";
+import type { Sets } from "../../facts/observation.ts";
+import { Snapshot } from "../../facts/snapshot.ts";
 import { traceBuiltins } from "./builtins.ts";
 import { traceBun, traceCostlyBunApis } from "./bun.ts";
 import { traceEnvironment, traceProperties, userEnvironment } from "./environment.ts";

@@ -3,7 +3,7 @@
 import type { Dirent } from "node:fs";
 import { join, resolve } from "node:path";
 import { byCodePoint } from "../../base/paths.ts";
-import { isToolName } from "../../cache/snapshot.ts";
+import { isToolName } from "../../facts/snapshot.ts";
 import type { Tracer } from "./tracer.ts";
 
 export type Listed = string | Buffer | Dirent;

@@ -2,7 +2,7 @@
 import type { Dir, Dirent, Stats } from "node:fs";
 import { posix } from "node:path";
 import { readdirSync } from "../../base/fs.ts";
-import { matchesOf } from "../../cache/observation.ts";
+import { matchesOf } from "../../facts/observation.ts";
 import { fs, readFlags, trace } from "./fs-forms.ts";
 import { type Listed, tidyListing } from "./listing.ts";
 import { type AnyFunction, before, guard, wrap } from "./patch.ts";

@@ -1,7 +1,7 @@
 // What happened during one job, or while one entry loaded.
 import { parent } from "../../base/paths.ts";
-import { digestOf, type ObservationKind, Observer } from "../../cache/observation.ts";
-import { pathOf, type Snapshot } from "../../cache/snapshot.ts";
+import { digestOf, type ObservationKind, Observer } from "../../facts/observation.ts";
+import { pathOf, type Snapshot } from "../../facts/snapshot.ts";
 
 /** How `process.env` was used. */
 export class VariableUse {

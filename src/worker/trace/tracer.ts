@@ -2,8 +2,8 @@
 import { isAbsolute, resolve, sep } from "node:path";
 import { attempt, realLocation, realpathSync } from "../../base/fs.ts";
 import { contains, inPackage, type Paths, parent } from "../../base/paths.ts";
-import type { ObservationKind } from "../../cache/observation.ts";
-import { isPathFact, pathOf, type Snapshot } from "../../cache/snapshot.ts";
+import type { ObservationKind } from "../../facts/observation.ts";
+import { isPathFact, pathOf, type Snapshot } from "../../facts/snapshot.ts";
 import { framesOf } from "../errors.ts";
 import { Scope } from "./scope.ts";
 

@@ -34,7 +34,7 @@ function hiddenPartsOf(value: object): unknown[] | undefined {
   return /^\[object (?:Intl\.\w+|TextEncoder)\]$/.test(Object.prototype.toString.call(value)) ? [] : undefined;
 }
 
-export class StateWatch {
+export class ModuleWatch {
   /** Modules that hold state, found since this was last emptied. */
   readonly found = new Set<string>();
   private readonly trusted = new WeakSet<object>();

@@ -2,10 +2,10 @@
 import type { Diagnostic } from "../base/diagnostic.ts";
 import type { Alias } from "../base/paths.ts";
 import type { BundledEntry, Exposed } from "../bundle/graph.ts";
-import type { Observation, ObservationSet } from "../cache/observation.ts";
 import type { Output, Trace } from "../cache/record.ts";
-import type { Fact } from "../cache/snapshot.ts";
 import type { Packed } from "../config/value.ts";
+import type { Observation, ObservationSet } from "../facts/observation.ts";
+import type { Fact } from "../facts/snapshot.ts";
 import type { ModuleId } from "../plan/locate.ts";
 
 /** The root and the state folder follow it. */

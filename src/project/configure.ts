@@ -3,10 +3,7 @@ import { type Diagnostic, EXIT, error, Failure, type KeyPath } from "../base/dia
 import { MAX_JOBS, tooManyJobs } from "../base/limits.ts";
 import { parent } from "../base/paths.ts";
 import type { Graphs } from "../bundle/graph.ts";
-import { moduleCandidates } from "../cache/lookup.ts";
-import { matchesOf, Observer, type Sets } from "../cache/observation.ts";
 import { observationsOf } from "../cache/record.ts";
-import { MISSING } from "../cache/snapshot.ts";
 import { anchorPaths, type Config, readConfig } from "../config/files.ts";
 import { mergeTables } from "../config/merge.ts";
 import { TaskSchema } from "../config/schema.ts";
@@ -14,11 +11,14 @@ import { getKey, isTable, keysOf, setKey, type Table } from "../config/table.ts"
 import { buildTasks, cacheSettings, type Makers } from "../config/tasks.ts";
 import { validate } from "../config/validate.ts";
 import { type Packed, pack, unpack } from "../config/value.ts";
+import { makeRequest } from "../engine/execute.ts";
+import type { Call, Result } from "../exec/protocol.ts";
+import { moduleCandidates } from "../facts/lookup.ts";
+import { matchesOf, Observer, type Sets } from "../facts/observation.ts";
+import { MISSING } from "../facts/snapshot.ts";
 import { DEFAULT_TIMEOUT, expandTask } from "../plan/jobs.ts";
 import { locateModule, type ModuleId, whereLooked } from "../plan/locate.ts";
-import type { Call, Result } from "../worker/protocol.ts";
-import { makeRequest } from "./execute.ts";
-import { type Plan, setProperties } from "./project.ts";
+import { type Plan, setProperties } from "./load.ts";
 import { presentable, type Session } from "./session.ts";
 
 interface Plugin {
@@ -64,8 +64,8 @@ class Plugins {
   ) {}
 
   async apply(plugins: Plugin[], graphs: Graphs): Promise<void> {
-    const { workspace, workers, emit } = this.session;
-    workers.warm(workspace);
+    const { checkout, workers, emit } = this.session;
+    workers.warm(checkout);
     const graph = await graphs.get({
       entries: plugins.map(({ module }) => module),
       classpath: [],
@@ -82,7 +82,7 @@ class Plugins {
     });
     const results: Result[] = [];
     const sets: Sets = new Map();
-    await workers.take(workspace).run(makeRequest(workspace, graph, calls, false), sets, {
+    await workers.take(checkout).run(makeRequest(checkout, graph, calls, false), sets, {
       result: (_, result) => results.push(result),
       late: (index, errors) => results[index]?.errors.push(...errors),
     });
@@ -92,7 +92,7 @@ class Plugins {
       for (const observation of observationsOf(result, sets)) {
         this.observer.add(observation);
         // Asked here too, so that it is among the facts of this run.
-        this.volatile ||= new Observer(workspace.snapshot).see(observation[0], observation[1]) !== observation[2];
+        this.volatile ||= new Observer(checkout.snapshot).see(observation[0], observation[1]) !== observation[2];
       }
       this.volatile ||= result.untraced !== undefined || result.unstable.length > 0;
       this.modules.push(main);
@@ -124,7 +124,7 @@ class Plugins {
 }
 
 /** What else is wrong with a config whose entries have errors, so that all are reported at once. */
-function laterProblems({ workspace }: Session, { table, problems }: Config): Diagnostic[] {
+function laterProblems({ checkout }: Session, { table, problems }: Config): Diagnostic[] {
   const faulty = problems.filter(({ severity }) => severity === "error").map(({ origin }) => origin?.path ?? []);
   // After an error above the entries, or without a plugin's tasks, sound keys could look wrong.
   if (table.plugins || !faulty.every((path) => path[2] === "generate" && path.length > 3)) return [];
@@ -134,16 +134,16 @@ function laterProblems({ workspace }: Session, { table, problems }: Config): Dia
     setKey(entries, String(path[3]), { generator: "", output: "", onlyIf: "" });
   }
   const found: Diagnostic[] = [];
-  const tasks = buildTasks(table, workspace.paths, new WeakMap(), found);
+  const tasks = buildTasks(table, checkout.paths, new WeakMap(), found);
   const missing = tasks
     .filter(({ dependsOn }) => dependsOn.length === 0)
-    .flatMap((task) => expandTask(workspace.snapshot, task, () => undefined).missing);
+    .flatMap((task) => expandTask(checkout.snapshot, task, () => undefined).missing);
   return [...found, ...(found.length > 0 ? [] : missing.map(({ diagnostic }) => diagnostic))];
 }
 
 export async function configure(session: Session, graphs: Graphs): Promise<Plan> {
-  const { workspace } = session;
-  const { snapshot, paths } = workspace;
+  const { checkout } = session;
+  const { snapshot, paths } = checkout;
   const observer = new Observer(snapshot);
   const config = await readConfig(
     {
@@ -156,14 +156,14 @@ export async function configure(session: Session, graphs: Graphs): Promise<Plan>
         return matchesOf(snapshot, "inputs", subject);
       },
     },
-    workspace.location.config,
+    checkout.location.config,
   );
   const { table, files, problems } = config;
-  workspace.configFiles = files;
+  checkout.configFiles = files;
   if (problems.some(({ severity }) => severity === "error"))
     throw new Failure([...problems, ...laterProblems(session, config)]);
   const properties = pack(table.properties ?? {}) as Record<string, Packed>;
-  await setProperties(workspace, properties);
+  await setProperties(checkout, properties);
   const pluginObserver = new Observer(snapshot);
   const plugins = new Plugins(session, pluginObserver, table);
   const located = locatePlugins(observer, config);
@@ -171,7 +171,7 @@ export async function configure(session: Session, graphs: Graphs): Promise<Plan>
   const tasks = buildTasks(table, paths, plugins.makers, problems);
   throwErrors(problems, EXIT.usage);
   if (tasks.reduce((sum, task) => sum + task.entries.length, 0) > MAX_JOBS) throw tooManyJobs();
-  const warnings = await presentable(workspace, problems);
+  const warnings = await presentable(checkout, problems);
   return {
     project: { files, pluginModules: plugins.modules, tasks, properties, cache: cacheSettings(table), warnings },
     configSeen: observer.list(),

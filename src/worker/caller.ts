@@ -14,22 +14,22 @@ import { validateWith } from "../api/standard-schema.ts";
 import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
 import { attempt, fstatSync, mkdirSync } from "../base/fs.ts";
 import type { BundledEntry } from "../bundle/graph.ts";
-import { selectByGlob } from "../cache/environment.ts";
-import { matchesOf, type ObservationSet } from "../cache/observation.ts";
 import { parserFor, readData } from "../config/data.ts";
 import type { Parsed } from "../config/parsed.ts";
 import { redactor } from "../config/properties.ts";
 import { pack, stringsIn, unpack } from "../config/value.ts";
+import { type Call, failedResult, type Request, type Result } from "../exec/protocol.ts";
+import { selectByGlob } from "../facts/environment.ts";
+import { matchesOf, type ObservationSet } from "../facts/observation.ts";
 import { type ModuleId, moduleLabel } from "../plan/locate.ts";
 import { seeVariables } from "./copied-variables.ts";
 import { Dependencies } from "./dependencies.ts";
 import { describeThrown } from "./errors.ts";
+import { ModuleWatch } from "./module-watch.ts";
 import { marksOf, OutputScan, type RootMarks } from "./output-scan.ts";
-import { type Call, failedResult, type Request, type Result } from "./protocol.ts";
 import { findRounded } from "./rounding.ts";
 import { installRuntime } from "./runtime.ts";
 import { collectFolder, stageFile, stampOfFolder } from "./staging.ts";
-import { StateWatch } from "./state.ts";
 import type { Tracing } from "./trace/install.ts";
 import { Scope } from "./trace/scope.ts";
 
@@ -67,12 +67,12 @@ function atKey(key: string): (cause: unknown) => Promise<never> {
     }));
 }
 
-export class Runner {
+export class Caller {
   private readonly entries: Map<ModuleId, BundledEntry>;
   private readonly loads = new Map<ModuleId, Promise<Exports>>();
   private readonly generators = new Map<string, Generator>();
   private readonly dependencies: Dependencies;
-  private readonly state: StateWatch;
+  private readonly state: ModuleWatch;
   private readonly unsent: Iterator<[string, ObservationSet]>;
   private readonly rootMarks: RootMarks;
   /** For each directory generator that has ended, its folder and how that stood then. */
@@ -90,7 +90,7 @@ export class Runner {
   ) {
     this.entries = new Map(request.entries);
     this.dependencies = new Dependencies(tracing);
-    this.state = new StateWatch([process.env, tracing.properties]);
+    this.state = new ModuleWatch([process.env, tracing.properties]);
     this.rootMarks = marksOf(tracing.tracer.paths.root);
     this.unsent = tracing.sets.entries();
     installRuntime(tracing, this.state, (module) => {

@@ -4,14 +4,14 @@ import { BUILD } from "../base/version.ts";
 import { Graphs } from "../bundle/graph.ts";
 import { Records } from "../cache/records.ts";
 import type { SharedCache } from "../cache/shared/cache.ts";
-import type { Snapshot } from "../cache/snapshot.ts";
 import { Store } from "../cache/store.ts";
 import { OwnReads } from "../cache/updating.ts";
+import type { Snapshot } from "../facts/snapshot.ts";
 import { Disk } from "../output/disk.ts";
 import { type Claim, NEVER_WRITTEN, Ownership } from "../output/ownership.ts";
-import type { Outcome } from "./events.ts";
-import { loadPlan, type Plan } from "./project.ts";
-import type { Session } from "./session.ts";
+import type { Outcome } from "../project/events.ts";
+import { loadPlan, type Plan } from "../project/load.ts";
+import type { Session } from "../project/session.ts";
 
 /**
  * - `write`: run what is out of date, and land it
@@ -52,7 +52,7 @@ export class Context {
     readonly graphs: Graphs,
     public plan: Plan,
   ) {
-    const { snapshot, state, scratch } = session.workspace;
+    const { snapshot, state, scratch } = session.checkout;
     this.snapshot = snapshot;
     this.records = new Records(state);
     this.ownership = new Ownership(state, !scratch);
@@ -83,7 +83,7 @@ export class Context {
   }
 
   static async open(session: Session, options: RunOptions): Promise<Context> {
-    const { snapshot, state, scratch } = session.workspace;
+    const { snapshot, state, scratch } = session.checkout;
     const graphs = new Graphs(snapshot, state, scratch ? "tmp/bundles" : "bundles");
     if (options.mode !== "assess") await graphs.warm();
     return new Context(session, options, graphs, await loadPlan(session, graphs));
@@ -91,14 +91,14 @@ export class Context {
 
   /** The shared cache, if there is one. With `open` false, only if it has been used already. */
   sharedCache(open = true): Promise<SharedCache> | undefined {
-    const { env } = this.session.workspace;
+    const { env } = this.session.checkout;
     if (open && (env.CODEGEN_CACHE ?? this.plan.project.cache.shared)) {
       this.shared ??= import("../cache/shared/cache.ts").then(
         ({ SharedCache }) =>
           new SharedCache(
             this.plan.project.cache,
             this.snapshot,
-            this.session.workspace.state,
+            this.session.checkout.state,
             this.store,
             this.records.sets,
           ),
@@ -111,6 +111,6 @@ export class Context {
     const { records, ownership, store } = this;
     records.storeBytes = store.trim(() => new Set(Array.from(ownership.files.values(), ({ digest }) => digest)));
     ownership.compact();
-    records.save(!this.session.workspace.scratch);
+    records.save(!this.session.checkout.scratch);
   }
 }

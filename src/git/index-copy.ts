@@ -16,9 +16,9 @@ import {
   writeFileSync,
 } from "../base/fs.ts";
 import { type Alias, contains, inPackage, Paths, STATE_FOLDER } from "../base/paths.ts";
-import { isPathFact, MISSING, pathOf } from "../cache/snapshot.ts";
-import type { Repository } from "./git.ts";
-import { Workspace } from "./workspace.ts";
+import { isPathFact, MISSING, pathOf } from "../facts/snapshot.ts";
+import { Checkout } from "../project/checkout.ts";
+import type { Repository } from "./repository.ts";
 
 const MAX_COPIED_BYTES = 1 << 20;
 
@@ -36,7 +36,7 @@ export class IndexCopy {
 
   /** `unstaged` is from `Repository.unstaged`. */
   constructor(
-    private readonly original: Workspace,
+    private readonly original: Checkout,
     private readonly repository: Repository,
     unstaged: Map<string, string>,
   ) {
@@ -80,7 +80,7 @@ export class IndexCopy {
   }
 
   /** Undefined if the config is not staged. */
-  workspace(): Workspace | undefined {
+  checkout(): Checkout | undefined {
     const { original, repository } = this;
     const { location, env, flags } = original;
     const paths = new Paths(this.mirror(location.root));
@@ -88,7 +88,7 @@ export class IndexCopy {
     const aliases = [...this.borrowed, [this.top, repository.top] as const].map(
       ([copied, real]): Alias => [real, paths.key(copied)],
     );
-    return new Workspace({ ...location, root: paths.root }, env, flags, { original, aliases });
+    return new Checkout({ ...location, root: paths.root }, env, flags, { original, aliases });
   }
 
   /** Writes a file in the copy, and never through a link into the original. Gives whether it could. */

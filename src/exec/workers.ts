@@ -1,5 +1,5 @@
 // Keeps a worker started ahead of need, since starting one takes as long as checking a thousand jobs.
-import { type WorkerHome, WorkerProcess } from "./process.ts";
+import { type WorkerHome, WorkerProcess } from "./worker.ts";
 
 export class Workers {
   private spare: { root: string; worker: WorkerProcess } | undefined;

@@ -2,9 +2,9 @@
 // The two disagree on which base or mapping wins, so every one that could is taken and none is chosen.
 import { isAbsolute } from "node:path";
 import { child, isRelative, packageName, parent } from "../base/paths.ts";
-import { packageFolders } from "../cache/lookup.ts";
-import type { Observer } from "../cache/observation.ts";
+import { packageFolders } from "./lookup.ts";
 import { exportedAs, type Fields, readFields, stringsIn, targetsIn } from "./manifest.ts";
+import type { Observer } from "./observation.ts";
 
 export interface Tsconfig {
   /** The file and those that it may extend. */

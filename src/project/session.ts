@@ -5,11 +5,11 @@ import { type Diagnostic, EXIT, Failure, systemError } from "../base/diagnostic.
 import { attempt, errorCode, existsSync, mkdirSync, removeTree, unlinkSync, writeFileSync } from "../base/fs.ts";
 import { LOCAL_CONFIG, STATE_FOLDER } from "../base/paths.ts";
 import { lock, tryLock } from "../cache/lock.ts";
-import { TEMP_SUFFIX } from "../cache/snapshot.ts";
 import { FOREIGN_TEMPS, readText, type StateFolder } from "../cache/state-file.ts";
-import { Workers } from "../worker/pool.ts";
+import { Workers } from "../exec/workers.ts";
+import { TEMP_SUFFIX } from "../facts/snapshot.ts";
+import type { Checkout, Summary } from "./checkout.ts";
 import type { Emit } from "./events.ts";
-import type { Summary, Workspace } from "./workspace.ts";
 
 export function makeStateFolder(root: string, folder = join(root, STATE_FOLDER)): void {
   const ignore = join(root, STATE_FOLDER, ".gitignore");
@@ -24,7 +24,7 @@ function removeTemps(state: StateFolder): void {
 }
 
 export interface Session {
-  workspace: Workspace;
+  checkout: Checkout;
   workers: Workers;
   emit: Emit;
   /** The run before this one was killed. */
@@ -32,8 +32,8 @@ export interface Session {
 }
 
 /** Gives diagnostics their lines, and hides secrets in them. */
-export async function presentable(workspace: Workspace, diagnostics: Diagnostic[]): Promise<Diagnostic[]> {
-  const { redact, paths, configFiles } = workspace;
+export async function presentable(checkout: Checkout, diagnostics: Diagnostic[]): Promise<Diagnostic[]> {
+  const { redact, paths, configFiles } = checkout;
   const placed = diagnostics.some(({ origin, file }) => origin || file === LOCAL_CONFIG)
     ? (await import("../config/place.ts")).placeDiagnostics(diagnostics, paths, configFiles)
     : diagnostics;
@@ -45,24 +45,21 @@ export async function presentable(workspace: Workspace, diagnostics: Diagnostic[
   }));
 }
 
-export async function explainFailure(workspace: Workspace, cause: unknown): Promise<never> {
-  if (cause instanceof Failure) throw new Failure(await presentable(workspace, cause.diagnostics), cause.exitCode);
+export async function explainFailure(checkout: Checkout, cause: unknown): Promise<never> {
+  if (cause instanceof Failure) throw new Failure(await presentable(checkout, cause.diagnostics), cause.exitCode);
   if (errorCode(cause) === undefined || errorCode(cause)?.startsWith("ERR_")) throw cause;
   const path = (cause as { path?: string }).path;
-  throw new Failure(
-    systemError(`write ${path ? workspace.paths.key(path) : `to ${STATE_FOLDER}`}`, cause),
-    EXIT.failed,
-  );
+  throw new Failure(systemError(`write ${path ? checkout.paths.key(path) : `to ${STATE_FOLDER}`}`, cause), EXIT.failed);
 }
 
 /** `kept` are workers that the caller looks after. */
 export async function withSession<T>(
-  workspace: Workspace,
+  checkout: Checkout,
   emit: Emit,
   work: (session: Session) => Promise<T>,
   kept?: Workers,
 ): Promise<T> {
-  const { state, paths, env } = workspace;
+  const { state, paths, env } = checkout;
   const workers = kept ?? new Workers();
   let close = (): void => {};
   try {
@@ -72,13 +69,13 @@ export async function withSession<T>(
       removeTemps(state);
       release();
     });
-    workspace.resume();
+    checkout.resume();
     const recovering = existsSync(state.temp);
     if (recovering) removeTemps(state);
     mkdirSync(state.temp, { recursive: true });
-    return await work({ workspace, workers, emit, recovering });
+    return await work({ checkout, workers, emit, recovering });
   } catch (cause) {
-    return await explainFailure(workspace, cause);
+    return await explainFailure(checkout, cause);
   } finally {
     if (!kept) workers.stop();
     close();
@@ -86,14 +83,14 @@ export async function withSession<T>(
 }
 
 /** Saves the stamps of files that have aged, so that later runs need not read them. It never waits and never fails. */
-export function refreshSnapshot(workspace: Workspace, selectors: string[], summary: Summary): void {
-  const { state } = workspace;
+export function refreshSnapshot(checkout: Checkout, selectors: string[], summary: Summary): void {
+  const { state } = checkout;
   const release = attempt(() => tryLock(state));
   if (!release) return;
   attempt(() => {
     mkdirSync(state.temp);
-    workspace.resume();
-    workspace.saveSnapshot(selectors, summary);
+    checkout.resume();
+    checkout.saveSnapshot(selectors, summary);
     removeTemps(state);
   });
   release();

@@ -1,12 +1,14 @@
 // Where a project is, and whether anything has changed since the last run. A run with nothing to do loads little else.
+
 import { basename, dirname, join, resolve } from "node:path";
 import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
 import { digestJson } from "../base/digest.ts";
 import { attempt, existsSync, realpathSync, statSync } from "../base/fs.ts";
 import { type Alias, Paths, STATE_FOLDER } from "../base/paths.ts";
-import { type Fact, Snapshot } from "../cache/snapshot.ts";
+import type { Environment } from "../base/variables.ts";
 import { StateFolder } from "../cache/state-file.ts";
-import { type Environment, givenProperties } from "../config/properties.ts";
+import { givenProperties } from "../config/properties.ts";
+import { type Fact, Snapshot } from "../facts/snapshot.ts";
 
 export const CONFIG_NAME = "codegen.toml";
 
@@ -47,11 +49,11 @@ export function locateProject(cwd: string, named: string | undefined): Location 
 
 /** A copy of a project that borrows the original's cache, and leaves its records as they are. */
 export interface Scratch {
-  original: Workspace;
+  original: Checkout;
   aliases: Alias[];
 }
 
-export class Workspace {
+export class Checkout {
   readonly paths: Paths;
   readonly state: StateFolder;
   readonly snapshot: Snapshot;

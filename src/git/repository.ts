@@ -1,7 +1,8 @@
 // The questions that codegen asks git. None of them writes to the repository.
+
 import { error, Failure } from "../base/diagnostic.ts";
 import { attempt, realpathSync } from "../base/fs.ts";
-import type { Environment } from "../config/properties.ts";
+import type { Environment } from "../base/variables.ts";
 
 function call(
   cwd: string,

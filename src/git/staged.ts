@@ -4,16 +4,16 @@ import { Failure } from "../base/diagnostic.ts";
 import { existsSync, realLocation } from "../base/fs.ts";
 import { contains } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
-import { isPathFact, pathOf } from "../cache/snapshot.ts";
+import { type Checked, diffsOf } from "../engine/check.ts";
+import { Context, type RunOptions } from "../engine/parts.ts";
+import { run } from "../engine/run.ts";
+import { isPathFact, pathOf } from "../facts/snapshot.ts";
 import { Ownership } from "../output/ownership.ts";
-import { type Checked, diffsOf } from "./check.ts";
-import { Context, type RunOptions } from "./context.ts";
-import { changedOutputs, type Emit, type RunResult } from "./events.ts";
-import { Repository } from "./git.ts";
+import type { Checkout, Summary } from "../project/checkout.ts";
+import { changedOutputs, type Emit, type RunResult } from "../project/events.ts";
+import { explainFailure, type Session, withSession } from "../project/session.ts";
 import { IndexCopy } from "./index-copy.ts";
-import { run } from "./run.ts";
-import { explainFailure, type Session, withSession } from "./session.ts";
-import type { Summary, Workspace } from "./workspace.ts";
+import { Repository } from "./repository.ts";
 
 /** How often ignored outputs are put into the copy for the jobs that wait for them. */
 const MAX_ROUNDS = 20;
@@ -24,28 +24,28 @@ export class StagedCheck {
 
   /** `gitEnv` has the variables that git gave the hook, which say which index is being committed. */
   constructor(
-    private readonly workspace: Workspace,
+    private readonly checkout: Checkout,
     private readonly options: RunOptions,
     gitEnv: Environment,
   ) {
-    this.repository = new Repository(workspace.paths.root, gitEnv);
+    this.repository = new Repository(checkout.paths.root, gitEnv);
     this.unstaged = this.repository.unstaged();
   }
 
   quickCheck(): Summary | undefined {
-    const summary = this.workspace.quickCheck(this.options.selectors);
+    const summary = this.checkout.quickCheck(this.options.selectors);
     return summary && !this.seesUnstaged() ? summary : undefined;
   }
 
   /** Undefined if the commit has no config. */
   run(emit: Emit): Promise<Checked | undefined> {
-    return withSession(this.workspace, emit, async (session) => (await this.inPlace(session)) ?? this.inCopy(session));
+    return withSession(this.checkout, emit, async (session) => (await this.inPlace(session)) ?? this.inCopy(session));
   }
 
   /** Outputs that codegen removed, and that are still in the index. */
   private removedButStaged(): string[] {
     if (![...this.unstaged.values()].includes("D")) return [];
-    const { state, paths } = this.workspace;
+    const { state, paths } = this.checkout;
     return [...new Ownership(state).removed.keys()].filter(
       (key) => this.unstaged.get(this.fromTop(this.repository.top, paths.absolute(key))) === "D",
     );
@@ -58,7 +58,7 @@ export class StagedCheck {
   /** Whether some fact of the working tree may not hold for the index. */
   private seesUnstaged(): boolean {
     if (this.unstaged.size === 0) return false;
-    const { snapshot, paths } = this.workspace;
+    const { snapshot, paths } = this.checkout;
     const { top } = this.repository;
     const differing = new Set<string>();
     const listings = new Map<string, string>();
@@ -124,18 +124,18 @@ export class StagedCheck {
   }
 
   private async inCopy(session: Session): Promise<Checked | undefined> {
-    const copy = new IndexCopy(this.workspace, this.repository, this.unstaged);
+    const copy = new IndexCopy(this.checkout, this.repository, this.unstaged);
     try {
       for (let round = 1; ; round++) {
-        const workspace = copy.workspace();
-        if (!workspace) return undefined;
+        const checkout = copy.checkout();
+        if (!checkout) return undefined;
         const judge = async (): Promise<[Context, RunResult]> => {
-          const context = await Context.open({ ...session, workspace }, this.options);
+          const context = await Context.open({ ...session, checkout }, this.options);
           const { files, removed } = context.ownership;
           for (const key of this.removedButStaged()) files.set(key, removed.get(key) ?? { job: "", digest: "" });
           return [context, await run(context)];
         };
-        const [context, result] = await judge().catch((cause) => explainFailure(workspace, this.withAdvice(cause)));
+        const [context, result] = await judge().catch((cause) => explainFailure(checkout, this.withAdvice(cause)));
         const uncommitted = this.uncommitted(context, copy.top, result);
         if (round === MAX_ROUNDS || !this.supply(copy, context, result, uncommitted))
           return this.conclude(context, result, uncommitted);

@@ -3,13 +3,13 @@ import { digestJson } from "../base/digest.ts";
 import { attempt } from "../base/fs.ts";
 import { LOCAL_CONFIG } from "../base/paths.ts";
 import type { Graphs } from "../bundle/graph.ts";
-import { allHold, type Observation } from "../cache/observation.ts";
-import { MISSING } from "../cache/snapshot.ts";
 import type { Project } from "../config/project.ts";
 import { redactor } from "../config/properties.ts";
 import type { Packed } from "../config/value.ts";
+import { allHold, type Observation } from "../facts/observation.ts";
+import { MISSING } from "../facts/snapshot.ts";
+import type { Checkout } from "./checkout.ts";
 import type { Session } from "./session.ts";
-import type { Workspace } from "./workspace.ts";
 
 export interface Plan {
   project: Project;
@@ -28,18 +28,18 @@ interface StoredPlan extends Pick<Plan, "configSeen" | "pluginsSeen"> {
 }
 
 /** Merges the config's properties with those from outside it. */
-export async function setProperties(workspace: Workspace, own: Record<string, Packed>): Promise<void> {
-  const { snapshot, paths, given } = workspace;
+export async function setProperties(checkout: Checkout, own: Record<string, Packed>): Promise<void> {
+  const { snapshot, paths, given } = checkout;
   const hasLocal = snapshot.fact("file", LOCAL_CONFIG) !== MISSING;
   const local = hasLocal ? await (await import("../config/files.ts")).readLocalProperties(paths) : {};
   const outside = [...Object.entries(local), ...given];
   snapshot.properties = new Map([...Object.entries(own), ...outside]);
-  workspace.outside = new Set(outside.map(([name]) => name));
-  workspace.redact = redactor(outside.map(([, value]) => value));
+  checkout.outside = new Set(outside.map(([name]) => name));
+  checkout.redact = redactor(outside.map(([, value]) => value));
 }
 
 /** A plugin may have put a property or a variable into its tasks, in any form. So they are the key to the stored plan. */
-function sealingKey({ snapshot }: Workspace, seen: Observation[]): string | undefined {
+function sealingKey({ snapshot }: Checkout, seen: Observation[]): string | undefined {
   const values = seen.flatMap(([kind, name]) => {
     if (kind === "property") return [snapshot.properties.get(name) ?? null];
     return kind === "env" ? [snapshot.env[name] ?? null] : [];
@@ -76,21 +76,21 @@ async function unseal(text: string, key: string): Promise<Project | undefined> {
   );
 }
 
-async function readPlan(workspace: Workspace): Promise<Plan | undefined> {
-  const { snapshot, state, paths, scratch } = workspace;
+async function readPlan(checkout: Checkout): Promise<Plan | undefined> {
+  const { snapshot, state, paths, scratch } = checkout;
   const stored = state.readCached<StoredPlan>("plan");
   if (stored?.root !== (scratch?.original.paths ?? paths).root || !allHold(snapshot, stored.configSeen))
     return undefined;
-  await setProperties(workspace, stored.properties);
+  await setProperties(checkout, stored.properties);
   if (!allHold(snapshot, stored.pluginsSeen)) return undefined;
-  const key = sealingKey(workspace, stored.pluginsSeen);
+  const key = sealingKey(checkout, stored.pluginsSeen);
   const project = typeof stored.project === "string" ? key && (await unseal(stored.project, key)) : stored.project;
   return project ? { ...stored, project, volatile: false } : undefined;
 }
 
-async function writePlan(workspace: Workspace, { project, configSeen, pluginsSeen }: Plan): Promise<void> {
-  const key = sealingKey(workspace, pluginsSeen);
-  const { root } = workspace.paths;
+async function writePlan(checkout: Checkout, { project, configSeen, pluginsSeen }: Plan): Promise<void> {
+  const key = sealingKey(checkout, pluginsSeen);
+  const { root } = checkout.paths;
   const stored: StoredPlan = {
     root,
     configSeen,
@@ -98,16 +98,16 @@ async function writePlan(workspace: Workspace, { project, configSeen, pluginsSee
     properties: project.properties,
     project: key ? await seal(project, key) : project,
   };
-  attempt(() => workspace.state.writeCached("plan", stored));
+  attempt(() => checkout.state.writeCached("plan", stored));
 }
 
 export async function loadPlan(session: Session, graphs: Graphs): Promise<Plan> {
-  const { workspace } = session;
-  let plan = await readPlan(workspace);
+  const { checkout } = session;
+  let plan = await readPlan(checkout);
   if (!plan) {
     plan = await (await import("./configure.ts")).configure(session, graphs);
-    if (!plan.volatile && !workspace.scratch) await writePlan(workspace, plan);
+    if (!plan.volatile && !checkout.scratch) await writePlan(checkout, plan);
   }
-  workspace.configFiles = plan.project.files;
+  checkout.configFiles = plan.project.files;
   return plan;
 }

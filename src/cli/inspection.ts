@@ -1,6 +1,6 @@
 // For the commands that look at a project without running its jobs.
-import { Context, type RunOptions } from "../engine/context.ts";
-import { withSession } from "../engine/session.ts";
+import { Context, type RunOptions } from "../engine/parts.ts";
+import { withSession } from "../project/session.ts";
 import type { Invocation } from "./invocation.ts";
 import { Reporter } from "./reporter.ts";
 
@@ -9,11 +9,11 @@ export function withContext<T>(
   work: (context: Context) => T | Promise<T>,
   options: Partial<RunOptions> = {},
 ): Promise<T> {
-  const workspace = invocation.workspace();
-  const reporter = new Reporter(invocation, workspace, false);
+  const checkout = invocation.checkout();
+  const reporter = new Reporter(invocation, checkout, false);
   invocation.trapSignals();
   return withSession(
-    workspace,
+    checkout,
     (event) => event.kind !== "landed" && reporter.emit(event),
     async (session) => work(await Context.open(session, { ...invocation.options("assess"), ...options })),
   );

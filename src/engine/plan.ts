@@ -3,13 +3,13 @@ import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
 import { reachable } from "../base/graph.ts";
 import { MAX_JOBS, tooManyJobs } from "../base/limits.ts";
 import { child, contains } from "../base/paths.ts";
-import type { Snapshot } from "../cache/snapshot.ts";
 import { originOf, type Task } from "../config/project.ts";
+import type { Snapshot } from "../facts/snapshot.ts";
 import type { Owner } from "../output/ownership.ts";
 import { Claims, checkExclusive } from "../plan/claims.ts";
 import { type Expansion, expandTask, type Job } from "../plan/jobs.ts";
 import { isWanted, matchesId, type Selection, select, taskOfId, unknownSelector } from "../plan/select.ts";
-import type { Context } from "./context.ts";
+import type { Context } from "./parts.ts";
 
 /** Every file and link below a folder. */
 export function filesBelow(snapshot: Snapshot, folder: string): string[] {

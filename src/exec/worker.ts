@@ -1,13 +1,14 @@
 // A worker, as the run that started it sees it.
+
 import type { Subprocess } from "bun";
 import { onInterrupt } from "../base/cleanup.ts";
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { attempt, closeSync } from "../base/fs.ts";
 import type { Paths } from "../base/paths.ts";
-import { ACTIVE_VARIABLE } from "../cache/environment.ts";
-import type { Sets } from "../cache/observation.ts";
+import type { Environment } from "../base/variables.ts";
 import type { StateFolder } from "../cache/state-file.ts";
-import type { Environment } from "../config/properties.ts";
+import { ACTIVE_VARIABLE } from "../facts/environment.ts";
+import type { Sets } from "../facts/observation.ts";
 import { openLog, takeLog, trimLog } from "./log.ts";
 import { failedResult, type Message, type Request, type Result, SAVED_VARIABLES, WORKER_ARGUMENT } from "./protocol.ts";
 

@@ -1,6 +1,6 @@
 // Reads package.json and tsconfig.json files, and lists the targets of their maps.
 import { attempt, readFileSync } from "../base/fs.ts";
-import type { Snapshot } from "../cache/snapshot.ts";
+import type { Snapshot } from "./snapshot.ts";
 
 /** Users write these files, so a field may hold anything. */
 export type Fields = Record<string, unknown>;

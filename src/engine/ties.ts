@@ -5,10 +5,10 @@ import type { Change } from "../cache/changes.ts";
 import { GLOBAL_STATE, type Group, groupToken } from "../cache/groups.ts";
 import { type JobRecord, observationsOf } from "../cache/record.ts";
 import type { Job } from "../plan/jobs.ts";
-import type { Context } from "./context.ts";
+import { makeOutcome, type Outcome } from "../project/events.ts";
 import { Decider, groupsOf, knownState, type Slot } from "./decide.ts";
-import { makeOutcome, type Outcome } from "./events.ts";
 import { blame, type Execution, Executor } from "./execute.ts";
+import type { Context } from "./parts.ts";
 
 class Instance {
   private readonly executor: Executor;

@@ -1,10 +1,12 @@
 // What the world looks like to one run. Every question about files and the environment goes through here, is asked of
 // the system once, and is remembered as a fact. While all the facts of a run hold, the next has nothing to do.
+
 import type { Dirent, Stats } from "node:fs";
 import { digest, digestFile, digestJson } from "../base/digest.ts";
 import { attempt, lstatSync, readdirSync, readlinkSync, realpathSync, statSync } from "../base/fs.ts";
 import { byCodePoint, type Paths, STATE_FOLDER } from "../base/paths.ts";
-import type { Environment, Properties } from "../config/properties.ts";
+import type { Environment } from "../base/variables.ts";
+import type { Properties } from "../config/properties.ts";
 import { digestOfSystem, digestOfVariable, digestOfVariables } from "./environment.ts";
 
 export type PathFact = "kind" | "file" | "output" | "entries" | "named" | "real" | "link" | "mtime" | "mode";

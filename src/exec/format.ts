@@ -1,17 +1,18 @@
 // Passes an output through the entry's `format` command.
+
 import { posix } from "node:path";
 import { onInterrupt } from "../base/cleanup.ts";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { digestFile } from "../base/digest.ts";
 import { chmodSync, closeSync, openSync, readFileSync, statSync, writeFileSync } from "../base/fs.ts";
 import { parent } from "../base/paths.ts";
-import { findProgram, programName } from "../cache/lookup.ts";
-import type { Observer } from "../cache/observation.ts";
+import type { Environment } from "../base/variables.ts";
 import type { StateFolder } from "../cache/state-file.ts";
-import type { Environment } from "../config/properties.ts";
-import { takeLog } from "../worker/log.ts";
-import { afterSeconds, killGroup } from "../worker/process.ts";
-import type { StagedOutput } from "../worker/protocol.ts";
+import { findProgram, programName } from "../facts/lookup.ts";
+import type { Observer } from "../facts/observation.ts";
+import { takeLog } from "./log.ts";
+import type { StagedOutput } from "./protocol.ts";
+import { afterSeconds, killGroup } from "./worker.ts";
 
 const RUNNERS = /^(?:npx|bunx|pnpx|pnpm|yarn|node|bun|deno|python[\d.]*|uvx?|env|sh|bash|go|cargo)$/;
 

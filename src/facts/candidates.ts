@@ -1,10 +1,10 @@
 // Observes every file that an import could mean, for the bundle and for imports at run time alike.
 // Only esbuild or Bun says which one it does mean. Nothing here ranks them, so nothing here can rank them differently.
 import { child, inPackage, isRelative, packageName, packageOf, parent } from "../base/paths.ts";
-import { moduleCandidates, packageFolders } from "../cache/lookup.ts";
-import type { Observer } from "../cache/observation.ts";
-import { MISSING } from "../cache/snapshot.ts";
+import { moduleCandidates, packageFolders } from "./lookup.ts";
 import { exportedAs, readFields, stringsIn, targetsIn } from "./manifest.ts";
+import type { Observer } from "./observation.ts";
+import { MISSING } from "./snapshot.ts";
 import { Settings } from "./tsconfig.ts";
 
 export class Candidates {
