@@ -17,7 +17,7 @@ const SABOTAGE = [
   ["variables", "worker/dependencies.ts", "settleVariables(scope, this.tracing.variables);"],
   ["loaded packages", "worker/trace/modules.ts", 'node.fresh.see("file", key);'],
   ["what packages remember", "worker/dependencies.ts", "this.memory.remember(closure.nodes, scope, isSubject);"],
-  ["changes to shared state", "worker/state.ts", "this.found.add(module);\n          changed = true;"],
+  ["changes to shared state", "worker/module-watch.ts", "this.found.add(module);\n          changed = true;"],
 ];
 
 /** @type {(steps: number, seed: number) => Promise<boolean>} */

@@ -1,5 +1,7 @@
 // Content digests: SHA-512/256 cut to 128 bits, which is also the key length that Gradle's cache servers expect.
+
 import { readChunks } from "./fs.ts";
+import type { AbsolutePath } from "./paths.ts";
 
 const LENGTH = 32;
 
@@ -20,7 +22,7 @@ export function finishDigest(hasher: Bun.SHA512_256): string {
 }
 
 /** The digest of a file, each chunk of which may first be looked at or replaced. */
-export function digestFile(path: string, map?: (bytes: Buffer) => Uint8Array): string {
+export function digestFile(path: AbsolutePath, map?: (bytes: Buffer) => Uint8Array): string {
   const hasher = startDigest();
   readChunks(path, (bytes) => hasher.update(map ? map(bytes) : bytes));
   return finishDigest(hasher);

@@ -1,4 +1,5 @@
 import { basename, dirname, join } from "node:path";
+import type { AbsolutePath } from "./paths.ts";
 
 // The file system as the tool itself uses it. `import "node:fs"` would load every stream class at start-up and freeze
 // the module's named exports before the worker can trace them; these are also the untraced originals.
@@ -11,7 +12,6 @@ export const {
   existsSync,
   fstatSync,
   ftruncateSync,
-  linkSync,
   lstatSync,
   mkdirSync,
   mkdtempSync,
@@ -50,12 +50,12 @@ export function attempt<T>(call: () => T): T | undefined {
 }
 
 /** The real path, also of a file that does not exist yet. */
-export function realLocation(path: string): string {
+export function realLocation(path: AbsolutePath): AbsolutePath {
   const real = attempt(() => realpathSync(path));
   return real ?? (dirname(path) === path ? path : join(realLocation(dirname(path)), basename(path)));
 }
 
-export function removeTree(path: string): void {
+export function removeTree(path: AbsolutePath): void {
   rmSync(path, { recursive: true, force: true });
 }
 
@@ -75,7 +75,7 @@ const CHUNK_BYTES = 1 << 20;
 let chunk: Buffer | undefined;
 
 /** Visits a file of any size in constant memory. A chunk is valid only during its visit. */
-export function readChunks(path: string, visit: (bytes: Buffer) => void): void {
+export function readChunks(path: AbsolutePath, visit: (bytes: Buffer) => void): void {
   chunk ??= Buffer.allocUnsafe(CHUNK_BYTES);
   const fd = openSync(path, "r");
   try {

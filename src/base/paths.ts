@@ -1,24 +1,30 @@
-// A key names a file from the root, with forward slashes, so that records survive a move of the project.
+// The two ways to name a file, and the conversions between them.
 import { isAbsolute, posix, relative, resolve, sep } from "node:path";
+
+/** A path from the root, with forward slashes, so that records survive a move of the project. */
+export type Key = string & { readonly __path?: "key" };
+
+/** A path as the system takes it. The compiler refuses one where a key is wanted, and the other way round. */
+export type AbsolutePath = string & { readonly __path?: "absolute" };
 
 export const STATE_FOLDER = ".codegen";
 export const LOCAL_CONFIG = "codegen.local.toml";
 
 /** A real folder that is reached through a link in the project, and the key of that link. */
-export type Alias = [real: string, key: string];
+export type Alias = [real: AbsolutePath, key: Key];
 
 export class Paths {
   private readonly prefix: string;
 
   constructor(
-    readonly root: string,
+    readonly root: AbsolutePath,
     readonly aliases: Alias[] = [],
   ) {
     this.prefix = root.endsWith(sep) ? root : root + sep;
   }
 
   /** The key of a normalized absolute path. */
-  key(path: string): string {
+  key(path: AbsolutePath): Key {
     for (const [real, key] of this.aliases) {
       if (path === real || path.startsWith(real + sep)) return posix.normalize(key + slashes(path.slice(real.length)));
     }
@@ -26,17 +32,17 @@ export class Paths {
   }
 
   /** The key of a path as a user wrote it: absolute, or from the folder `from`, which is written likewise. */
-  resolve(from: string, path: string): string {
+  resolve(from: string, path: string): Key {
     if (PLAIN.test(path) && (from === "." || PLAIN.test(from))) return child(from, path);
     return this.key(resolve(this.root, from, path));
   }
 
-  absolute(key: string): string {
+  absolute(key: Key): AbsolutePath {
     return sep === "/" && key !== "." && !key.startsWith("..") ? this.prefix + key : resolve(this.root, key);
   }
 
   /** A folder and all those above it, up to the top of the file system. */
-  *ancestors(folder: string): Generator<string> {
+  *ancestors(folder: Key): Generator<Key> {
     for (let path = this.absolute(folder); ; path = resolve(path, "..")) {
       yield this.key(path);
       if (resolve(path, "..") === path) return;
@@ -50,22 +56,29 @@ function slashes(path: string): string {
   return sep === "/" ? path : path.replaceAll(sep, "/");
 }
 
-export function child(folder: string, name: string): string {
+export function child(folder: Key, name: string): Key {
   return folder === "." ? name : `${folder}/${name}`;
 }
 
-export const parent: (key: string) => string = posix.dirname;
+export const parent: (key: Key) => Key = posix.dirname;
 
-export function isOutside(key: string): boolean {
+export function isOutside(key: Key): boolean {
   return key === ".." || key.startsWith("../") || isAbsolute(key);
 }
 
-export function isRootOrAbove(key: string): boolean {
+export function isRootOrAbove(key: Key): boolean {
   return /^(?:\.|\.\.(?:\/\.\.)*)$/.test(key);
 }
 
-/** Whether `path` is `folder` or lies below it. Both are absolute. */
-export function contains(folder: string, path: string): boolean {
+/** The folders that hold a file, the nearest first, short of the root and those above it. */
+export function foldersOf(key: Key): Key[] {
+  const folders: Key[] = [];
+  for (let folder = parent(key); !/^[./]+$/.test(folder); folder = parent(folder)) folders.push(folder);
+  return folders;
+}
+
+/** Whether `path` is `folder` or lies below it. */
+export function contains(folder: AbsolutePath, path: AbsolutePath): boolean {
   return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
 }
 
@@ -84,7 +97,7 @@ export function inPackage(path: string): boolean {
 }
 
 /** The folder of the installed package that holds a file. */
-export function packageOf(key: string): string | undefined {
+export function packageOf(key: Key): Key | undefined {
   return /^(?:.*\/)?node_modules\/(?:@[^/]+\/)?[^/]+/.exec(key)?.[0];
 }
 

@@ -1,6 +1,8 @@
 // Makes a module's top-level variables visible to the worker, which finds out whether jobs pass state through them
-// (worker/state.ts). What cannot be watched that way is taken to be state.
+// (worker/module-watch.ts). What cannot be watched that way is taken to be state.
+
 import type { AnyNode, FunctionExpression, VariableDeclarator } from "acorn";
+import type { Key } from "../base/paths.ts";
 import { isNameBlock, nameMark } from "./names.ts";
 import { asciiJson, evaluates, isFunction, namesIn, pathName } from "./syntax.ts";
 
@@ -12,7 +14,7 @@ export interface ModuleTraits {
   /** It has data that a job could change. */
   mutable: boolean;
   /** Its own key, or `GLOBAL_STATE`, if it may hold state that cannot be watched. */
-  state: string[];
+  stateful: string[];
 }
 
 export type Insert = (offset: number, text: string) => void;
@@ -68,7 +70,7 @@ function commonJsWrapper(statement: AnyNode | undefined): FunctionExpression | u
 }
 
 export function exposeBindings(
-  key: string,
+  key: Key,
   section: AnyNode[],
   names: ChunkNames,
   traits: ModuleTraits,
@@ -100,7 +102,7 @@ export function exposeBindings(
   for (const statement of statements) {
     const expression = statement.type === "ExpressionStatement" ? statement.expression : undefined;
     traits.active ||= looksAround(statement);
-    if (hidesState(statement)) traits.state.push(key);
+    if (hidesState(statement)) traits.stateful.push(key);
     if (statement.type === "VariableDeclaration") {
       for (const declarator of statement.declarations) declare(declarator, statement.end);
     } else if (statement.type === "FunctionDeclaration" && statement.id) functions.push(statement.id.name);

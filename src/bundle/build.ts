@@ -1,4 +1,5 @@
 // Bundles a graph: one chunk for each entry, with the modules that they share split off so that each exists once.
+
 import { basename, join, posix, resolve } from "node:path";
 import type { BuildFailure, BuildOptions, BuildResult, Message, Metafile, OutputFile } from "esbuild";
 import type { Diagnostic } from "../base/diagnostic.ts";
@@ -7,8 +8,9 @@ import { mkdirSync, removeTree, writeFileSync } from "../base/fs.ts";
 import { reachable } from "../base/graph.ts";
 import { byCodePoint, isRelative, type Paths, parent } from "../base/paths.ts";
 import { MODULE_EXTENSIONS } from "../facts/lookup.ts";
-import { matchesOf, type Observation, Observer } from "../facts/observation.ts";
+import { matchesOf, Observer } from "../facts/observation.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
+import type { Observation, Search } from "../facts/subject.ts";
 import type { ModuleId } from "../plan/locate.ts";
 import { loadEsbuild } from "./esbuild.ts";
 import type { BundledEntry, Graph, GraphRequest } from "./graph.ts";
@@ -138,9 +140,9 @@ class Builder {
         (item) => item.external && isRelative(item.path) && item.path.includes("*"),
       )) {
         const folder = parent(this.resolver.fileOf(importer));
-        const subject = `${folder}\0${path}\0dot`;
-        this.observer.see("glob", subject);
-        for (const match of matchesOf(this.observer.snapshot, "glob", subject)) {
+        const search: Search = { kind: "glob", path: folder, pattern: path, dot: true, hidden: [] };
+        this.observer.look(search);
+        for (const match of matchesOf(this.observer.snapshot, search)) {
           const key = bundled.has(match) ? match : this.observer.see("real", match);
           if (bundled.has(key)) this.resolver.importsOf(importer).set(`glob ./${posix.relative(folder, match)}`, key);
         }
@@ -203,7 +205,9 @@ class Builder {
     const tsconfigs = sources.map((key) => settings.tsconfigFor(parent(key)));
     const configs = new Set(tsconfigs.flatMap((config) => config.files));
     const routes = [...new Set(tsconfigs)].map((config) => config.route);
-    const files = [...sources, ...configs].map((key): Observation => ["file", key, this.observer.see("file", key)]);
+    const files = [...sources, ...configs].map(
+      (path): Observation => ({ kind: "file", path, digest: this.observer.see("file", path) }),
+    );
     const edges = sources.map((key) => [
       [...(imports.get(key) ?? [])].sort(),
       [...(builtins.get(key) ?? [])].sort(),
@@ -219,7 +223,7 @@ class Builder {
       modules: [...new Set([...modules, ...sources])],
       active: having("active"),
       mutable: having("mutable"),
-      state: [...new Set(modules.flatMap((key) => traits.get(key)?.state ?? []))],
+      stateful: [...new Set(modules.flatMap((key) => traits.get(key)?.stateful ?? []))],
       packages: all.filter((key) => !bundled.has(key)),
       files,
       warnings: sources.flatMap((key) => this.resolver.warnings.get(key) ?? []),

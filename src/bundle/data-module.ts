@@ -1,5 +1,7 @@
 // A parsed data file as a module for esbuild.
+
 import type { OnLoadResult } from "esbuild";
+import type { Key } from "../base/paths.ts";
 
 /** JSON where that can hold the value. Dates, big integers, NaN and YAML's collections need JavaScript. */
 export function dataModule(root: unknown): Required<Pick<OnLoadResult, "contents" | "loader">> {
@@ -15,7 +17,7 @@ export function dataModule(root: unknown): Required<Pick<OnLoadResult, "contents
     if (value instanceof Uint8Array) return beyondJson(`Buffer.from([${value.join()}])`);
     if (value instanceof Map || value instanceof Set)
       return beyondJson(`new ${value.constructor.name}(${sourceOf([...value])})`);
-    const keyOf = (key: string): string => (key === "__proto__" ? beyondJson('["__proto__"]') : JSON.stringify(key));
+    const keyOf = (key: Key): string => (key === "__proto__" ? beyondJson('["__proto__"]') : JSON.stringify(key));
     return `{${Object.entries(value).map(([key, item]) => `${keyOf(key)}:${sourceOf(item)}`)}}`;
   }
   function sourceOf(value: unknown): string {

@@ -1,6 +1,8 @@
 // Rewrites a chunk so that each module in it keeps its own location, and shows its variables to the worker.
 // No edit moves a line, so the source map stays true.
+
 import { type AnyNode, type Comment, type Pattern, parse, type TaggedTemplateExpression } from "acorn";
+import type { Key } from "../base/paths.ts";
 import { GLOBAL_STATE } from "../cache/groups.ts";
 import { type ChunkNames, exposeBindings, type ModuleTraits } from "./bindings.ts";
 import { dropNeedlessMark, type Edit } from "./names.ts";
@@ -10,7 +12,7 @@ const LOCATIONS: Record<string, string> = { __dirname: "dirname", __filename: "f
 const NOT_ASCII = /[^\0-\x7f]/;
 
 /** esbuild heads each module's statements with its path, in a comment. */
-function sectionsOf(body: AnyNode[], comments: Comment[], keys: Map<string, string>): [key: string, AnyNode[]][] {
+function sectionsOf(body: AnyNode[], comments: Comment[], keys: Map<string, string>): [key: Key, AnyNode[]][] {
   const sections: [string, AnyNode[]][] = [];
   let next = 0;
   for (const statement of body) {
@@ -90,12 +92,12 @@ export function instrument(code: string, keys: Map<string, string>, traits: Map<
   const names = namesOf(program);
   const edits: Edit[] = [];
   for (const [key, statements] of sectionsOf(program.body, comments, keys)) {
-    const own = traits.get(key) ?? { active: false, mutable: false, computesImports: false, state: [] };
+    const own = traits.get(key) ?? { active: false, mutable: false, computesImports: false, stateful: [] };
     traits.set(key, own);
     const meta = `__codegen.meta(${asciiJson(key)})`;
     const visit = (node: AnyNode, parent?: AnyNode): void => {
       const { start, end } = node;
-      if (changesGlobal(node, parent, names.declared)) own.state.push(GLOBAL_STATE);
+      if (changesGlobal(node, parent, names.declared)) own.stateful.push(GLOBAL_STATE);
       edits.push(...dropNeedlessMark(code, node, parent));
       own.computesImports ||= isComputedImport(node);
       const glob = node.type === "CallExpression" ? /^glob(Import|Require)_/.exec(pathName(node.callee)) : undefined;

@@ -1,9 +1,11 @@
 // The esbuild plugin: searches the classpath, keeps installed packages external, and observes all that decides an import.
+
 import { extname, isAbsolute } from "node:path";
 import type { Loader, OnLoadResult, OnResolveArgs, OnResolveResult, Plugin, PluginBuild, ResolveResult } from "esbuild";
 import { Failure } from "../base/diagnostic.ts";
 import { digest } from "../base/digest.ts";
 import { attempt, readFileSync } from "../base/fs.ts";
+import type { Key } from "../base/paths.ts";
 import { child, inPackage, isRelative, packageName, packageOf, parent } from "../base/paths.ts";
 import { IMPORTED_DATA, parserFor } from "../config/data.ts";
 import { decodeText } from "../config/text.ts";
@@ -11,6 +13,8 @@ import { Candidates } from "../facts/candidates.ts";
 import { moduleCandidates } from "../facts/lookup.ts";
 import type { Observer } from "../facts/observation.ts";
 import type { Settings } from "../facts/tsconfig.ts";
+import type { ModuleId } from "../plan/locate.ts";
+import { partsOfModule } from "../plan/locate.ts";
 import { dataModule } from "./data-module.ts";
 import type { GraphRequest } from "./graph.ts";
 
@@ -42,7 +46,7 @@ function readingsOf(path: string): [specifier: string, suffix: string][] {
 }
 
 interface Found {
-  key: string;
+  key: Key;
   /** The `?query` or `#hash` that was no part of the file's name. */
   suffix?: string;
   /** `imports` in package.json led to a built-in module, and `key` is its name. */
@@ -92,7 +96,7 @@ export class Resolver {
 
   /** What esbuild is given as the entry point, and names it by in its metafile. */
   entryPoint(entry: string): string {
-    const wrapped = entry.includes("\0") || inPackage(entry);
+    const wrapped = partsOfModule(entry).specifier !== undefined || inPackage(entry);
     return wrapped ? `${WRAPPER}:${this.request.entries.indexOf(entry)}` : this.observer.snapshot.paths.absolute(entry);
   }
 
@@ -106,7 +110,7 @@ export class Resolver {
     build.onLoad({ filter: /(?:)/, namespace: "file" }, ({ path, with: attributes }) => this.onLoad(path, attributes));
     build.onLoad({ filter: /(?:)/, namespace: TYPES_ONLY }, () => ({ contents: "module.exports = {};" }));
     build.onLoad({ filter: /(?:)/, namespace: WRAPPER }, ({ path }) => {
-      const [from = ".", specifier] = (this.request.entries[Number(path)] as string).split("\0");
+      const { path: from, specifier } = partsOfModule(this.request.entries[Number(path)] as ModuleId);
       const target = JSON.stringify(specifier ?? paths.absolute(from));
       return { contents: `export * as wrapped from ${target};`, resolveDir: paths.absolute(specifier ? from : ".") };
     });
@@ -128,7 +132,7 @@ export class Resolver {
     const bytes = loader && attempt(() => readFileSync(path));
     if (!bytes) return undefined;
     // The digest is of the very bytes that are bundled, even if the file is being saved right now.
-    observer.add(["file", key, digest(bytes)]);
+    observer.add({ kind: "file", path: key, digest: digest(bytes) });
     try {
       if (parse) {
         const { value, warnings } = parse(decodeText(bytes, key), key);
@@ -200,7 +204,7 @@ export class Resolver {
     const name = packageName(plain);
     const askForPackage = async (from: string): Promise<Found | undefined> => {
       // The package is observed first, so that the next run notices an install that happens while esbuild looks.
-      const home = observer.see("package", `${from}\0${name}`);
+      const home = observer.look({ kind: "package", path: from, name });
       const index = plain === name ? this.indexOf(home) : undefined;
       observer.see("file", `${home}/package.json`);
       const found = await ask(from);

@@ -1,24 +1,28 @@
 // Is a record still true, and if not, why? `generate`, `check` and `explain` all ask here.
+
 import { resolve } from "node:path";
-import { inPackage, isOutside } from "../base/paths.ts";
-import { digestOf, type Observation, type Sets } from "../facts/observation.ts";
-import { MISSING, pathOf, type Snapshot } from "../facts/snapshot.ts";
-import { type Identity, type JobRecord, observationsOf, type Trace } from "./record.ts";
+import { inPackage, isOutside, isRootOrAbove } from "../base/paths.ts";
+import { digestOf } from "../facts/observation.ts";
+import type { Sets, Trace } from "../facts/sets.ts";
+import { observationsOf } from "../facts/sets.ts";
+import { MISSING, type Snapshot } from "../facts/snapshot.ts";
+import type { Observation } from "../facts/subject.ts";
+import type { Identity, JobRecord } from "./record.ts";
 
 export type Change =
   | { kind: "new" | "forced" | "tool" | "entry" | "imports" | "damaged" | "ordered" }
   | { kind: "always"; why: string }
   | { kind: "observed"; observation: Observation; now: string }
   | { kind: "output"; path: string; missing: boolean }
-  | { kind: "group"; module: string };
+  | { kind: "group"; tie: string };
 
 const MAX_CHANGES = 20;
 
 function changesAmong(snapshot: Snapshot, observations: Observation[]): Change[] {
   const changes: Change[] = [];
   for (const observation of observations) {
-    const now = digestOf(snapshot, observation[0], observation[1]);
-    if (now !== observation[2]) changes.push({ kind: "observed", observation, now });
+    const now = digestOf(snapshot, observation);
+    if (now !== observation.digest) changes.push({ kind: "observed", observation, now });
   }
   return changes;
 }
@@ -52,10 +56,11 @@ export function observedChanges(snapshot: Snapshot, sets: Sets, trace: Trace): C
 
 /** A path outside the root may have moved with the project or stayed where it was, so both places count. */
 function changesAtHome(snapshot: Snapshot, sets: Sets, record: JobRecord, home: string): Change[] {
-  const there = observationsOf(record, sets).flatMap(([kind, subject, seen]): Observation[] => {
-    const key = pathOf(subject);
-    if (!["file", "kind", "list"].includes(kind) || !isOutside(key) || inPackage(key) || /^[./]+$/.test(key)) return [];
-    return [[kind, snapshot.paths.key(resolve(home, key)) + subject.slice(key.length), seen]];
+  const there = observationsOf(record, sets).flatMap((observation): Observation[] => {
+    if (observation.kind !== "file" && observation.kind !== "kind" && observation.kind !== "list") return [];
+    const { path } = observation;
+    if (!isOutside(path) || inPackage(path) || isRootOrAbove(path)) return [];
+    return [{ ...observation, path: snapshot.paths.key(resolve(home, path)) }];
   });
   return changesAmong(snapshot, there).filter((change) => change.kind === "observed" && change.now !== MISSING);
 }
@@ -67,7 +72,7 @@ export function findChanges(snapshot: Snapshot, sets: Sets, record: JobRecord | 
   const changes = observedChanges(snapshot, sets, record);
   const { home } = record;
   if (home !== undefined && home !== snapshot.paths.root) changes.push(...changesAtHome(snapshot, sets, record, home));
-  const byProperty = changes.some((change) => change.kind === "observed" && change.observation[0] === "property");
+  const byProperty = changes.some((change) => change.kind === "observed" && change.observation.kind === "property");
   if (record.entry !== now.entry && !byProperty) changes.unshift({ kind: "entry" });
   if (record.code !== now.code && changes.length === 0) changes.push({ kind: "imports" });
   if (record.always !== undefined) changes.push({ kind: "always", why: record.always });

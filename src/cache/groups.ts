@@ -7,13 +7,14 @@ export const GLOBAL_STATE = "globalThis";
 
 export interface Group<T> {
   members: T[];
-  state: string[];
+  /** The modules through which they can pass state. */
+  ties: string[];
 }
 
 /** The groups among `jobs`, each in the order given. A job that touches no state is in none. */
 export function findGroups<T>(jobs: T[], state: Set<string>, modulesOf: (job: T) => string[]): Group<T>[] {
   if (state.size === 0) return [];
-  if (state.has(GLOBAL_STATE)) return [{ members: jobs, state: [...state].sort() }];
+  if (state.has(GLOBAL_STATE)) return [{ members: jobs, ties: [...state].sort() }];
   const leader = new Map<string, string>();
   const find = (module: string): string => {
     let top = module;
@@ -34,7 +35,7 @@ export function findGroups<T>(jobs: T[], state: Set<string>, modulesOf: (job: T)
     group.members.push(job);
     for (const module of modules) group.state.add(module);
   });
-  return [...groups.values()].map(({ members, state: modules }) => ({ members, state: [...modules].sort() }));
+  return [...groups.values()].map(({ members, state: modules }) => ({ members, ties: [...modules].sort() }));
 }
 
 export function groupToken(records: JobRecord[]): string {

@@ -1,9 +1,14 @@
 // Takes what an entry's `ignore` names out of a trace.
+
+import type { Key } from "../base/paths.ts";
 import { isRootOrAbove } from "../base/paths.ts";
 import { ABOVE_ROOT, isIgnored } from "../facts/glob.ts";
-import { addSet, digestOf, type Observation, observe, type Sets } from "../facts/observation.ts";
-import { isPathFact, pathOf, Snapshot } from "../facts/snapshot.ts";
-import { setsOf, type Trace } from "./record.ts";
+import { allHold, observe } from "../facts/observation.ts";
+import type { Sets, Trace } from "../facts/sets.ts";
+import { addSet, setsOf } from "../facts/sets.ts";
+import { Snapshot } from "../facts/snapshot.ts";
+import type { Observation } from "../facts/subject.ts";
+import { isListing } from "../facts/subject.ts";
 
 /** These start from a folder, but are about what the config declares or the code imports. */
 const NEVER_IGNORED = new Set(["inputs", "package", "settings"]);
@@ -19,7 +24,7 @@ export class Ignore {
     private readonly patterns: string[],
   ) {}
 
-  has(key: string): boolean {
+  has(key: Key): boolean {
     if (!this.judged.has(key)) this.judged.set(key, isIgnored(this.snapshot.paths, this.patterns, key));
     return this.judged.get(key) as boolean;
   }
@@ -42,13 +47,12 @@ export class Ignore {
   }
 
   private keep(now: Snapshot, observation: Observation): Observation[] {
-    const [kind, subject, seen] = observation;
-    if (NEVER_IGNORED.has(kind) || !isPathFact(kind)) return [observation];
-    if (kind !== "list" && kind !== "glob") return this.has(subject) ? [] : [observation];
-    if (kind === "list" ? this.hasListing(pathOf(subject)) : this.has(pathOf(subject))) return [];
-    const globs = this.patterns.filter((pattern) => pattern !== ABOVE_ROOT);
+    const { kind, path } = observation;
+    if (NEVER_IGNORED.has(kind) || path === undefined) return [observation];
+    if (kind === "list" ? this.hasListing(path) : this.has(path)) return [];
+    const ignored = this.patterns.filter((pattern) => pattern !== ABOVE_ROOT);
     // A listing that has changed since cannot be worked out again, so it stays and the job reruns.
-    if (globs.length === 0 || digestOf(now, kind, subject) !== seen) return [observation];
-    return [observe(now, kind, subject + globs.map((pattern) => `\0/${pattern}`).join(""))];
+    if (!isListing(observation) || ignored.length === 0 || !allHold(now, [observation])) return [observation];
+    return [observe(now, { ...observation, ignored })];
   }
 }

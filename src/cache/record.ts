@@ -1,10 +1,17 @@
 // What is remembered of a job that ran.
-import { digest } from "../base/digest.ts";
-import { reachable } from "../base/graph.ts";
-import type { Observation, Sets } from "../facts/observation.ts";
 
-/** `mode` is "x" for an executable, "-" for another file and "l" for a link. A file generator does not set one. */
-export type Output = [key: string, digest: string, mode?: "x" | "-" | "l"];
+import { digest } from "../base/digest.ts";
+import type { Mode } from "../base/modes.ts";
+import type { Key } from "../base/paths.ts";
+import type { Trace } from "../facts/sets.ts";
+import type { Observation } from "../facts/subject.ts";
+
+export interface Output {
+  path: Key;
+  digest: string;
+  /** A file generator sets none, so the file keeps the mode that it has. */
+  mode?: Mode;
+}
 
 /** What is known of a job before it runs, as digests. */
 export interface Identity {
@@ -13,16 +20,10 @@ export interface Identity {
   code: string;
 }
 
-/** Anything that depends on what was observed. */
-export interface Trace {
-  seen: Observation[];
-  sets: string[];
-}
-
 /** Jobs that share state are valid only together. */
 export interface GroupMark {
   /** The modules that hold the state. */
-  state: string[];
+  ties: string[];
   /** The digest of the members' ids, in order. */
   members: string;
   /** The digest of what all the members saw and made in one run. */
@@ -50,14 +51,4 @@ export interface JobRecord extends Identity, Trace {
 
 export function keyOf({ tool, entry, code }: Identity): string {
   return digest(`${tool} ${entry} ${code}`);
-}
-
-export function setsOf(traces: Iterable<Trace>, sets: Sets): Set<string> {
-  const starts = new Set<string>();
-  for (const trace of traces) for (const id of trace.sets) starts.add(id);
-  return reachable(starts, (id) => sets.get(id)?.parents);
-}
-
-export function observationsOf(trace: Trace, sets: Sets): Observation[] {
-  return [...trace.seen, ...[...setsOf([trace], sets)].flatMap((id) => sets.get(id)?.items ?? [])];
 }

@@ -1,12 +1,16 @@
 // The current record of each job, and a history of earlier ones to restore from.
+
 import { appendFileSync, attempt, statSync } from "../base/fs.ts";
-import type { ObservationSet, Sets } from "../facts/observation.ts";
-import { type JobRecord, keyOf, setsOf } from "./record.ts";
+import type { ObservationSet, Sets } from "../facts/sets.ts";
+import { setsOf } from "../facts/sets.ts";
+import type { PackedRecord, PackedSet } from "./packing.ts";
+import { packRecord, packSet, unpackRecord, unpackSet } from "./packing.ts";
+import { type JobRecord, keyOf } from "./record.ts";
 import { fromLine, readText, type StateFolder, toLine } from "./state-file.ts";
 
 interface Stored {
-  jobs: [string, JobRecord][];
-  sets: [string, ObservationSet][];
+  jobs: [string, PackedRecord][];
+  sets: [string, PackedSet][];
   storeBytes?: number;
 }
 
@@ -19,6 +23,8 @@ export class Records {
   /** The size of the content store, if it is known. */
   storeBytes: number | undefined;
   private readonly jobs: Map<string, JobRecord>;
+  /** The stored form of each current record, so that only new ones need packing. */
+  private readonly packed: Map<string, PackedRecord>;
   private readonly retired: JobRecord[] = [];
   private readonly savedStoreBytes: number | undefined;
   private history: Map<string, string[]> | undefined;
@@ -26,8 +32,9 @@ export class Records {
 
   constructor(private readonly state: StateFolder) {
     const stored = fromLine<Stored>(readText(state.file("records")));
-    this.jobs = new Map(stored?.jobs);
-    this.sets = new Map(stored?.sets);
+    this.jobs = new Map(stored?.jobs.map(([id, record]) => [id, unpackRecord(record)]));
+    this.sets = new Map(stored?.sets.map(([id, set]) => [id, unpackSet(set)]));
+    this.packed = new Map(stored?.jobs);
     this.storeBytes = this.savedStoreBytes = stored?.storeBytes;
   }
 
@@ -46,6 +53,8 @@ export class Records {
     if (old) this.remember(old);
     if (record) this.jobs.set(id, record);
     else this.jobs.delete(id);
+    if (record) this.packed.set(id, packRecord(record));
+    else this.packed.delete(id);
     this.changed = true;
   }
 
@@ -56,14 +65,17 @@ export class Records {
   /** Earlier records with this key, the newest first. Their sets are loaded too. */
   earlier(key: string): JobRecord[] {
     const lines = this.historyLines().get(key) ?? [];
-    const found = lines.slice(-MAX_VARIANTS).flatMap((line) => fromLine<JobRecord>(line) ?? []);
+    const found = lines
+      .slice(-MAX_VARIANTS)
+      .flatMap((line) => fromLine<PackedRecord>(line) ?? [])
+      .map(unpackRecord);
     const records = found.filter((record) => keyOf(record) === key);
     const wanted = new Set(records.flatMap((record) => record.sets));
     for (const id of wanted) {
       if (this.sets.has(id)) continue;
-      const [storedId, set] = fromLine<[string, ObservationSet]>(this.historyLines().get(id)?.at(-1) ?? "") ?? [];
+      const [storedId, set] = fromLine<[string, PackedSet]>(this.historyLines().get(id)?.at(-1) ?? "") ?? [];
       if (!set || storedId !== id) continue;
-      this.sets.set(id, set);
+      this.sets.set(id, unpackSet(set));
       for (const parent of set.parents) wanted.add(parent);
     }
     return records.reverse();
@@ -74,9 +86,13 @@ export class Records {
     this.saveHistory();
     if (!current || (!this.changed && this.storeBytes === this.savedStoreBytes)) return;
     const sets = [...setsOf(this.jobs.values(), this.sets)]
-      .map((id) => [id, this.sets.get(id)])
-      .filter(([, set]) => set);
-    this.state.replace("records", toLine({ jobs: [...this.jobs], sets, storeBytes: this.storeBytes }));
+      .filter((id) => this.sets.has(id))
+      .map((id) => this.packedSet(id));
+    this.state.replace("records", toLine({ jobs: [...this.packed], sets, storeBytes: this.storeBytes }));
+  }
+
+  private packedSet(id: string): [string, PackedSet] {
+    return [id, packSet(this.sets.get(id) as ObservationSet)];
   }
 
   /** Each line starts with a key or a set's id, so that only the wanted lines are parsed. */
@@ -101,8 +117,8 @@ export class Records {
     }
     const isNew = (id: string): boolean => this.sets.has(id) && !fromLine(this.historyLines().get(id)?.at(-1) ?? "");
     const lines = [
-      ...[...setsOf(this.retired, this.sets)].filter(isNew).map((id) => id + toLine([id, this.sets.get(id)])),
-      ...this.retired.map((record) => keyOf(record) + toLine(record)),
+      ...[...setsOf(this.retired, this.sets)].filter(isNew).map((id) => id + toLine(this.packedSet(id))),
+      ...this.retired.map((record) => keyOf(record) + toLine(packRecord(record))),
     ];
     appendFileSync(path, `\n${lines.join("")}`);
     this.retired.length = 0;

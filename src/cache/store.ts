@@ -1,4 +1,5 @@
 // Outputs by content, so that they can be restored without running. A file's time says when it was last used.
+
 import { join } from "node:path";
 import { digestFile } from "../base/digest.ts";
 import {
@@ -11,6 +12,7 @@ import {
   unlinkSync,
   utimesSync,
 } from "../base/fs.ts";
+import type { Mode } from "../base/modes.ts";
 
 const COPY_IF_ABSENT = 1;
 const CLONE_IF_POSSIBLE = 2;
@@ -18,7 +20,7 @@ const CLONE_IF_POSSIBLE = 2;
 export class Store {
   private readonly intact = new Set<string>();
   /** This run's temporary files, by digest. They stand in for content that the store could not take. */
-  private readonly staged = new Map<string, { file: string; mode: string | undefined }[]>();
+  private readonly staged = new Map<string, { file: string; mode: Mode | undefined }[]>();
   private ready = false;
 
   /** `bytes` is the store's size, if it is known. */
@@ -34,9 +36,9 @@ export class Store {
   }
 
   /** Hands over a temporary file with this content and mode, if there is one. */
-  takeStaged(digest: string, mode: string | undefined): string | undefined {
+  takeStaged(digest: string, mode: Mode | undefined): string | undefined {
     const files = this.staged.get(digest) ?? [];
-    const at = mode === "l" ? -1 : files.findLastIndex((staged) => staged.mode === (mode ?? "-"));
+    const at = mode === "link" ? -1 : files.findLastIndex((staged) => staged.mode === (mode ?? "file"));
     // The last copy stays, unless the store has its own.
     return at < 0 || (files.length === 1 && !this.intact.has(digest)) ? undefined : files.splice(at, 1)[0]?.file;
   }
@@ -56,7 +58,7 @@ export class Store {
   }
 
   /** `mode` is that of the temporary `file`. A store that cannot take it only costs a rerun later, so this does not fail. */
-  add(digest: string, file: string, size: number, mode?: string): void {
+  add(digest: string, file: string, size: number, mode: Mode): void {
     if (!this.staged.has(digest)) this.staged.set(digest, []);
     this.staged.get(digest)?.push({ file, mode });
     if (size > this.maxSize || this.intact.has(digest)) return;

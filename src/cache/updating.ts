@@ -1,9 +1,10 @@
 // A job that reads its own output is updating it. What it leaves may hold work that cannot be made again.
-import type { Observation, Sets } from "../facts/observation.ts";
-import { MISSING } from "../facts/snapshot.ts";
-import { observationsOf, setsOf, type Trace } from "./record.ts";
 
-const READS = new Set(["file", "kind", "real", "link", "mode", "mtime"]);
+import type { Sets, Trace } from "../facts/sets.ts";
+import { observationsOf, setsOf } from "../facts/sets.ts";
+import { MISSING } from "../facts/snapshot.ts";
+import type { Observation } from "../facts/subject.ts";
+import { isAboutOnePath } from "../facts/subject.ts";
 
 export class OwnReads {
   private readonly indexed = new Set<string>();
@@ -25,8 +26,8 @@ export class OwnReads {
     const [made, all] = [new Set(outputs), new Set([...outputs, ...earlier])];
     const isAbout =
       (keys: Set<string>) =>
-      ([kind, key, value]: Observation): boolean =>
-        READS.has(kind) && (keys.has(key) || (key === folder && value === MISSING));
+      (read: Observation): boolean =>
+        isAboutOnePath(read) && (keys.has(read.path) || (read.path === folder && read.digest === MISSING));
     if (!seen.some(isAbout(all)) && !this.setsRead({ seen, sets }, all, isAbout(all))) return { seen, sets };
     const isStart = isAbout(made);
     return { seen: seen.filter((observation) => !isStart(observation)), sets, start: seen.filter(isStart) };
@@ -34,10 +35,10 @@ export class OwnReads {
 
   private setsRead(trace: Trace, outputs: Set<string>, isOwn: (observation: Observation) => boolean): boolean {
     const fresh = trace.sets.filter((id) => !this.indexed.has(id));
-    for (const id of fresh.length > 0 ? setsOf([{ seen: [], sets: fresh }], this.sets) : []) {
+    for (const id of fresh.length > 0 ? setsOf([{ sets: fresh }], this.sets) : []) {
       if (this.indexed.has(id)) continue;
       this.indexed.add(id);
-      for (const [kind, key] of this.sets.get(id)?.items ?? []) if (READS.has(kind)) this.inSets.add(key);
+      for (const read of this.sets.get(id)?.items ?? []) if (isAboutOnePath(read)) this.inSets.add(read.path);
     }
     return !outputs.isDisjointFrom(this.inSets) && observationsOf(trace, this.sets).some(isOwn);
   }

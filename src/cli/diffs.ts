@@ -1,5 +1,7 @@
 // Diffs for the terminal, and annotations for GitHub Actions.
+
 import { relative, sep } from "node:path";
+import type { Key } from "../base/paths.ts";
 import type { Checked } from "../engine/check.ts";
 import type { Checkout } from "../project/checkout.ts";
 import type { Invocation } from "./invocation.ts";
@@ -31,7 +33,7 @@ export function printDiffs(
   // Generated text must not be taken for commands to the runner.
   const token = crypto.randomUUID();
   if (lines.length > 0) stdout.painted([`::stop-commands::${token}`, ...lines, `::${token}::`]);
-  const inRepository = (key: string): string =>
+  const inRepository = (key: Key): string =>
     relative(env.GITHUB_WORKSPACE ?? caller, paths.absolute(key)).replaceAll(sep, "/");
   stdout.lines([
     ...diffs.map(({ path, line, change }) =>

@@ -1,5 +1,5 @@
 // One run of `generate`, with its report.
-import { Context } from "../engine/parts.ts";
+import { openParts } from "../engine/parts.ts";
 import { run } from "../engine/run.ts";
 import type { Workers } from "../exec/workers.ts";
 import type { Checkout } from "../project/checkout.ts";
@@ -19,7 +19,7 @@ export async function runAndReport(
   const work = withSession(
     checkout,
     reporter.emit,
-    async (session) => run(await Context.open(session, invocation.options("write"))),
+    async (session) => run(await openParts(session, invocation.options("write"))),
     workers,
   );
   const result = await work.finally(() => reporter.stop());

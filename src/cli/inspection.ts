@@ -1,12 +1,12 @@
 // For the commands that look at a project without running its jobs.
-import { Context, type RunOptions } from "../engine/parts.ts";
+import { openParts, type Parts, type RunOptions } from "../engine/parts.ts";
 import { withSession } from "../project/session.ts";
 import type { Invocation } from "./invocation.ts";
 import { Reporter } from "./reporter.ts";
 
-export function withContext<T>(
+export function inspect<T>(
   invocation: Invocation,
-  work: (context: Context) => T | Promise<T>,
+  work: (parts: Parts) => T | Promise<T>,
   options: Partial<RunOptions> = {},
 ): Promise<T> {
   const checkout = invocation.checkout();
@@ -15,6 +15,6 @@ export function withContext<T>(
   return withSession(
     checkout,
     (event) => event.kind !== "landed" && reporter.emit(event),
-    async (session) => work(await Context.open(session, { ...invocation.options("assess"), ...options })),
+    async (session) => work(await openParts(session, { ...invocation.options("assess"), ...options })),
   );
 }

@@ -2,7 +2,7 @@
 import { cleanUp } from "../base/cleanup.ts";
 import { EXIT } from "../base/diagnostic.ts";
 import { type Environment, withoutGitHook } from "../base/variables.ts";
-import type { Mode, RunOptions } from "../engine/parts.ts";
+import type { RunMode, RunOptions } from "../engine/parts.ts";
 import { Checkout, locateProject, type Summary } from "../project/checkout.ts";
 import type { Arguments } from "./arguments.ts";
 import { printDiagnostics } from "./diagnostics.ts";
@@ -41,7 +41,7 @@ export class Invocation {
     );
   }
 
-  options(mode: Mode): RunOptions {
+  options(mode: RunMode): RunOptions {
     return { mode, selectors: this.args.operands, force: this.has("force"), jobs: this.args.jobs };
   }
 

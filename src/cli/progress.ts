@@ -5,7 +5,7 @@ import { escapeControls, stderr } from "./terminal.ts";
 const REDRAW_MS = 120;
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 
-export class Progress {
+export class ProgressLine {
   private readonly running = new Set<string>();
   private total = 0;
   private done = 0;

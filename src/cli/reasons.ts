@@ -1,23 +1,27 @@
 // Changes and observations in words.
+
 import { isRootOrAbove } from "../base/paths.ts";
 import type { Change } from "../cache/changes.ts";
 import { GLOBAL_STATE } from "../cache/groups.ts";
-import { SELECT_ALL, UNSET } from "../facts/environment.ts";
-import type { Observation } from "../facts/observation.ts";
+import { globOfSelector, SELECT_ALL, UNSET } from "../facts/environment.ts";
 import { MARK } from "../facts/secrets.ts";
-import { MISSING, pathOf } from "../facts/snapshot.ts";
-import type { Outcome } from "../project/events.ts";
+import { MISSING } from "../facts/snapshot.ts";
+import type { Subject } from "../facts/subject.ts";
+import { labelOf, mapText } from "../facts/subject.ts";
+import type { Outcome } from "../project/outcome.ts";
 
 /** What an observation is about, as the subject of a sentence. */
-export function subjectOf([kind, subject]: Observation): string {
-  const [first = "", second = ""] = subject.replace(MARK, "{$2}").split("\0");
+export function describeSubject(stored: Subject): string {
+  const subject = mapText(stored, (text) => text.replace(MARK, "{$2}"));
+  const { kind } = subject;
+  const first = labelOf(subject);
   switch (kind) {
     case "list":
       return `the listing of ${first}`;
     case "glob":
-      return `the matches of ${first === "." ? "" : `${first}/`}${second}`;
+      return `the matches of ${first === "." ? "" : `${first}/`}${subject.pattern}`;
     case "inputs":
-      return `the matches of ${(JSON.parse(second) as string[]).join(", ")}`;
+      return `the matches of ${subject.patterns.join(", ")}`;
     case "real":
     case "link":
       return `the target of ${first}`;
@@ -28,7 +32,7 @@ export function subjectOf([kind, subject]: Observation): string {
       return `variable ${first}`;
     case "variables":
       if (first === SELECT_ALL) return "the environment";
-      return first.startsWith("glob:") ? `the variables ${first.slice("glob:".length)}` : "the variables that it names";
+      return globOfSelector(first) ? `the variables ${globOfSelector(first)}` : "the variables that it names";
     case "property":
     case "program":
     case "formatter":
@@ -36,9 +40,9 @@ export function subjectOf([kind, subject]: Observation): string {
     case "properties":
       return "the names of the properties";
     case "package":
-      return `package ${second}`;
+      return `package ${subject.name}`;
     case "settings":
-      return `the settings for ${second}`;
+      return `the settings for ${subject.name}`;
     case "system":
       return `the machine's ${first}`;
     case "root":
@@ -61,11 +65,11 @@ const FIXED = {
 export function describeChange(change: Change): string {
   switch (change.kind) {
     case "observed": {
-      const [kind, , before] = change.observation;
-      const subject = subjectOf(change.observation);
+      const { kind, path, digest: before } = change.observation;
+      const subject = describeSubject(change.observation);
       if (before === UNSET || change.now === UNSET)
         return `${subject} is ${before === UNSET ? "now set" : "no longer set"}`;
-      if (kind === "list" && subject.endsWith("..") && isRootOrAbove(pathOf(change.observation[1])))
+      if (kind === "list" && subject.endsWith("..") && isRootOrAbove(path))
         return `${subject} changed; if the folders above the root do not matter, add ignore = [".."]`;
       if (kind === "link" || kind === "list" || (before !== MISSING && change.now !== MISSING))
         return `${subject} changed`;
@@ -76,16 +80,16 @@ export function describeChange(change: Change): string {
     case "output":
       return `output ${change.path} ${change.missing ? "is missing" : "was changed"}`;
     case "group":
-      return change.module === GLOBAL_STATE
+      return change.tie === GLOBAL_STATE
         ? "it shares global state with other jobs"
-        : `it shares state with other jobs in ${change.module}`;
+        : `it shares state with other jobs in ${change.tie}`;
     default:
       return FIXED[change.kind];
   }
 }
 
-export function reasonsOf({ changes, blockedBy, status }: Outcome): string[] {
-  if (status === "blocked")
-    return [`it needs ${blockedBy}, which ${blockedBy?.includes(":") ? "did not finish" : "is out of date"}`];
-  return [...new Set(changes.map(describeChange))];
+export function reasonsOf(outcome: Outcome): string[] {
+  if (outcome.status !== "blocked") return [...new Set(outcome.changes.map(describeChange))];
+  const { blockedBy } = outcome;
+  return [`it needs ${blockedBy}, which ${blockedBy.includes(":") ? "did not finish" : "is out of date"}`];
 }

@@ -1,10 +1,13 @@
 // A run, as lines for people or as one JSON document.
+
 import { EXIT } from "../base/diagnostic.ts";
 import type { Checkout } from "../project/checkout.ts";
-import { changedOutputs, type Emit, type Outcome, type RunResult } from "../project/events.ts";
+import type { Emit, RunResult } from "../project/events.ts";
+import type { Outcome } from "../project/outcome.ts";
+import { changedFilesOf, changedOutputs, isFinished } from "../project/outcome.ts";
 import { diagnosticJson, printDiagnostics } from "./diagnostics.ts";
 import type { Invocation } from "./invocation.ts";
-import { Progress } from "./progress.ts";
+import { ProgressLine } from "./progress.ts";
 import { reasonsOf } from "./reasons.ts";
 import { count, duration, escapeControls, type Style, stderr, stdout } from "./terminal.ts";
 
@@ -28,7 +31,7 @@ export function exitCodeOf({ diagnostics }: RunResult, isOutOfDate: boolean): nu
 }
 
 export class Reporter {
-  private readonly progress = new Progress();
+  private readonly progress = new ProgressLine();
   private readonly started = performance.now();
 
   /** With `lands`, each job is reported as its outputs land. */
@@ -54,7 +57,7 @@ export class Reporter {
         ...(this.lands ? event.removed : []).map((path) => this.line("removed", path)),
       ]);
     }
-    for (const { id, log, status } of done) if (log && status === "ran") this.printLog(id, log);
+    for (const { id, attempt, status } of done) if (attempt?.log && status === "ran") this.printLog(id, attempt.log);
   };
 
   stop(): void {
@@ -68,12 +71,18 @@ export class Reporter {
     const unfinished = result.outcomes.filter(({ status }) => status === "failed" || status === "blocked");
     this.stop();
     if (!json && !quiet) stdout.painted(unfinished.flatMap((outcome) => this.linesFor(outcome)));
-    for (const { id, log } of unfinished) if (log) this.printLog(id, log);
+    for (const { id, attempt } of unfinished) if (attempt?.log) this.printLog(id, attempt.log);
     printDiagnostics(diagnostics);
     if (!json) return;
     const generators = result.outcomes.map((outcome) => {
-      const { id, status, ms, files } = outcome;
-      return { id, status, reasons: reasonsOf(outcome), ms, outputs: outcome.record ? files : [] };
+      const { id, status, attempt } = outcome;
+      return {
+        id,
+        status,
+        reasons: reasonsOf(outcome),
+        ms: attempt?.ms ?? 0,
+        outputs: isFinished(outcome) ? outcome.files : [],
+      };
     });
     stdout.json({ generators, removed: result.removed, diagnostics: diagnostics.map(diagnosticJson), ...extra });
   }
@@ -85,9 +94,9 @@ export class Reporter {
       this.invocation.sayUpToDate(result.outcomes.length);
       return;
     }
-    const restored = having("restored");
+    const restored = result.outcomes.filter((outcome) => outcome.status === "restored");
     const shared = restored.filter(({ fromShared }) => fromShared).length;
-    const saved = `${shared > 0 ? `${shared} from the shared cache, ` : ""}${duration(restored.reduce((sum, { record }) => sum + (record?.ms ?? 0), 0))} saved`;
+    const saved = `${shared > 0 ? `${shared} from the shared cache, ` : ""}${duration(restored.reduce((sum, { record }) => sum + record.ms, 0))} saved`;
     const parts = ["ran", "restored", "skipped", "failed", "blocked"]
       .filter((status) => having(status).length > 0)
       .map((status) => `${having(status).length} ${status}${status === "restored" ? ` (${saved})` : ""}`);
@@ -107,7 +116,7 @@ export class Reporter {
       verbose || reasons.length <= SHOWN_REASONS
         ? reasons
         : [...reasons.slice(0, SHOWN_REASONS), `${reasons.length - SHOWN_REASONS} more`];
-    const files = verbose ? outcome.files.filter(({ change }) => change !== "unchanged") : [];
+    const files = verbose ? changedFilesOf(outcome) : [];
     return [
       this.line(outcome.status, outcome.id, shown.join("; ")),
       ...files.map(({ path, change }) => `  ${change} ${escapeControls(path)}`),

@@ -1,6 +1,8 @@
 // Reads codegen.toml, the files that it includes, and codegen.local.toml.
+
 import { posix } from "node:path";
 import { type Diagnostic, error, Failure, type KeyPath, warning } from "../base/diagnostic.ts";
+import { escapeGlob } from "../base/escape.ts";
 import { MAX_CONFIG_BYTES, MAX_JOBS, MAX_NESTING, tooManyJobs } from "../base/limits.ts";
 import { isRelative, LOCAL_CONFIG, type Paths, parent } from "../base/paths.ts";
 import { mergeTables } from "./merge.ts";
@@ -11,7 +13,7 @@ import { parseToml } from "./toml.ts";
 import { validate } from "./validate.ts";
 import { type Packed, pack } from "./value.ts";
 
-/** The file tree, as far as reading the config needs it. What is asked here decides when a cached plan is stale. */
+/** The file tree, as far as reading the config needs it. What is asked here decides when a stored project is stale. */
 export interface ConfigSource {
   paths: Paths;
   /** Called before a file is read. */
@@ -93,7 +95,7 @@ export async function readConfig(source: ConfigSource, main: string): Promise<Co
     for (const [at, pattern] of [(table.include ?? []) as string[]].flat().entries()) {
       const origin = { file, path: ["include", at] as KeyPath, value: true };
       const isGlob = /[*?[{]/.test(pattern);
-      const folder = parent(file).replace(/[*?[\]{}\\!]/g, "\\$&");
+      const folder = escapeGlob(parent(file));
       // A glob beside the file that holds it need not leave that file out.
       const matches = source.glob(posix.isAbsolute(pattern) ? pattern : posix.join(folder, pattern));
       if (matches.length === 0) {

@@ -1,4 +1,4 @@
-// TOML values as JSON, for cached plans and messages to the worker. JSON has no dates, big integers or NaN.
+// TOML values as JSON, for stored projects and messages to the worker. JSON has no dates, big integers or NaN.
 import { MAX_NESTING } from "../base/limits.ts";
 import { setKey, type Table } from "./table.ts";
 

@@ -1,33 +1,40 @@
 // What `check` and `verify` find, as diffs.
+
+import type { Key } from "../base/paths.ts";
+import type { JobRecord } from "../cache/record.ts";
 import { diffFile, type FileDiff } from "../output/diff.ts";
-import type { Outcome, RunResult } from "../project/events.ts";
-import type { Context } from "./parts.ts";
+import type { RunResult } from "../project/events.ts";
+import type { Outcome } from "../project/outcome.ts";
+import { changedFilesOf, isFinished } from "../project/outcome.ts";
+import type { Parts } from "./parts.ts";
 
 export interface Checked extends RunResult {
   diffs: FileDiff[];
 }
 
 /** Needs the session that made the result, whose temporary files hold the new content. */
-export function diffsOf({ snapshot, store }: Context, { outcomes, removed }: RunResult): FileDiff[] {
-  const { paths } = snapshot;
-  const changed = outcomes.flatMap(({ record, files }) =>
-    (record?.outputs ?? []).flatMap(([key, digest]) => {
-      const change = files.find(({ path }) => path === key)?.change ?? "unchanged";
-      return change === "unchanged"
-        ? []
-        : [diffFile(key, change === "created" ? undefined : paths.absolute(key), store.source(digest))];
-    }),
-  );
+export function diffsOf(
+  { snapshot: { paths }, store }: Pick<Parts, "snapshot" | "store">,
+  { outcomes, removed }: RunResult,
+): FileDiff[] {
+  const changed = outcomes.filter(isFinished).flatMap((outcome) => {
+    const digests = new Map(outcome.record.outputs.map(({ path, digest }) => [path, digest]));
+    return changedFilesOf(outcome).map(({ path, change }) =>
+      diffFile(
+        path,
+        change === "created" ? undefined : paths.absolute(path),
+        store.source(digests.get(path) as string),
+      ),
+    );
+  });
   return [...changed, ...removed.map((key) => diffFile(key, paths.absolute(key), undefined))];
 }
 
 /** The outputs for which a fresh run gave other bytes than the cache would have. */
-export function staleInCache({ record, cached }: Outcome): string[] {
-  if (!record || !cached) return [];
-  const [fresh, old] = [record, cached].map(
-    ({ outputs }) => new Map(outputs.map(([key, ...content]) => [key, content.join("")])),
-  );
-  return [...new Set([...(fresh?.keys() ?? []), ...(old?.keys() ?? [])])].filter(
-    (key) => fresh?.get(key) !== old?.get(key),
-  );
+export function staleInCache(outcome: Outcome): Key[] {
+  if (outcome.status !== "ran" || !outcome.cached) return [];
+  const contentsOf = ({ outputs }: JobRecord): Map<Key, string> =>
+    new Map(outputs.map(({ path, digest, mode }) => [path, digest + mode]));
+  const [fresh, old] = [contentsOf(outcome.record), contentsOf(outcome.cached)];
+  return [...new Set([...fresh.keys(), ...old.keys()])].filter((key) => fresh.get(key) !== old.get(key));
 }

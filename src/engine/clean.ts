@@ -1,13 +1,17 @@
 // Removes what codegen wrote.
+
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { removeTree } from "../base/fs.ts";
 import { isWanted, select, taskOfId } from "../plan/select.ts";
-import type { Context } from "./parts.ts";
+import type { Parts } from "./parts.ts";
 
 /** Removes the owned files of the selected jobs, or with no selector all of them. Gives those that were there. */
-export function clean(context: Context, emptyCache: boolean): { removed: string[]; warnings: Diagnostic[] } {
-  const { options, ownership, plan, disk } = context;
-  const selection = select(plan.project, options.selectors);
+export function clean(
+  parts: Pick<Parts, "options" | "ownership" | "loaded" | "disk" | "checkout">,
+  emptyCache: boolean,
+): { removed: string[]; warnings: Diagnostic[] } {
+  const { options, ownership, loaded, disk, checkout } = parts;
+  const selection = select(loaded.project, options.selectors);
   const named = new Map(Array.from(selection.named, (task) => [task.name, task]));
   const keys = [...ownership.files].flatMap(([key, { job }]) => {
     const task = named.get(taskOfId(job));
@@ -15,6 +19,6 @@ export function clean(context: Context, emptyCache: boolean): { removed: string[
   });
   const removed = disk.removeOwned(keys).sort();
   const cached = emptyCache ? ["snapshot", "records", "history", "objects", "bundles", "plan"] : [];
-  for (const name of cached) removeTree(context.session.checkout.state.file(name));
+  for (const name of cached) removeTree(checkout.state.file(name));
   return { removed, warnings: disk.warnings };
 }

@@ -1,30 +1,35 @@
 // Bundles every graph, and runs nothing.
-import { type Diagnostic, warning } from "../base/diagnostic.ts";
-import { blame } from "./execute.ts";
-import type { Context } from "./parts.ts";
-import { Schedule } from "./plan.ts";
-import { instancesOf } from "./run.ts";
 
-export async function compile(context: Context): Promise<{ modules: string[]; diagnostics: Diagnostic[] }> {
-  const schedule = new Schedule(context);
-  schedule.validate();
-  const modules = new Set<string>();
-  const diagnostics = schedule.warnings();
-  const reported = new Set<string>();
-  for (const task of schedule.selection.tasks) {
-    const { jobs, missing } = schedule.jobsOf(task);
-    for (const { id } of missing) {
-      diagnostics.push(
-        warning("its generator is not generated yet", { job: id, hint: "run `codegen generate` first" }),
-      );
-    }
-    for (const instance of instancesOf(context, task, jobs)) {
-      const graph = await instance.graph();
-      for (const job of instance.jobs.filter(({ id }) => schedule.isWanted(task, id))) {
-        for (const module of [job.module, job.inputModule ?? job.module]) {
-          for (const key of graph.entries.get(module)?.modules ?? []) modules.add(key);
-          if (!reported.has(module)) diagnostics.push(...blame(job, graph.errors.get(module) ?? []));
-          if (graph.errors.has(module)) reported.add(module);
+import { type Diagnostic, warning } from "../base/diagnostic.ts";
+import type { Key } from "../base/paths.ts";
+import { prepareRunners } from "../exec/kinds.ts";
+import type { Job } from "../plan/job.ts";
+import { blame } from "../plan/job.ts";
+import type { Parts } from "./parts.ts";
+import type { PlanningParts } from "./plan.ts";
+import { Plan } from "./plan.ts";
+
+export async function compile(
+  parts: PlanningParts & Pick<Parts, "tools">,
+): Promise<{ modules: Key[]; diagnostics: Diagnostic[] }> {
+  const plan = new Plan(parts);
+  plan.validate();
+  const modules = new Set<Key>();
+  const diagnostics = plan.warnings();
+  const reported = new Set<Diagnostic[]>();
+  for (const task of plan.selection.tasks) {
+    const isWanted = ({ id }: Job): boolean => plan.isWanted(task, id);
+    for (const { jobs, missing } of plan.stagesOf(task).map((stage) => plan.jobsOf(task, stage))) {
+      for (const { id } of missing)
+        diagnostics.push(
+          warning("its generator is not generated yet", { job: id, hint: "run `codegen generate` first" }),
+        );
+      for (const runner of await prepareRunners(parts.tools, jobs, isWanted)) {
+        for (const job of runner.jobs.filter(isWanted)) {
+          const code = runner.codeOf(job);
+          if (!("errors" in code)) for (const key of code.modules) modules.add(key);
+          else if (!reported.has(code.errors)) diagnostics.push(...blame(job, code.errors));
+          if ("errors" in code) reported.add(code.errors);
         }
       }
     }

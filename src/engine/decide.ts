@@ -1,250 +1,249 @@
-// For the jobs of one graph instance: which can be skipped, which restored, and which must run.
+// Decides which of a runner's jobs can be skipped, which restored, and which must run.
+
+import type { Key } from "../base/paths.ts";
 import { parent } from "../base/paths.ts";
 import { BUILD } from "../base/version.ts";
-import type { BundledEntry, Graph } from "../bundle/graph.ts";
-import { type Change, findChanges, observedChanges } from "../cache/changes.ts";
-import { findGroups, type Group, pickTogether } from "../cache/groups.ts";
-import { type Identity, type JobRecord, keyOf } from "../cache/record.ts";
+import type { Change } from "../cache/changes.ts";
+import { findChanges, observedChanges } from "../cache/changes.ts";
+import type { Group } from "../cache/groups.ts";
+import { pickTogether } from "../cache/groups.ts";
+import type { Identity, JobRecord, Output } from "../cache/record.ts";
+import { keyOf } from "../cache/record.ts";
 import type { Records } from "../cache/records.ts";
+import type { Code, Runner } from "../exec/runner.ts";
 import { allHold } from "../facts/observation.ts";
-import { pathOf } from "../facts/snapshot.ts";
+import type { Observation } from "../facts/subject.ts";
+import { labelOf } from "../facts/subject.ts";
 import { compareOutput } from "../output/compare.ts";
-import type { Job } from "../plan/jobs.ts";
-import { makeOutcome, type Outcome } from "../project/events.ts";
-import type { Context } from "./parts.ts";
+import type { Job } from "../plan/job.ts";
+import { blame } from "../plan/job.ts";
+import type { Attempt, Outcome } from "../project/outcome.ts";
+import { failed, isFinished, pending, recordOf, unstarted } from "../project/outcome.ts";
+import type { Candidate } from "./candidate.ts";
+import { groupsOf, knownTies, withReason } from "./candidate.ts";
+import type { Parts } from "./parts.ts";
 
-/** A job on its way through a pass. */
-export interface Slot {
-  job: Job;
-  /** A selector asks for it, or for a job that it shares state with. */
-  wanted: boolean;
-  entries: BundledEntry[];
-  identity: Identity;
-  previous: JobRecord | undefined;
-  changes: Change[];
+type DecidingParts = Pick<Parts, "snapshot" | "records" | "store" | "ownership" | "ledger" | "options" | "sharedCache">;
+
+interface Choosing extends Candidate {
   /** The records that hold for it, the best first. */
   choices: JobRecord[];
-  /** Whether the history and the shared cache are among the choices. */
-  searched: boolean;
-  /** An earlier pass has dealt with it for good. */
-  settled: boolean;
-  /** Missing for as long as it must run. */
-  outcome?: Outcome;
+  /** How far the search for them has come. A job is `settled` if an earlier pass has dealt with it. */
+  search: "current" | "everywhere" | "settled";
 }
 
-export function modulesOf({ entries, outcome, previous }: Slot): string[] {
-  const bundled =
-    entries.length === 1 ? (entries[0] as BundledEntry).modules : entries.flatMap(({ modules }) => modules);
-  const loaded = (outcome?.record ?? previous)?.loaded;
-  return loaded ? [...bundled, ...loaded] : bundled;
+export interface Decision {
+  /** Each is skipped, restored or pending, or is as an earlier pass left it. */
+  candidates: Candidate[];
+  /** The wanted jobs whose code does not compile. */
+  broken: Outcome[];
 }
 
-/** `state` are the modules that running has shown to hold state. */
-export function groupsOf(slots: Slot[], state: Set<string>): Group<Slot>[] {
-  return slots[0]?.job.task.independent ? [] : findGroups(slots, state, modulesOf);
-}
-
-export function knownState(slots: Slot[], recordOf: (slot: Slot) => JobRecord | undefined): Set<string> {
-  const state = new Set<string>();
-  for (const slot of slots) {
-    for (const entry of slot.entries) for (const module of entry.state) state.add(module);
-    for (const module of recordOf(slot)?.group?.state ?? []) state.add(module);
-  }
-  return state;
-}
-
+/** Whether a job that ran in an earlier pass would do the same again. */
 export function isSettled(
-  { snapshot, records, sideWrites }: Context,
+  { snapshot, records, ledger }: Pick<Parts, "snapshot" | "records" | "ledger">,
   { id, attempt }: Outcome,
   identity: Identity | undefined,
 ): boolean {
   if (!attempt || (identity && (!attempt.identity || keyOf(attempt.identity) !== keyOf(identity)))) return false;
-  // What another job of this run changed under it is mended in this run.
-  const isByOther = (key: string): boolean =>
-    [...sideWrites].some(([written, job]) => job !== id && (written === key || parent(written) === key));
+  // If another job of this run changed a file under it, it runs again now rather than in the next run.
+  const isByOther = (key: Key): boolean =>
+    [...ledger.sideWrites].some(([written, job]) => job !== id && (written === key || parent(written) === key));
   if (attempt.unstable.some(isByOther)) return false;
   return observedChanges(snapshot, records.sets, attempt).every(
-    (change) => change.kind === "observed" && attempt.unstable.includes(pathOf(change.observation[1])),
+    (change) => change.kind === "observed" && attempt.unstable.includes(labelOf(change.observation)),
   );
 }
 
 function indexSideFiles(records: Records): Map<string, string[]> {
   const writers = new Map<string, string[]>();
   for (const id of records.ids())
-    for (const [, key, digest] of records.get(id)?.sideFiles ?? [])
-      writers.set(key + digest, [...(writers.get(key + digest) ?? []), id]);
+    for (const { path, digest } of records.get(id)?.sideFiles ?? [])
+      writers.set(path + digest, [...(writers.get(path + digest) ?? []), id]);
   return writers;
 }
 
-export class Decider {
+class Decider {
   private readonly fromShared = new Set<JobRecord>();
-
   /** The jobs whose current records left each side file, by its key and digest. */
   private sideWriters: Map<string, string[]> | undefined;
 
-  /** `jobs` are those of the instance, in order. */
   constructor(
-    private readonly context: Context,
-    private readonly jobs: Job[],
+    private readonly parts: DecidingParts,
+    private readonly runner: Runner,
   ) {}
 
+  /** Judges a job by its current record alone. */
+  consider(job: Job, code: Code, wanted: boolean): Choosing {
+    const { records, ledger, options } = this.parts;
+    const identity = { tool: BUILD, entry: job.digest, code: code.digest };
+    const previous = records.get(job.id);
+    const make = (outcome: Outcome, record: JobRecord | undefined, search: Choosing["search"]): Choosing => {
+      return { job, code, identity, previous, wanted, outcome, choices: record ? [record] : [], search };
+    };
+    const earlier = ledger.outcomes.get(job.id);
+    if (earlier && isSettled(this.parts, earlier, identity) && (!isFinished(earlier) || this.canLand(earlier.record)))
+      return make(earlier, recordOf(earlier), "settled");
+    if (options.force && wanted) return make(pending(job, [{ kind: "forced" }]), undefined, "everywhere");
+    const changes = this.inputChanges(job, identity, previous, earlier?.attempt);
+    if (changes.length > 0 || !previous) return make(pending(job, changes), undefined, "current");
+    const differences = this.outputChanges(previous);
+    const isUsable = differences.length === 0 || this.canLand(previous);
+    return make(pending(job, differences), isUsable ? previous : undefined, "current");
+  }
+
+  /** Gives a record to each job that need not run. */
+  async choose(all: Choosing[]): Promise<void> {
+    await this.search(all.filter(({ wanted, choices }) => wanted && choices.length === 0));
+    const groups = groupsOf(
+      this.runner,
+      all,
+      knownTies(all, ({ choices, previous }) => choices[0] ?? previous),
+    );
+    const grouped = new Set(groups.flatMap(({ members }) => members));
+    for (const one of all)
+      if (!grouped.has(one) && one.search !== "settled")
+        this.use(
+          one,
+          one.choices.find((record) => !record.group),
+        );
+    for (const group of groups) await this.chooseTogether(group);
+  }
+
+  private inputChanges(
+    job: Job,
+    identity: Identity,
+    previous: JobRecord | undefined,
+    attempt: Attempt | undefined,
+  ): Change[] {
+    const { snapshot, records } = this.parts;
+    let changes = findChanges(snapshot, records.sets, previous, identity);
+    // What changed since an earlier pass ran it is the better reason, and it is not new then.
+    if (attempt)
+      changes = [...observedChanges(snapshot, records.sets, attempt), ...changes.filter(({ kind }) => kind !== "new")];
+    if (previous?.sideFiles) changes.push(...this.sideChanges(job, previous.sideFiles));
+    return changes.length === 0 && !previous ? [{ kind: "new" }] : changes;
+  }
+
   /** Of several jobs that write one side file, the last decides what it holds, so the others need not rerun for it. */
-  private sideChanges(job: Job, { sideFiles }: JobRecord): Change[] {
-    const { snapshot, records } = this.context;
-    return observedChanges(snapshot, records.sets, { seen: sideFiles ?? [], sets: [] }).filter((change) => {
+  private sideChanges(job: Job, sideFiles: Observation[]): Change[] {
+    const { snapshot, records } = this.parts;
+    const { jobs } = this.runner;
+    return observedChanges(snapshot, records.sets, { seen: sideFiles, sets: [] }).filter((change) => {
       if (change.kind !== "observed") return true;
       this.sideWriters ??= indexSideFiles(records);
-      const earlier = this.jobs.slice(0, this.jobs.indexOf(job));
-      const writers = this.sideWriters.get(change.observation[1] + change.now) ?? [];
+      const earlier = jobs.slice(0, jobs.indexOf(job));
+      const writers = this.sideWriters.get(change.observation.path + change.now) ?? [];
       return writers.every((writer) => earlier.some(({ id }) => id === writer));
     });
   }
 
-  makeSlot(job: Job, graph: Graph, wanted: boolean): Slot {
-    const { records, snapshot, outcomes, options } = this.context;
-    const modules = job.inputModule === undefined ? [job.module] : [job.module, job.inputModule];
-    const entries = modules.map((module) => graph.entries.get(module) as BundledEntry);
-    const identity = { tool: BUILD, entry: job.digest, code: entries.map(({ digest }) => digest).join("") };
-    const previous = records.get(job.id);
-    const slot: Slot = {
-      job,
-      wanted,
-      entries,
-      identity,
-      previous,
-      changes: [],
-      choices: [],
-      searched: false,
-      settled: false,
-    };
-    const earlier = outcomes.get(job.id);
-    if (earlier && isSettled(this.context, earlier, identity) && (!earlier.record || this.canLand(earlier.record))) {
-      return {
-        ...slot,
-        settled: true,
-        searched: true,
-        outcome: earlier,
-        choices: earlier.record ? [earlier.record] : [],
-      };
+  private outputChanges({ outputs }: JobRecord): Change[] {
+    const changes: Change[] = [];
+    for (const output of outputs) {
+      const change = compareOutput(this.parts.snapshot, this.parts.ownership, output);
+      if (change !== "unchanged") changes.push({ kind: "output", path: output.path, missing: change === "created" });
     }
-    if (options.force && wanted) return { ...slot, searched: true, changes: [{ kind: "forced" }] };
-    slot.changes = findChanges(snapshot, records.sets, previous, identity);
-    // The record's own reason for always running may be from this very run.
-    if (earlier?.attempt)
-      slot.changes = [
-        ...observedChanges(snapshot, records.sets, earlier.attempt),
-        ...slot.changes.filter(({ kind }) => kind !== "new"),
-      ];
-    if (previous?.sideFiles) slot.changes.push(...this.sideChanges(job, previous));
-    if (slot.changes.length === 0 && !previous) slot.changes.push({ kind: "new" });
-    if (slot.changes.length > 0 || !previous) return slot;
-    for (const output of previous.outputs) {
-      const change = compareOutput(snapshot, this.context.ownership, output);
-      if (change !== "unchanged") slot.changes.push({ kind: "output", path: output[0], missing: change === "created" });
-    }
-    if (slot.changes.length === 0 || this.canLand(previous)) slot.choices.push(previous);
-    return slot;
+    return changes;
   }
 
-  /** Gives an outcome to each slot that need not run. */
-  async decide(slots: Slot[]): Promise<void> {
-    await this.search(slots.filter((slot) => slot.wanted && slot.choices.length === 0));
-    const groups = groupsOf(
-      slots,
-      knownState(slots, (slot) => slot.choices[0] ?? slot.previous),
-    );
-    const grouped = new Set(groups.flatMap(({ members }) => members));
-    for (const slot of slots)
-      if (!grouped.has(slot))
-        this.choose(
-          slot,
-          slot.choices.find((record) => !record.group),
-        );
-    for (const group of groups) await this.decideGroup(group);
-  }
-
-  private async decideGroup({ members, state }: Group<Slot>): Promise<void> {
-    if (!members.some(({ wanted }) => wanted) || members.every(({ settled }) => settled)) return;
+  private async chooseTogether({ members, ties }: Group<Choosing>): Promise<void> {
+    if (!members.some(({ wanted }) => wanted) || members.every(({ search }) => search === "settled")) return;
     const pick = (): JobRecord[] | undefined =>
       pickTogether(
         members.map(({ job }) => job.id),
         members.map(({ choices }) => choices),
       );
-    if (!pick() && members.every((slot) => slot.choices.length > 0 || !slot.searched)) await this.search(members);
+    if (!pick() && members.every(({ choices, search }) => choices.length > 0 || search === "current"))
+      await this.search(members);
     const picked = pick();
-    members.forEach((slot, at) => {
-      slot.wanted = true;
-      if (slot.changes.length === 0 && (!picked || picked[at] !== slot.previous))
-        slot.changes.push({ kind: "group", module: state[0] as string });
-      Object.assign(slot, { settled: false, outcome: undefined });
-      this.choose(slot, picked?.[at]);
+    members.forEach((member, at) => {
+      member.wanted = true;
+      if (member.search === "settled") member.outcome = pending(member.job, []);
+      if (!picked || picked[at] !== member.previous)
+        member.outcome = withReason(member, { kind: "group", tie: ties[0] as string });
+      this.use(member, picked?.[at]);
     });
   }
 
-  private choose(slot: Slot, record: JobRecord | undefined): void {
-    if (!record || slot.settled) return;
-    const status = slot.changes.length === 0 ? "skipped" : "restored";
-    slot.outcome = makeOutcome(slot.job, status, {
-      changes: slot.changes,
-      record,
-      fromShared: this.fromShared.has(record),
-    });
+  private use(candidate: Candidate, record: JobRecord | undefined): void {
+    if (!record) return;
+    const {
+      job,
+      outcome: { id, changes },
+    } = candidate;
+    candidate.outcome =
+      changes.length === 0
+        ? { status: "skipped", id, job, changes, attempt: undefined, record, files: [] }
+        : {
+            status: "restored",
+            id,
+            job,
+            changes,
+            attempt: undefined,
+            record,
+            files: [],
+            fromShared: this.fromShared.has(record),
+          };
   }
 
   /** An updating job's outputs must be as it found them, or as it left them. */
-  private fitsOutputs({ start, outputs }: JobRecord): boolean {
-    const { snapshot, ownership } = this.context;
-    return (
-      !start ||
-      outputs.every((output) => compareOutput(snapshot, ownership, output) === "unchanged") ||
-      allHold(snapshot, start)
-    );
+  private fitsOutputs(record: JobRecord): boolean {
+    return !record.start || this.outputChanges(record).length === 0 || allHold(this.parts.snapshot, record.start);
   }
 
   /** Restoring does not write side files, so they must be there already. */
   private fits(record: JobRecord): boolean {
-    return this.fitsOutputs(record) && allHold(this.context.snapshot, record.sideFiles ?? []);
+    return this.fitsOutputs(record) && allHold(this.parts.snapshot, record.sideFiles ?? []);
   }
 
   private canLand(record: JobRecord): boolean {
-    const { snapshot, ownership, store } = this.context;
-    return (
-      this.fitsOutputs(record) &&
-      record.outputs.every(
-        (output) => compareOutput(snapshot, ownership, output) === "unchanged" || store.has(output[1]),
-      )
-    );
+    const { snapshot, ownership, store } = this.parts;
+    const isAtHand = (output: Output): boolean =>
+      compareOutput(snapshot, ownership, output) === "unchanged" || store.has(output.digest);
+    return this.fitsOutputs(record) && record.outputs.every(isAtHand);
   }
 
-  private async search(all: Slot[]): Promise<void> {
-    const { context } = this;
-    const { snapshot, records, options } = context;
-    const slots = all.filter((slot) => !slot.searched && slot.job.entry.keys.cache !== false);
-    for (const slot of slots) {
-      slot.searched = true;
-      for (const record of records.earlier(keyOf(slot.identity))) {
-        if (findChanges(snapshot, records.sets, record, slot.identity).length > 0) continue;
+  /** Looks in the history, and then in the shared cache. */
+  private async search(all: Choosing[]): Promise<void> {
+    const { snapshot, records, options, sharedCache } = this.parts;
+    const unsearched = all.filter(({ search, job }) => search === "current" && job.entry.keys.cache !== false);
+    for (const one of unsearched) {
+      one.search = "everywhere";
+      for (const record of records.earlier(keyOf(one.identity))) {
+        if (findChanges(snapshot, records.sets, record, one.identity).length > 0) continue;
         if (!this.fits(record) || !this.canLand(record)) continue;
-        slot.choices.push(record);
+        one.choices.push(record);
         if (!record.group) break;
       }
     }
     // A job that ran every time before would do so anywhere, so asking would only cost a request.
-    const open = slots.filter(
-      ({ choices, changes }) => choices.every(({ group }) => group) && !changes.some(({ kind }) => kind === "always"),
+    const open = unsearched.filter(
+      ({ choices, outcome }) =>
+        choices.every(({ group }) => group) && !outcome.changes.some(({ kind }) => kind === "always"),
     );
-    const shared =
-      open.length > 0 && (options.mode === "write" || options.mode === "check")
-        ? await context.sharedCache()
-        : undefined;
+    const shared = open.length > 0 && (options.mode === "write" || options.mode === "check") && (await sharedCache());
     if (!shared) return;
     await Promise.all(
-      open.map(async (slot) => {
-        for (const record of await shared.lookUp(slot.job, slot.identity, (found) => this.fits(found))) {
-          slot.choices.push(record);
+      open.map(async ({ job, identity, choices }) => {
+        for (const record of await shared.lookUp(job, identity, (found) => this.fits(found))) {
+          choices.push(record);
           this.fromShared.add(record);
         }
       }),
     );
   }
+}
+
+export async function decide(parts: DecidingParts, runner: Runner, isWanted: (job: Job) => boolean): Promise<Decision> {
+  const decider = new Decider(parts, runner);
+  const candidates: Choosing[] = [];
+  const broken: Outcome[] = [];
+  for (const job of runner.jobs) {
+    const code = runner.codeOf(job);
+    if (!("errors" in code)) candidates.push(decider.consider(job, code, isWanted(job)));
+    else if (isWanted(job)) broken.push(failed(unstarted(job.id, job, code.seen), blame(job, code.errors)));
+  }
+  await decider.choose(candidates);
+  return { candidates, broken };
 }

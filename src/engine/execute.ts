@@ -1,289 +1,203 @@
-// Runs jobs in workers, and turns each result into an outcome with a record.
-import { type Diagnostic, Failure } from "../base/diagnostic.ts";
-import { readlinkSync, writeFileSync } from "../base/fs.ts";
-import { contains, inPackage } from "../base/paths.ts";
-import type { Graph } from "../bundle/graph.ts";
-import { observedChanges } from "../cache/changes.ts";
-import { Ignore } from "../cache/ignore.ts";
-import type { JobRecord, Trace } from "../cache/record.ts";
-import { OwnReads } from "../cache/updating.ts";
-import { originOf } from "../config/project.ts";
-import type { Call, Request, Result, StagedOutput } from "../exec/protocol.ts";
-import { ACTIVE_VARIABLE } from "../facts/environment.ts";
-import { addSet, digestOf, Observer } from "../facts/observation.ts";
-import { conceal } from "../facts/secrets.ts";
-import { type Fact, pathOf } from "../facts/snapshot.ts";
-import { DEFAULT_TIMEOUT, type Job } from "../plan/jobs.ts";
-import type { Checkout } from "../project/checkout.ts";
-import { makeOutcome, type Outcome } from "../project/events.ts";
-import type { Slot } from "./decide.ts";
-import type { Context } from "./parts.ts";
+// Runs the jobs that must run, and with them the jobs that turn out to be tied to them.
 
-function isStampedPackageFile([kind, key, , stamp]: Fact): boolean {
-  return kind === "file" && stamp !== undefined && inPackage(key);
-}
+import { digestJson } from "../base/digest.ts";
+import type { Key } from "../base/paths.ts";
+import type { Change } from "../cache/changes.ts";
+import type { Group } from "../cache/groups.ts";
+import { GLOBAL_STATE, groupToken } from "../cache/groups.ts";
+import type { JobRecord } from "../cache/record.ts";
+import type { Code, Execution, Runner } from "../exec/runner.ts";
+import { observationsOf } from "../facts/sets.ts";
+import type { Outcome } from "../project/outcome.ts";
+import { blocked, isFinished, pending, recordOf } from "../project/outcome.ts";
+import type { Candidate } from "./candidate.ts";
+import { groupsOf, knownTies, withReason } from "./candidate.ts";
+import type { Decision } from "./decide.ts";
+import type { Parts } from "./parts.ts";
+import type { RecordingParts } from "./recording.ts";
+import { Recorder } from "./recording.ts";
 
-export function makeRequest(checkout: Checkout, graph: Graph, calls: Call[], independent: boolean): Request {
-  const { paths, state, snapshot, scratch } = checkout;
-  const needed = new Set(calls.flatMap((call) => [call.module, call.inputModule]));
-  const usesPackages = [...graph.entries.values()].some(({ packages }) => packages.length > 0);
-  return {
-    // A worker reads what it is given, so it must not take the original's files for those of a copy.
-    aliases: paths.aliases.filter(([real]) => !(scratch && contains(real, scratch.original.paths.root))),
-    staging: `${state.tempName()}-`,
-    properties: [...snapshot.properties],
-    entries: [...graph.entries].filter(([module]) => needed.has(module)),
-    exposed: graph.exposed,
-    known: usesPackages
-      ? snapshot.once("packageFacts", () =>
-          [true, false].flatMap((used) => snapshot.facts(used)).filter(isStampedPackageFile),
-        )
-      : [],
-    independent,
-    calls,
-  };
-}
+type ExecutingParts = RecordingParts & Pick<Parts, "options" | "limitFormatters">;
 
-/** Puts a job's id on its errors, and points those without a place at its entry. */
-export function blame(job: Job, errors: Diagnostic[], key = "generator"): Diagnostic[] {
-  return errors.map((item) => {
-    const [first = key, ...within] = item.origin?.path ?? [];
-    const notes =
-      job.entry.plugin === undefined
-        ? item.notes
-        : [...(item.notes ?? []), `plugin "${job.entry.plugin}" made this entry`];
-    return {
-      ...item,
-      notes,
-      job: job.id,
-      origin: item.file ? undefined : originOf(job.task, job.entry, String(first), within),
-    };
-  });
-}
-
-/** One job's run. `process` is the same for jobs that ran in one worker. */
-export interface Execution {
-  slot: Slot;
+interface Run extends Execution {
   outcome: Outcome;
-  result: Result;
-  process: object;
 }
 
-export class Executor {
-  private readonly codeSets = new Map<unknown, string>();
-  private readonly ignores = new Map<string, Ignore>();
-  private readonly ownReads: OwnReads;
-  /** Outputs of directory generators that are on disk with no record of ownership. */
-  private readonly unrecorded = new Map<Slot, string[]>();
+class Executor {
+  private readonly recorder: Recorder;
+  private readonly runs = new Map<Candidate, Run>();
+  private readonly ties: Set<string>;
+  private readonly loadersChecked = new Set<Code>();
 
   constructor(
-    private readonly context: Context,
-    private readonly graph: Graph,
+    private readonly parts: ExecutingParts,
+    private readonly runner: Runner,
+    private readonly candidates: Candidate[],
   ) {
-    this.ownReads = new OwnReads(context.records.sets);
+    this.recorder = new Recorder(parts);
+    this.ties = knownTies(candidates, ({ outcome }) => recordOf(outcome));
   }
 
-  /** Runs the slots in order. Those of an independent task are spread over several workers. */
-  async run(slots: Slot[]): Promise<Execution[]> {
-    const { context } = this;
-    const share = slots[0]?.job.task.independent ? Math.ceil(slots.length / context.width) : slots.length;
-    const batches = Array.from({ length: Math.ceil(slots.length / share) }, (_, at) =>
-      slots.slice(at * share, (at + 1) * share),
-    );
-    context.session.emit({ kind: "queued", count: slots.length });
-    const running = await Promise.all(batches.map((batch) => context.limit(() => this.runBatch(batch))));
-    return Promise.all(running.flat().map(async (execution) => this.withoutOwnOutputs(await execution)));
+  async run(): Promise<void> {
+    this.adopt(await this.start(this.withUnknownPredecessors(this.candidates.filter(isDue))));
+    await this.retryInOrder();
+    // Running may show that a module holds state. Then all the jobs that share it run again, together.
+    for (let broken = this.brokenGroups(); broken.length > 0; broken = this.brokenGroups()) {
+      for (const { members, ties } of broken)
+        for (const member of members) this.need(member, { kind: "group", tie: ties[0] as string });
+      const members = new Set(broken.flatMap((group) => group.members));
+      this.adopt(await this.start(this.candidates.filter((candidate) => members.has(candidate))));
+    }
+    for (const group of this.activeGroups()) this.mark(group);
   }
 
-  /**
-   * In a fresh clone nothing says which files are a directory generator's own, so its listings show them. It runs again
-   * with those hidden, and that run counts if it makes them all again.
-   */
-  private async withoutOwnOutputs(first: Execution): Promise<Execution> {
-    const { slot, result } = first;
-    if (!result.listedOutputs?.length || this.unrecorded.has(slot)) return first;
-    this.unrecorded.set(slot, result.listedOutputs);
-    const [second] = await this.run([slot]);
-    const made = new Set(second?.outcome.record?.outputs.map(([key]) => key));
-    if (second && result.listedOutputs.every((key) => made.has(key))) return second;
-    this.unrecorded.set(slot, []);
-    return first;
-  }
-
-  private callFor(slot: Slot): Call {
-    const { job } = slot;
-    const { id, module, exportName, output, file, input, inputFrom, inputModule, inputs, env, entry } = job;
-    const { ownership } = this.context;
-    const owned = entry.isDirectory && [...ownership.files].flatMap(([key, owner]) => (owner.job === id ? [key] : []));
-    owned?.push(...(this.unrecorded.get(slot) ?? []));
-    const timeout = entry.keys.timeout ?? DEFAULT_TIMEOUT;
-    const kind = entry.isDirectory ? "directory" : "file";
-    return {
-      kind,
-      id,
-      task: job.task.name,
-      module,
-      exportName,
-      output,
-      owned,
-      kept: owned?.filter((key) => ownership.isKept(key)),
-      file,
-      input,
-      inputFrom,
-      inputModule,
-      inputs,
-      env,
-      timeout,
+  /** Each result is formatted and recorded while the later jobs run. */
+  private async start(candidates: Candidate[]): Promise<Map<Candidate, Run>> {
+    const { checkout, ledger, limitFormatters } = this.parts;
+    const { landings } = ledger;
+    const byJob = new Map(candidates.map((candidate) => [candidate.job, candidate]));
+    const finish = async (candidate: Candidate, { job, result: raw, process }: Execution): Promise<Run> => {
+      const formats = job.format !== undefined && raw.errors.length === 0;
+      const result = formats
+        ? await (await import("../exec/format.ts")).formatResult(checkout, limitFormatters, job, raw)
+        : raw;
+      return { job, result, process, outcome: this.recorder.conclude(candidate, result, landings) };
     };
+    const finishing: Promise<[Candidate, Run]>[] = [];
+    const hear = (execution: Execution): void => {
+      const candidate = byJob.get(execution.job) as Candidate;
+      finishing.push(finish(candidate, execution).then((run) => [candidate, run]));
+    };
+    if (candidates.length > 0) await this.runner.run([...byJob.keys()], hear);
+    return new Map(await Promise.all(finishing));
   }
 
-  private async runBatch(batch: Slot[]): Promise<Promise<Execution>[]> {
-    const { session, records } = this.context;
-    const { checkout, workers, emit } = session;
-    const executions: Promise<Execution>[] = [];
-    // If a worker dies, the job that it was in fails, and another takes the rest.
-    while (executions.length < batch.length) {
-      const first = executions.length;
-      const slots = batch.slice(first);
-      const { landings } = this.context;
-      const process = workers.take(checkout);
-      const start = (index: number): void => slots[index] && emit({ kind: "started", job: slots[index].job.id });
-      start(0);
-      await process.run(
-        makeRequest(
-          checkout,
-          this.graph,
-          slots.map((slot) => this.callFor(slot)),
-          slots[0]?.job.task.independent ?? false,
-        ),
-        records.sets,
-        {
-          result: (index, result) => {
-            const slot = slots[index] as Slot;
-            emit({ kind: "ended", job: slot.job.id });
-            start(index + 1);
-            executions.push(
-              this.accept(slot, result, landings).then((outcome) => ({ slot, outcome, result, process })),
-            );
-          },
-          late: (index, errors) => {
-            executions[first + index] = (executions[first + index] as Promise<Execution>).then((execution) => {
-              const { outcome, slot, result } = execution;
-              result.failedAlone = true;
-              if (outcome.record)
-                Object.assign(outcome, { status: "failed", record: undefined, errors: blame(slot.job, errors) });
-              return execution;
-            });
-          },
-        },
+  private need(candidate: Candidate, change: Change): void {
+    candidate.wanted = true;
+    candidate.outcome = withReason(candidate, change);
+  }
+
+  private adopt(runs: Map<Candidate, Run>): void {
+    for (const [candidate, run] of runs) {
+      const { outcome, result } = run;
+      this.runs.set(candidate, run);
+      candidate.outcome = { ...outcome, changes: candidate.outcome.changes };
+      // A job that failed may not have got as far as the state that it fills.
+      const before = isFinished(outcome) ? [] : (candidate.previous?.group?.ties ?? []);
+      for (const module of [...result.stateful, ...result.loaded, ...before]) this.ties.add(module);
+    }
+    if ([...runs].some(([candidate, run]) => this.passesVariable(candidate, run))) this.ties.add(GLOBAL_STATE);
+  }
+
+  /** Whether a job set a variable that a later job reads. Jobs of one generator would each set it as that loads. */
+  private passesVariable(writer: Candidate, { result: { wrote } }: Run): boolean {
+    if (!wrote) return false;
+    const isNew = wrote.running.length > 0 || !this.loadersChecked.has(writer.code);
+    this.loadersChecked.add(writer.code);
+    return (isNew ? this.candidates.slice(this.candidates.indexOf(writer) + 1) : []).some(({ code, outcome }) => {
+      const names = code === writer.code ? wrote.running : [...wrote.running, ...wrote.loading];
+      const trace = names.length > 0 ? (outcome.attempt ?? recordOf(outcome)) : undefined;
+      return (
+        trace &&
+        observationsOf(trace, this.parts.records.sets).some((read) => read.kind === "env" && names.includes(read.name))
       );
+    });
+  }
+
+  /** A job that no selector asks for, and that has no record, may yet fill something that a wanted job reads. */
+  private withUnknownPredecessors(due: Candidate[]): Candidate[] {
+    if (this.runner.isIndependent || this.candidates.every(({ wanted }) => wanted)) return due;
+    const mutable = new Set<Key>();
+    const chosen = new Set(due);
+    for (const candidate of this.candidates.toReversed()) {
+      const own = candidate.code.mutable;
+      if (candidate.outcome.status === "pending" && own.some((module) => mutable.has(module))) chosen.add(candidate);
+      if (chosen.has(candidate) || candidate.wanted) for (const module of own) mutable.add(module);
     }
-    return executions;
+    return this.candidates.filter((candidate) => chosen.has(candidate));
   }
 
-  private async format(job: Job, result: Result, observer: Observer): Promise<void> {
-    const { state, env } = this.context.session.checkout;
-    const { formatOutput } = await import("../exec/format.ts");
-    const run = {
-      observer,
-      state,
-      env: { ...env, [ACTIVE_VARIABLE]: state.activeMark(env) },
-      timeout: job.entry.keys.timeout ?? DEFAULT_TIMEOUT,
+  /** A job may have failed for want of something that a skipped job does. If it fails after those too, they stay skipped. */
+  private async retryInOrder(): Promise<void> {
+    const { candidates, runs } = this;
+    const suspects = candidates.filter(
+      (one) => one.outcome.status === "failed" && runs.get(one)?.result.failedAlone === false,
+    );
+    const before = candidates.slice(0, candidates.indexOf(suspects.at(-1) as Candidate) + 1);
+    if (before.every((one) => runs.has(one)) || this.runner.isIndependent) return;
+    const retried = before.filter((one) => !runs.get(one)?.result.failedAlone || isFinished(one.outcome));
+    const again = await this.start(retried);
+    if (![...again].some(([one, { outcome }]) => suspects.includes(one) && isFinished(outcome))) return;
+    for (const one of retried) this.need(one, { kind: "ordered" });
+    this.adopt(again);
+    // Whatever it needs from them cannot be seen, so from now on all of these jobs run together.
+    if (![...again.values()].some(({ result }) => result.stateful.length > 0)) this.ties.add(GLOBAL_STATE);
+  }
+
+  private activeGroups(): Group<Candidate>[] {
+    return groupsOf(this.runner, this.candidates, this.ties).filter(({ members }) =>
+      members.some((member) => member.wanted && this.runs.has(member)),
+    );
+  }
+
+  /** The groups whose members did not all run in one process. If a member ended that process, another try would too. */
+  private brokenGroups(): Group<Candidate>[] {
+    return this.activeGroups().filter(({ members }) => {
+      const runs = members.flatMap((member) => this.runs.get(member) ?? []);
+      if (runs.length < members.length) return true;
+      return new Set(runs.map((run) => run.process)).size > 1 && runs.every((run) => isFinished(run.outcome));
+    });
+  }
+
+  /** Marks the records of a group as valid only together. Members after one that failed to fill the state are blocked. */
+  private mark({ members, ties }: Group<Candidate>): void {
+    const records = members.flatMap(({ outcome }) => recordOf(outcome) ?? []);
+    const isWhole = records.length === members.length;
+    const group = {
+      ties,
+      members: isWhole ? digestJson(members.map(({ job }) => job.id)) : "",
+      token: groupToken(records),
     };
-    const formatOne = async (staged: StagedOutput): Promise<StagedOutput> => {
-      if (staged.output[2] === "l" || result.errors.length > 0) return staged;
-      return formatOutput(job.format?.(staged.output[0]) ?? [], staged, run).catch((cause) => {
-        if (!(cause instanceof Failure)) throw cause;
-        Object.assign(result, {
-          failedAlone: true,
-          errors: cause.diagnostics.map((item) => ({ ...item, origin: { path: ["format"] } })),
-        });
-        return staged;
-      });
-    };
-    result.outputs = await Promise.all(
-      result.outputs.map((staged) => this.context.limitFormatters(() => formatOne(staged))),
-    );
-  }
-
-  /** What differs between the job's view and this run's, which makes all of it facts of this run too. */
-  private differences(trace: Trace): string[] {
-    const { snapshot, records } = this.context;
-    if (observedChanges(snapshot, records.sets, trace).length === 0) return [];
-    snapshot.advance();
-    return observedChanges(snapshot, records.sets, trace).map((change) =>
-      change.kind === "observed" ? pathOf(change.observation[1]) : ".",
-    );
-  }
-
-  private ignoreOf({ ignore }: Job): Ignore | undefined {
-    if (!ignore) return undefined;
-    const id = JSON.stringify(ignore);
-    if (!this.ignores.has(id))
-      this.ignores.set(id, new Ignore(this.context.snapshot, this.context.records.sets, ignore));
-    return this.ignores.get(id);
-  }
-
-  private async accept({ job, entries, identity, changes }: Slot, result: Result, landings: number): Promise<Outcome> {
-    const { context } = this;
-    const { snapshot, records, store } = context;
-    const { checkout } = context.session;
-    const observer = new Observer(snapshot);
-    for (const name of job.properties) observer.see("property", name);
-    if (job.format && result.errors.length === 0) await this.format(job, result, observer);
-    for (const entry of entries)
-      if (!this.codeSets.has(entry)) this.codeSets.set(entry, addSet(records.sets, entry.files));
-    const outputs = result.outputs.map(({ output }) => output[0]);
-    const { start, ...observed } = this.ownReads.split(
-      result,
-      outputs,
-      result.kept,
-      job.entry.isDirectory && job.output,
-    );
-    const ignore = this.ignoreOf(job);
-    const counted = ignore?.apply(observed) ?? observed;
-    const sideFiles = result.sideFiles.filter(([, key]) => !ignore?.has(key) && !outputs.includes(key));
-    const seen = conceal(
-      snapshot,
-      [...sideFiles, ...counted.seen, ...observer.list()],
-      (name) => !checkout.outside.has(name),
-    );
-    const code = entries.map((entry) => this.codeSets.get(entry) as string);
-    const trace = { seen: seen.slice(sideFiles.length), sets: [...code, ...counted.sets] };
-    const importsOwn = this.ownReads.split({ seen: [], sets: code }, outputs).start;
-    if (result.touched.length > 0) snapshot.wroteElsewhere();
-    for (const key of result.touched) context.sideWrites.set(key, job.id);
-    const unstable = [
-      ...result.unstable.filter((key) => !ignore?.hasListing(key) && !(start && outputs.includes(key))),
-      ...this.differences(trace),
-    ];
-    // What this run's own outputs changed is mended in this run.
-    const byLanding = unstable.length > 0 && context.landings !== landings;
-    if (byLanding) snapshot.drift++;
-    const attempt = { ...trace, identity: byLanding ? undefined : identity, unstable };
-    const ms = Math.round(result.ms);
-    if (result.errors.length > 0)
-      return makeOutcome(job, "failed", { changes, ms, attempt, log: result.log, errors: blame(job, result.errors) });
-
-    for (const { output, path, size } of result.outputs) {
-      const file = output[2] === "l" ? checkout.state.tempName() : path;
-      if (file !== path) writeFileSync(file, readlinkSync(path));
-      store.add(output[1], file, size, output[2] ?? "-");
+    let culprit: Candidate | undefined;
+    for (const member of members) {
+      const { outcome, previous } = member;
+      member.wanted = true;
+      if (isFinished(outcome) && culprit) member.outcome = blocked(outcome, culprit.job.id);
+      else if (isFinished(outcome)) outcome.record.group = group;
+      else if (previous?.mutates || this.runs.get(member)?.result.mutates) culprit ??= member;
     }
-    const record: JobRecord = { ...identity, ...trace, outputs: result.outputs.map(({ output }) => output), ms };
-    if (start ?? importsOwn) record.start = start ?? importsOwn;
-    if (sideFiles.length > 0) record.sideFiles = seen.slice(0, sideFiles.length);
-    // Asking makes them facts of this run, so that the next one notices a change.
-    for (const [kind, key] of sideFiles) digestOf(snapshot, kind, key);
-    if (job.entry.keys.cache === false) record.always = "it has cache = false";
-    else if (result.untraced !== undefined && !job.inputs)
-      record.always = `it ${result.untraced}, which cannot be traced; list what that reads under "inputs"`;
-    else if (unstable.length > 0) record.always = `${unstable[0]} changed while it ran`;
-    if (record.always !== undefined) record.always = checkout.redact(record.always);
-    if (result.warnings.length > 0) record.warnings = result.warnings.map(checkout.redact);
-    if (result.loaded.length > 0) record.loaded = result.loaded;
-    if (result.mutates) record.mutates = true;
-    if (result.readsOutside && !checkout.scratch) record.home = checkout.paths.root;
-    return makeOutcome(job, "ran", { changes, ms, attempt, log: result.log, record });
   }
+}
+
+function isDue({ wanted, outcome }: Candidate): boolean {
+  return wanted && outcome.status === "pending";
+}
+
+/** Gives the outcomes of the wanted jobs. */
+export async function execute(
+  parts: ExecutingParts,
+  runner: Runner,
+  { candidates, broken }: Decision,
+): Promise<Outcome[]> {
+  const { options, records } = parts;
+  const cached = new Map<Candidate, JobRecord | undefined>();
+  for (const candidate of options.mode === "verify" ? candidates : []) {
+    cached.set(candidate, recordOf(candidate.outcome));
+    candidate.outcome = pending(candidate.job, candidate.outcome.changes);
+  }
+  if (options.mode !== "assess" && candidates.some(isDue)) await new Executor(parts, runner, candidates).run();
+  // A job that fills shared state and no longer compiles leaves its group without that state.
+  const filler = broken.find(({ id }) => records.get(id)?.mutates);
+  const lost = new Set(filler && records.get(filler.id)?.group?.ties);
+  const outcomes = candidates
+    .filter(({ wanted }) => wanted)
+    .map((candidate): Outcome => {
+      const { job, previous, outcome } = candidate;
+      if (filler && isFinished(outcome) && previous?.group?.ties.some((tie) => lost.has(tie)))
+        return blocked(pending(job, []), filler.id);
+      return outcome.status === "ran" && cached.has(candidate)
+        ? { ...outcome, cached: cached.get(candidate) }
+        : outcome;
+    });
+  return [...broken, ...outcomes];
 }

@@ -1,222 +1,160 @@
-// The last step of a task: compare its outputs with the disk and, unless only checking, put them there.
-import { type Diagnostic, EXIT, error, Failure } from "../base/diagnostic.ts";
-import { parent } from "../base/paths.ts";
-import type { JobRecord } from "../cache/record.ts";
+// The last step of a stage: compares its outputs with the disk and, unless only checking, puts them there.
+import { error, Failure } from "../base/diagnostic.ts";
+import type { Key } from "../base/paths.ts";
 import type { Task } from "../config/project.ts";
 import { allHold } from "../facts/observation.ts";
-import { MISSING } from "../facts/snapshot.ts";
-import { compareOutput, isUntouched } from "../output/compare.ts";
-import { type Claim, NEVER_WRITTEN } from "../output/ownership.ts";
-import { notExclusive } from "../plan/claims.ts";
-import type { Job } from "../plan/jobs.ts";
-import { taskOfId } from "../plan/select.ts";
-import type { Outcome } from "../project/events.ts";
-import { blame } from "./execute.ts";
-import type { Context } from "./parts.ts";
-import { filesBelow, type Schedule } from "./plan.ts";
+import { isContent } from "../facts/snapshot.ts";
+import { compareOutput } from "../output/compare.ts";
+import type { OwnedFile } from "../output/ownership.ts";
+import { NEVER_WRITTEN } from "../output/ownership.ts";
+import { blame, findsOutputs } from "../plan/job.ts";
+import type { FileReport, Finished, Outcome } from "../project/outcome.ts";
+import { changedFilesOf, failed, isFinished } from "../project/outcome.ts";
+import type { RemovingParts } from "./leftovers.ts";
+import { Leftovers } from "./leftovers.ts";
+import type { Plan } from "./plan.ts";
 
-type Finished = Outcome & { job: Job; record: JobRecord };
-
-function isFinished(outcome: Outcome): outcome is Finished {
-  return outcome.record !== undefined;
+export interface Landed {
+  outcomes: Outcome[];
+  /** The files that were removed, or would be. */
+  removed: Key[];
 }
 
-function fail(outcome: Outcome, errors: Diagnostic[]): void {
-  Object.assign(outcome, { status: "failed", record: undefined, errors });
-}
-
-/** Runs a step for a job, which fails alone if the step does. */
-function forJob(outcome: Finished, step: () => void): void {
-  try {
-    step();
-  } catch (cause) {
-    if (!(cause instanceof Failure)) throw cause;
-    fail(outcome, blame(outcome.job, cause.diagnostics, "output"));
-  }
+/** Takes a step for each job that has outputs. A job fails alone if its step does. */
+function forFinished(outcomes: Outcome[], step: (outcome: Finished) => Outcome): Outcome[] {
+  return outcomes.map((outcome) => {
+    if (!isFinished(outcome)) return outcome;
+    try {
+      return step(outcome);
+    } catch (cause) {
+      if (!(cause instanceof Failure)) throw cause;
+      return failed(outcome, blame(outcome.job, cause.diagnostics, "output"));
+    }
+  });
 }
 
 export class Landing {
+  readonly leftovers: Leftovers;
   private readonly writes: boolean;
-  private readonly ownedByTask: Map<string, string[]>;
 
   constructor(
-    private readonly context: Context,
-    private readonly schedule: Schedule,
+    private readonly parts: RemovingParts,
+    private readonly plan: Plan,
   ) {
-    const { files } = context.ownership;
-    this.writes = context.options.mode === "write";
-    this.ownedByTask = Map.groupBy(files.keys(), (key) => taskOfId(files.get(key)?.job ?? ""));
+    this.writes = parts.options.mode === "write";
+    this.leftovers = new Leftovers(parts, plan);
   }
 
-  /** Gives the files that were removed, or would be. */
-  landTask(task: Task, outcomes: Outcome[]): string[] {
-    const { schedule, context } = this;
-    for (const outcome of outcomes) if (isFinished(outcome) && outcome.job.entry.isDirectory) this.claimFolder(outcome);
-    const done = new Set(outcomes.filter(isFinished).map(({ id }) => id));
-    const isWhole = done.size === outcomes.length;
+  /** `earlier` is given for a task's last stage: the outcomes of the stages before it. */
+  land(task: Task, executed: Outcome[], earlier: Outcome[] | undefined): Landed {
+    const { plan, leftovers } = this;
+    const { ledger, snapshot } = this.parts;
+    let outcomes = forFinished(executed, (outcome) => this.claim(outcome));
+    const finished = outcomes.filter(isFinished);
+    const done = new Set(finished.map(({ id }) => id));
+    const isWhole = (): boolean => earlier?.every(isFinished) === true && outcomes.every(isFinished);
     // While a job fails, the files of entries that are gone stay: it may be one of them under a new name.
-    const isDue = (job: string): boolean => (isWhole ? schedule.isWanted(task, job) : done.has(job));
-    const removed = this.removeStale(this.keepUpdated(this.ownedByTask.get(task.name) ?? [], outcomes), isDue);
-    for (const outcome of outcomes) if (isFinished(outcome)) removed.push(...this.compare(outcome));
-    if (this.writes) this.write(outcomes);
-    this.keepRecords(outcomes);
-    if (task.exclusive && outcomes.every(isFinished) && !schedule.selection.ids.has(task))
-      removed.push(...this.removeStrays(task, removed));
-    if (
-      this.writes &&
-      (removed.length > 0 || outcomes.some(({ files }) => files.some(({ change }) => change !== "unchanged")))
-    ) {
-      context.landings++;
-      context.snapshot.advance();
-    }
-    return removed;
-  }
-
-  /** After a run of the whole project in which nothing failed: the files of tasks that are gone. */
-  sweep(): string[] {
-    const { schedule, context } = this;
-    const keys = [...this.ownedByTask].flatMap(([task, owned]) => (schedule.hasTask(task) ? [] : owned));
-    if (this.writes)
-      for (const id of context.records.ids()) if (schedule.isGone(id)) context.records.set(id, undefined);
-    return this.removeStale(keys, () => true);
-  }
-
-  private claimFolder(outcome: Finished): void {
-    const { job, record } = outcome;
-    const conflicts = record.outputs.flatMap(([key]) => this.schedule.claims.claim(job, key) ?? []);
-    if (conflicts.length > 0) fail(outcome, conflicts);
-    else this.schedule.claimedFolders.add(job.id);
-  }
-
-  /** The earlier outputs of a job that is updating stay, even those that it did not write again. Gives the others. */
-  private keepUpdated(keys: string[], outcomes: Outcome[]): string[] {
-    const { ownership } = this.context;
-    const updating = new Set(outcomes.flatMap(({ id, record }) => (record?.start ? [id] : [])));
-    const jobOf = (key: string): string => ownership.files.get(key)?.job ?? "";
-    const kept = keys.filter((key) => updating.has(jobOf(key)) && !ownership.isKept(key));
-    if (this.writes)
-      ownership.log({ kept: kept.map((key) => [key, jobOf(key), ownership.files.get(key)?.digest ?? NEVER_WRITTEN]) });
-    return kept.length === 0 ? keys : keys.filter((key) => !kept.includes(key));
-  }
-
-  private removeStale(keys: string[], isDue: (job: string) => boolean): string[] {
-    const { context } = this;
-    const { ownership, snapshot, disk, session } = context;
-    const stale = keys.filter((key) => {
-      const owner = ownership.files.get(key);
-      return owner !== undefined && this.schedule.isStale(key, owner) && isDue(owner.job);
-    });
-    if (stale.length === 0) return [];
-    // The index may hold any earlier version of a stale file.
-    const wouldGo = (key: string): boolean =>
-      session.checkout.scratch ? snapshot.fact("output", key) !== MISSING : isUntouched(snapshot, ownership, key);
-    if (!this.writes) return stale.filter((key) => !ownership.isKept(key) && wouldGo(key));
-    try {
-      return disk.removeOwned(stale);
-    } catch (cause) {
-      throw cause instanceof Failure ? new Failure(cause.diagnostics, EXIT.failed) : cause;
-    } finally {
-      context.landings++;
+    const removed = leftovers.ofTask(
+      task,
+      finished,
+      isWhole() ? (id) => plan.isWanted(task, id) : (id) => done.has(id),
+    );
+    outcomes = outcomes.map((outcome) => (isFinished(outcome) ? this.compare(outcome, removed) : outcome));
+    if (this.writes) outcomes = this.write(outcomes);
+    this.keepRecords(outcomes.filter(isFinished));
+    if (task.exclusive && isWhole() && !plan.selection.ids.has(task)) removed.push(...leftovers.strays(task, removed));
+    if (this.writes && (removed.length > 0 || outcomes.some((outcome) => changedFilesOf(outcome).length > 0))) {
+      ledger.landings++;
       snapshot.advance();
     }
+    return { outcomes, removed };
   }
 
-  /** Notes how each output differs. Gives the stale files of other tasks that were in its way. */
-  private compare(outcome: Finished): string[] {
-    const { snapshot, ownership } = this.context;
-    if (this.writes && outcome.status === "ran") for (const [key] of outcome.record.outputs) snapshot.outputNow(key);
-    const inTheWay: string[] = [];
-    outcome.files = outcome.record.outputs.map((output) => {
-      const [path] = output;
+  private claim(outcome: Finished): Outcome {
+    const { job, record } = outcome;
+    if (!findsOutputs(job)) return outcome;
+    const conflicts = record.outputs.flatMap(({ path }) => this.plan.claims.claim(job, path) ?? []);
+    if (conflicts.length > 0) return failed(outcome, conflicts);
+    this.plan.claimedLate.add(job.id);
+    return outcome;
+  }
+
+  /** Notes how each output differs. Adds to `removed` the leftovers that were in its way. */
+  private compare(outcome: Finished, removed: Key[]): Finished {
+    const { snapshot, ownership } = this.parts;
+    const files = outcome.record.outputs.map((output): FileReport => {
+      const { path } = output;
+      if (this.writes && outcome.status === "ran") snapshot.outputNow(path);
       const change = compareOutput(snapshot, ownership, output);
       if (change === "unchanged" || !this.writes) return { path, change };
-      const blockers = snapshot.fact("output", path) === "dir" ? filesBelow(snapshot, path) : [];
-      for (let folder = parent(path); !/^[./]+$/.test(folder); folder = parent(folder))
-        if (ownership.files.has(folder)) blockers.push(folder);
-      inTheWay.push(...this.removeStale(blockers, () => true));
-      return { path, change: blockers.length > 0 ? compareOutput(snapshot, ownership, output) : change };
+      const cleared = this.leftovers.inTheWayOf(path);
+      removed.push(...cleared);
+      return { path, change: cleared.length > 0 ? compareOutput(snapshot, ownership, output) : change };
     });
-    return inTheWay;
+    return { ...outcome, files };
   }
 
-  private claimsOf(outcomes: Outcome[], onlyUnchanged: boolean): { own: Claim[]; kept: Claim[] } {
-    const { ownership, snapshot } = this.context;
-    const claims = { own: [] as Claim[], kept: [] as Claim[] };
-    for (const { id, record, files } of outcomes.filter(isFinished)) {
+  private logOwnership(finished: Finished[], onlyUnchanged: boolean): void {
+    const { ownership, snapshot } = this.parts;
+    const batch = { own: [] as OwnedFile[], kept: [] as OwnedFile[] };
+    for (const { id, record, files } of finished) {
       const isKept = record.start !== undefined;
-      for (const [at, [key, made]] of record.outputs.entries()) {
-        const owner = ownership.files.get(key);
+      for (const [at, { path, digest: made }] of record.outputs.entries()) {
+        const owner = ownership.files.get(path);
         const isThere = files[at]?.change === "unchanged";
         // An updated file that comes out the same may hold hand edits, which must be backed up when it is next replaced.
         const digest = isKept && isThere ? (owner?.digest ?? NEVER_WRITTEN) : made;
-        const isKnown = owner?.job === id && owner.digest === digest && ownership.isKept(key) === isKept;
+        const isKnown = owner?.job === id && owner.digest === digest && ownership.isKept(path) === isKept;
         if (isKnown || (onlyUnchanged && !isThere)) continue;
         // If this run is killed before the file is replaced, what is there now must still count as written here.
-        const old =
-          isThere || !owner
-            ? undefined
-            : [owner.previous, owner.digest].find((own) => own && snapshot.fact("output", key).startsWith(own));
-        claims[isKept ? "kept" : "own"].push(old ? [key, id, digest, old] : [key, id, digest]);
+        const old = isThere ? undefined : snapshot.output(path);
+        const isOurs = isContent(old) && ownership.wrote(path, old.digest);
+        batch[isKept ? "kept" : "own"].push(isOurs ? [path, id, digest, old.digest] : [path, id, digest]);
       }
     }
-    return claims;
+    ownership.log(batch);
   }
 
-  /** What a job made of a file's old content must not replace an edit that was saved since. The next pass reruns it. */
-  private requireStart(outcome: Finished): void {
-    const { snapshot } = this.context;
-    if (!outcome.record.start) return;
-    snapshot.advance();
-    if (allHold(snapshot, outcome.record.start)) return;
-    Object.assign(outcome, { attempt: undefined, files: [] });
-    snapshot.drift++;
-    throw new Failure(error("its output was edited while it ran, and is left as it was saved", { hint: "run again" }));
-  }
-
-  private write(outcomes: Outcome[]): void {
-    const { disk, ownership } = this.context;
-    const changed = outcomes.filter(({ files }) => files.some(({ change }) => change !== "unchanged"));
-    for (const outcome of changed.filter(isFinished)) {
-      forJob(outcome, () => {
-        this.requireStart(outcome);
-        for (const { path, change } of outcome.files)
-          if (change === "updated") disk.protect(path, outcome.id, outcome.record.start !== undefined);
-      });
+  /** Backs up what a job is about to replace. */
+  private protect(outcome: Finished): Outcome {
+    const { snapshot, disk } = this.parts;
+    const {
+      id,
+      job,
+      record: { start },
+    } = outcome;
+    const changed = changedFilesOf(outcome);
+    if (start && changed.length > 0) {
+      snapshot.advance();
+      // What a job made of a file's old content must not replace an edit that was saved since. The next pass reruns it.
+      if (!allHold(snapshot, start)) {
+        snapshot.drift++;
+        const problem = error("its output was edited while it ran, and is left as it was saved", { hint: "run again" });
+        return failed({ ...outcome, attempt: undefined }, blame(job, [problem], "output"));
+      }
     }
-    ownership.log(this.claimsOf(outcomes, false));
-    for (const outcome of changed.filter(isFinished)) {
-      forJob(outcome, () => {
-        for (const [at, output] of outcome.record.outputs.entries())
-          if (outcome.files[at]?.change !== "unchanged") disk.write(output, outcome.id);
-      });
-    }
+    for (const { path, change } of changed) if (change === "updated") disk.protect(path, id, start !== undefined);
+    return outcome;
   }
 
-  private keepRecords(outcomes: Outcome[]): void {
-    const { records, ownership, options } = this.context;
+  private write(compared: Outcome[]): Outcome[] {
+    const outcomes = forFinished(compared, (outcome) => this.protect(outcome));
+    this.logOwnership(outcomes.filter(isFinished), false);
+    return forFinished(outcomes, (outcome) => {
+      for (const [at, output] of outcome.record.outputs.entries())
+        if (outcome.files[at]?.change !== "unchanged") this.parts.disk.write(output, outcome.id);
+      return outcome;
+    });
+  }
+
+  private keepRecords(finished: Finished[]): void {
+    const { records, options, checkout } = this.parts;
     if (options.mode === "verify" || options.mode === "assess") return;
-    const isScratch = this.context.session.checkout.scratch !== undefined;
-    if (!this.writes) ownership.log(this.claimsOf(outcomes, true));
-    for (const { id, record, files, status } of outcomes.filter(isFinished)) {
-      if (!isScratch && (this.writes || files.every(({ change }) => change === "unchanged"))) records.set(id, record);
+    if (!this.writes) this.logOwnership(finished, true);
+    for (const outcome of finished) {
+      const { id, record, status } = outcome;
+      if (!checkout.scratch && (this.writes || changedFilesOf(outcome).length === 0)) records.set(id, record);
       else if (status === "ran") records.remember(record);
     }
-  }
-
-  private removeStrays(task: Task, removed: string[]): string[] {
-    const { snapshot, disk, options } = this.context;
-    if (this.writes) snapshot.advance();
-    const known = new Set(removed);
-    const strays = filesBelow(snapshot, task.outputDir).filter(
-      (key) =>
-        this.schedule.claims.ownerOf(key) === undefined &&
-        !known.has(key) &&
-        !this.context.ownership.isKept(key) &&
-        !/(?:^|\/)\.git(?:\/|$)/.test(key),
-    );
-    const source = strays.find((key) => this.context.graphs.modules.has(key) && !this.context.ownership.files.has(key));
-    if (source !== undefined) throw new Failure(notExclusive(task, "generator sources", source));
-    if (options.mode === "write") for (const key of strays) disk.removeStray(key, task.name);
-    return strays;
   }
 }

@@ -1,16 +1,27 @@
-// What the steps of one run share.
-import { type Limiter, limiter } from "../base/limiter.ts";
+// Opens and saves what a run works with. Each step of a run names the parts that it takes.
+
+import type { Diagnostic } from "../base/diagnostic.ts";
+import { systemError } from "../base/diagnostic.ts";
+import { errorCode } from "../base/fs.ts";
+import type { Limiter } from "../base/limiter.ts";
+import { limiter } from "../base/limiter.ts";
+import type { Key } from "../base/paths.ts";
+import { STATE_FOLDER } from "../base/paths.ts";
 import { BUILD } from "../base/version.ts";
-import { Graphs } from "../bundle/graph.ts";
+import { Graphs } from "../bundle/graphs.ts";
 import { Records } from "../cache/records.ts";
 import type { SharedCache } from "../cache/shared/cache.ts";
 import { Store } from "../cache/store.ts";
 import { OwnReads } from "../cache/updating.ts";
+import type { Tools } from "../exec/runner.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 import { Disk } from "../output/disk.ts";
-import { type Claim, NEVER_WRITTEN, Ownership } from "../output/ownership.ts";
-import type { Outcome } from "../project/events.ts";
-import { loadPlan, type Plan } from "../project/load.ts";
+import type { OwnedFile } from "../output/ownership.ts";
+import { NEVER_WRITTEN, Ownership } from "../output/ownership.ts";
+import type { Checkout } from "../project/checkout.ts";
+import { loadProject } from "../project/load.ts";
+import type { LoadedProject } from "../project/loaded.ts";
+import type { Outcome } from "../project/outcome.ts";
 import type { Session } from "../project/session.ts";
 
 /**
@@ -19,98 +30,100 @@ import type { Session } from "../project/session.ts";
  * - `verify`: run everything, and only compare
  * - `assess`: run nothing
  */
-export type Mode = "write" | "check" | "verify" | "assess";
+export type RunMode = "write" | "check" | "verify" | "assess";
 
 export interface RunOptions {
-  mode: Mode;
+  mode: RunMode;
   selectors: string[];
   force?: boolean;
   /** How many processes may work at once. */
   jobs?: number;
 }
 
-export class Context {
-  readonly snapshot: Snapshot;
-  readonly records: Records;
-  readonly ownership: Ownership;
-  readonly store: Store;
-  readonly disk: Disk;
-  readonly width: number;
-  readonly limit: Limiter;
-  readonly limitFormatters: Limiter;
-  /** Each job's outcome so far, over all passes. */
-  readonly outcomes = new Map<string, Outcome>();
-  /** The files that jobs have written in this run besides their outputs, with the last job that did. */
-  readonly sideWrites = new Map<string, string>();
+/** What the passes of a run have done so far. */
+export interface Ledger {
+  outcomes: Map<string, Outcome>;
+  /** The files that jobs have written besides their outputs, with the last job that did. */
+  sideWrites: Map<Key, string>;
   /** Grows whenever outputs land. */
-  landings = 0;
-  private shared: Promise<SharedCache> | undefined;
+  landings: number;
+}
 
-  private constructor(
-    readonly session: Session,
-    readonly options: RunOptions,
-    readonly graphs: Graphs,
-    public plan: Plan,
-  ) {
-    const { snapshot, state, scratch } = session.checkout;
-    this.snapshot = snapshot;
-    this.records = new Records(state);
-    this.ownership = new Ownership(state, !scratch);
-    this.keepUpdatedFiles();
-    this.store = new Store(
-      state.file("objects"),
-      plan.project.cache.maxSize,
-      session.recovering ? undefined : this.records.storeBytes,
-    );
-    this.disk = new Disk(snapshot, state, this.ownership, this.store);
-    this.width = options.jobs ?? navigator.hardwareConcurrency;
-    this.limit = limiter(this.width);
-    this.limitFormatters = limiter(this.width);
-  }
-
-  /** Version 0.1.0 did not mark the files that a job is updating, but its records show which those are. */
-  private keepUpdatedFiles(): void {
-    const { records, ownership } = this;
-    const reads = new OwnReads(records.sets);
-    const kept = records.ids().flatMap((id) => {
-      const record = records.get(id);
-      if (!record || record.tool === BUILD) return [];
-      const keys = record.outputs.map(([key]) => key);
-      const unmarked = reads.split(record, keys).start ? keys.filter((key) => !ownership.isKept(key)) : [];
-      return unmarked.map((key): Claim => [key, id, NEVER_WRITTEN]);
-    });
-    ownership.log({ kept });
-  }
-
-  static async open(session: Session, options: RunOptions): Promise<Context> {
-    const { snapshot, state, scratch } = session.checkout;
-    const graphs = new Graphs(snapshot, state, scratch ? "tmp/bundles" : "bundles");
-    if (options.mode !== "assess") await graphs.warm();
-    return new Context(session, options, graphs, await loadPlan(session, graphs));
-  }
-
+export interface Parts {
+  session: Session;
+  checkout: Checkout;
+  snapshot: Snapshot;
+  options: RunOptions;
+  /** A later pass loads it again if an output has changed the config. */
+  loaded: LoadedProject;
+  records: Records;
+  store: Store;
+  ownership: Ownership;
+  disk: Disk;
+  tools: Tools;
+  limitFormatters: Limiter;
+  ledger: Ledger;
   /** The shared cache, if there is one. With `open` false, only if it has been used already. */
-  sharedCache(open = true): Promise<SharedCache> | undefined {
-    const { env } = this.session.checkout;
-    if (open && (env.CODEGEN_CACHE ?? this.plan.project.cache.shared)) {
-      this.shared ??= import("../cache/shared/cache.ts").then(
-        ({ SharedCache }) =>
-          new SharedCache(
-            this.plan.project.cache,
-            this.snapshot,
-            this.session.checkout.state,
-            this.store,
-            this.records.sets,
-          ),
-      );
-    }
-    return this.shared;
-  }
+  sharedCache(open?: boolean): Promise<SharedCache> | undefined;
+}
 
-  save(): void {
-    const { records, ownership, store } = this;
+/** Version 0.1.0 did not mark the files that a job is updating, but its records show which those are. */
+function keepUpdatedFiles(records: Records, ownership: Ownership): void {
+  const reads = new OwnReads(records.sets);
+  const kept = records.ids().flatMap((id) => {
+    const record = records.get(id);
+    if (!record || record.tool === BUILD) return [];
+    const keys = record.outputs.map(({ path }) => path);
+    const unmarked = reads.split(record, keys).start ? keys.filter((key) => !ownership.isKept(key)) : [];
+    return unmarked.map((key): OwnedFile => [key, id, NEVER_WRITTEN]);
+  });
+  ownership.log({ kept });
+}
+
+export async function openParts(session: Session, options: RunOptions): Promise<Parts> {
+  const { checkout, workers, emit, recovering } = session;
+  const { snapshot, state, scratch, env } = checkout;
+  const graphs = new Graphs(snapshot, state, scratch ? "tmp/bundles" : "bundles");
+  if (options.mode !== "assess") await graphs.warm();
+  const loaded = await loadProject(session, graphs);
+  const settings = loaded.project.cache;
+  const records = new Records(state);
+  const ownership = new Ownership(state, !scratch);
+  keepUpdatedFiles(records, ownership);
+  const store = new Store(state.file("objects"), settings.maxSize, recovering ? undefined : records.storeBytes);
+  const width = options.jobs ?? navigator.hardwareConcurrency;
+  let shared: Promise<SharedCache> | undefined;
+  return {
+    ...{ session, checkout, snapshot, options, loaded, records, store, ownership },
+    disk: new Disk(snapshot, state, ownership, store),
+    tools: { site: checkout, sets: records.sets, graphs, workers, ownership, width, limit: limiter(width), emit },
+    limitFormatters: limiter(width),
+    ledger: { outcomes: new Map(), sideWrites: new Map(), landings: 0 },
+    sharedCache(open = true): Promise<SharedCache> | undefined {
+      if (open && (env.CODEGEN_CACHE ?? settings.shared)) {
+        shared ??= import("../cache/shared/cache.ts").then(
+          ({ SharedCache }) => new SharedCache(settings, snapshot, state, store, records.sets),
+        );
+      }
+      return shared;
+    },
+  };
+}
+
+/** Outputs have landed by now, so state that cannot be saved only costs a rerun. Gives a warning then. */
+export function saveParts({
+  records,
+  ownership,
+  store,
+  checkout,
+}: Pick<Parts, "records" | "ownership" | "store" | "checkout">): Diagnostic[] {
+  try {
     records.storeBytes = store.trim(() => new Set(Array.from(ownership.files.values(), ({ digest }) => digest)));
     ownership.compact();
-    records.save(!this.session.checkout.scratch);
+    records.save(!checkout.scratch);
+    return [];
+  } catch (cause) {
+    if (!errorCode(cause)) throw cause;
+    return [{ ...systemError(`save the records in ${STATE_FOLDER}`, cause), severity: "warning" }];
   }
 }

@@ -1,15 +1,20 @@
 // The jobs of every task for one pass, checked against each other and the file tree before anything runs.
+
 import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
 import { reachable } from "../base/graph.ts";
 import { MAX_JOBS, tooManyJobs } from "../base/limits.ts";
+import type { Key } from "../base/paths.ts";
 import { child, contains } from "../base/paths.ts";
+import type { Entry } from "../config/project.ts";
 import { originOf, type Task } from "../config/project.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 import type { Owner } from "../output/ownership.ts";
 import { Claims, checkExclusive } from "../plan/claims.ts";
-import { type Expansion, expandTask, type Job } from "../plan/jobs.ts";
+import { type Expansion, expandTask } from "../plan/expand.ts";
+import type { Job } from "../plan/job.ts";
+import { findsOutputs } from "../plan/job.ts";
 import { isWanted, matchesId, type Selection, select, taskOfId, unknownSelector } from "../plan/select.ts";
-import type { Context } from "./parts.ts";
+import type { Parts } from "./parts.ts";
 
 /** Every file and link below a folder. */
 export function filesBelow(snapshot: Snapshot, folder: string): string[] {
@@ -18,22 +23,24 @@ export function filesBelow(snapshot: Snapshot, folder: string): string[] {
     .flatMap(([name, type]) => (type === "dir" ? filesBelow(snapshot, child(folder, name)) : [child(folder, name)]));
 }
 
+export type PlanningParts = Pick<Parts, "loaded" | "options" | "snapshot" | "ownership" | "ledger">;
+
 interface Expanded extends Expansion {
   landings: number;
   byId: Map<string, Job>;
 }
 
-export class Schedule {
+export class Plan {
   readonly selection: Selection;
   readonly claims: Claims;
-  /** The directory generators whose files are known in this pass. */
-  readonly claimedFolders = new Set<string>();
+  /** The jobs that find their outputs by running, and whose outputs are known in this pass. */
+  readonly claimedLate = new Set<string>();
   private readonly tasks: Map<string, Task>;
   private readonly expansions = new Map<Task, Expanded>();
 
-  constructor(private readonly context: Context) {
-    const { project } = context.plan;
-    this.selection = select(project, context.options.selectors);
+  constructor(private readonly parts: PlanningParts) {
+    const { project } = parts.loaded;
+    this.selection = select(project, parts.options.selectors);
     this.claims = new Claims(project);
     this.tasks = new Map(project.tasks.map((task) => [task.name, task]));
     let count = 0;
@@ -45,7 +52,7 @@ export class Schedule {
 
   /** Throws what the config and the file tree alone show to be wrong. */
   validate(): void {
-    const { plan, snapshot } = this.context;
+    const { loaded, snapshot } = this.parts;
     const problems = this.selection.tasks.flatMap((task) => {
       const { problems: own, missing, jobs } = this.expansions.get(task) as Expanded;
       const notComing = missing.filter(({ id, tried }) => this.isWanted(task, id) && !this.mayBeGenerated(task, tried));
@@ -54,7 +61,7 @@ export class Schedule {
         ...own.filter(({ severity }) => severity === "error"),
         ...notComing.map(({ diagnostic }) => diagnostic),
         ...jobs.flatMap((job) => (this.isWanted(task, job.id) && this.checkOutput(job)) || []),
-        ...((task.exclusive && [checkExclusive(task, plan.project, allJobs(), snapshot.paths) ?? []].flat()) || []),
+        ...((task.exclusive && [checkExclusive(task, loaded.project, allJobs(), snapshot.paths) ?? []].flat()) || []),
       ];
     });
     // All the jobs of a forEach have the same mistake.
@@ -70,17 +77,27 @@ export class Schedule {
     }
   }
 
+  /** A task's entries in the runs that land together. Each stage sees the outputs of those before it. */
+  stagesOf(task: Task): Set<Entry>[] {
+    return [new Set(task.entries)];
+  }
+
   isWanted(task: Task, id: string): boolean {
     return isWanted(this.selection, task, id);
   }
 
-  /** A task's jobs as they are now. Outputs that have landed since may be matches or generators. */
-  jobsOf(task: Task): Expansion {
-    const known = this.expansions.get(task) as Expanded;
+  /** A stage's jobs as they are now. Outputs that have landed since may be matches or generators. */
+  jobsOf(task: Task, stage: Set<Entry>): Pick<Expansion, "jobs" | "missing"> {
+    let known = this.expansions.get(task) as Expanded;
     const looksAround = known.missing.length > 0 || task.entries.some(({ keys }) => keys.forEach || keys.inputFrom);
-    if (known.landings === this.context.landings || !looksAround) return known;
-    this.claims.release(task);
-    return this.expand(task);
+    if (known.landings !== this.parts.ledger.landings && looksAround) {
+      this.claims.release((job) => job.task === task && !findsOutputs(job));
+      known = this.expand(task);
+    }
+    const errors = known.problems.filter(({ severity }) => severity === "error");
+    if (errors.length > 0) throw new Failure(errors);
+    const isInStage = ({ entry }: { entry: Entry }): boolean => stage.has(entry);
+    return { jobs: known.jobs.filter(isInStage), missing: known.missing.filter(isInStage) };
   }
 
   warnings(): Diagnostic[] {
@@ -106,40 +123,45 @@ export class Schedule {
   }
 
   /** Whether an owned file is one that no job produces any more. */
-  isStale(key: string, { job: id }: Owner): boolean {
+  isStale(key: Key, { job: id }: Owner): boolean {
     if (this.claims.ownerOf(key) !== undefined) return false;
     const job = this.expansions.get(this.tasks.get(taskOfId(id)) as Task)?.byId.get(id);
-    return job ? !job.entry.isDirectory || this.claimedFolders.has(id) : this.isGone(id);
+    return job ? !findsOutputs(job) || this.claimedLate.has(id) : this.isGone(id);
   }
 
   private expand(task: Task): Expanded {
-    const { snapshot, ownership, landings } = this.context;
+    const { snapshot, ownership, ledger } = this.parts;
     const expansion = expandTask(snapshot, task, (key) => ownership.files.get(key)?.job);
     for (const job of expansion.jobs) {
-      const conflict = job.entry.isDirectory ? undefined : this.claims.claim(job, job.output);
+      const conflict = findsOutputs(job) ? undefined : this.claims.claim(job, job.target.path);
       if (conflict) expansion.problems.push(conflict);
     }
-    const expanded = { ...expansion, landings, byId: new Map(expansion.jobs.map((job) => [job.id, job])) };
+    const expanded = {
+      ...expansion,
+      landings: ledger.landings,
+      byId: new Map(expansion.jobs.map((job) => [job.id, job])),
+    };
     this.expansions.set(task, expanded);
     return expanded;
   }
 
   private mayBeGenerated(task: Task, tried: string[]): boolean {
-    const { paths } = this.context.snapshot;
+    const { paths } = this.parts.snapshot;
     const before = reachable(task.dependsOn, (name) => this.tasks.get(name)?.dependsOn);
     const folders = Array.from(before, (name) => paths.absolute((this.tasks.get(name) as Task).outputDir));
     return tried.some((key) => folders.some((folder) => contains(folder, paths.absolute(key))));
   }
 
   private checkOutput(job: Job): Diagnostic | undefined {
-    const { snapshot, ownership } = this.context;
-    const { output, entry, task, id } = job;
+    const { snapshot, ownership } = this.parts;
+    const { target, entry, task, id } = job;
+    const output = target.path;
     const details = (hint: string): object => ({ origin: originOf(task, entry, "output"), job: id, hint });
-    if (entry.isDirectory) {
+    if (target.kind === "folder") {
       if (snapshot.kind(output) !== "file" || ownership.files.has(output)) return undefined;
       return error(`outputDir ${output} is a file`, details("move it away, or choose another outputDir"));
     }
-    if (snapshot.fact("output", output) !== "dir") return undefined;
+    if (snapshot.output(output) !== "dir") return undefined;
     // A folder that holds only earlier outputs goes away with them.
     const inside = filesBelow(snapshot, output);
     if (inside.length > 0 && inside.every((key) => ownership.files.has(key) && !ownership.isKept(key)))

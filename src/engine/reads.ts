@@ -1,16 +1,22 @@
 // Which jobs read which other jobs' outputs, whether or not they said so with dependsOn.
+
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { findCycle } from "../base/graph.ts";
+import type { Key } from "../base/paths.ts";
 import { type Paths, parent } from "../base/paths.ts";
-import { observationsOf } from "../cache/record.ts";
 import { originOf } from "../config/project.ts";
 import { type Tree, treeOf } from "../facts/glob.ts";
-import { matchesOf, type Observation } from "../facts/observation.ts";
+import { matchesOf } from "../facts/observation.ts";
 import { reveal } from "../facts/secrets.ts";
-import { isPathFact, MISSING, pathOf } from "../facts/snapshot.ts";
-import type { Outcome } from "../project/events.ts";
+import { observationsOf } from "../facts/sets.ts";
+import { MISSING } from "../facts/snapshot.ts";
+import type { Observation } from "../facts/subject.ts";
+import type { Outcome } from "../project/outcome.ts";
+import { blocked, changedFilesOf, isFinished, recordOf } from "../project/outcome.ts";
 import { isSettled } from "./decide.ts";
-import type { Context } from "./parts.ts";
+import type { Parts } from "./parts.ts";
+
+type ReadingParts = Pick<Parts, "snapshot" | "records" | "ledger">;
 
 interface Changed {
   /** The job that the file belongs to. */
@@ -30,78 +36,76 @@ function indexChanges(paths: Paths, changed: Map<string, Changed>): (observation
     }
   }
   const trees = new Map<string, Tree>();
-  return ([kind, subject, digest]) => {
-    const path = pathOf(subject);
+  return (observation) => {
+    const { kind, path, digest } = observation;
+    if (path === undefined) return [];
     const inside = below.get(path) ?? [];
     if (kind === "list") return inside.filter((key) => digest === MISSING || parent(key) === path);
     if (kind === "glob" || kind === "inputs") {
       if (inside.length === 0) return [];
       const tree = trees.get(path) ?? treeOf(paths, inside);
       trees.set(path, tree);
-      return matchesOf(tree, kind, subject).flatMap((key) => (changed.has(key) ? key : (below.get(key) ?? [])));
+      return matchesOf(tree, observation).flatMap((key) => (changed.has(key) ? key : (below.get(key) ?? [])));
     }
-    if (!isPathFact(kind) || !changed.has(path)) return kind === "kind" && digest === MISSING ? inside : [];
+    if (!changed.has(path)) return kind === "kind" && digest === MISSING ? inside : [];
     return kind === "file" || changed.get(path)?.isStructural ? [path] : [];
   };
 }
 
 function changedFiles(outcomes: Outcome[], removed: string[]): Map<string, Changed> {
   const changed = new Map<string, Changed>(removed.map((key) => [key, { job: "", isStructural: true }]));
-  for (const { id, files } of outcomes) {
-    for (const { path, change } of files)
-      if (change !== "unchanged") changed.set(path, { job: id, isStructural: change === "created" });
+  for (const outcome of outcomes) {
+    for (const { path, change } of changedFilesOf(outcome))
+      changed.set(path, { job: outcome.id, isStructural: change === "created" });
   }
   return changed;
 }
 
-function observedBy({ records, snapshot }: Context, { attempt, record }: Outcome): Observation[] {
-  const trace = attempt ?? record;
-  return trace
-    ? observationsOf(trace, records.sets).map(([kind, subject, seen]) => [kind, reveal(snapshot, subject), seen])
-    : [];
+function observedBy({ records, snapshot }: ReadingParts, outcome: Outcome): Observation[] {
+  const trace = outcome.attempt ?? recordOf(outcome);
+  return trace ? observationsOf(trace, records.sets).map((observation) => reveal(snapshot, observation)) : [];
 }
 
 /** Under `check`, nothing lands, so a job that needs an output which is out of date cannot be judged. */
-export function blockReaders(context: Context, outcomes: Outcome[], removed: string[]): void {
+export function blockReaders(parts: ReadingParts, outcomes: Outcome[], removed: Key[]): Outcome[] {
   const changed = changedFiles(outcomes, removed);
-  if (changed.size === 0) return;
+  if (changed.size === 0) return outcomes;
   const needs = new Map<Outcome, string>();
   for (let known = -1; known < changed.size; ) {
     known = changed.size;
-    const about = indexChanges(context.snapshot.paths, changed);
+    const about = indexChanges(parts.snapshot.paths, changed);
     for (const outcome of outcomes.filter((other) => !needs.has(other))) {
-      const needed = observedBy(context, outcome)
+      const needed = observedBy(parts, outcome)
         .flatMap(about)
         .find((key) => changed.get(key)?.job !== outcome.id);
       if (needed === undefined) continue;
       needs.set(outcome, needed);
       // What a blocked job would write is not known either.
-      const output = outcome.job?.output;
+      const output = outcome.job?.target.path;
       if (output === undefined || changed.has(output)) continue;
-      changed.set(output, { job: outcome.id, isStructural: context.snapshot.kind(output) === MISSING });
+      changed.set(output, { job: outcome.id, isStructural: parts.snapshot.kind(output) === MISSING });
     }
   }
   // Jobs that read each other would all be blocked, and nothing would be left to show.
   const isShown =
-    removed.length > 0 ||
-    outcomes.some((outcome) => !needs.has(outcome) && outcome.files.some(({ change }) => change !== "unchanged"));
-  for (const [outcome, blockedBy] of needs) {
-    if (isShown || !outcome.record)
-      Object.assign(outcome, { status: "blocked", blockedBy, record: undefined, files: [], errors: [] });
-  }
+    removed.length > 0 || outcomes.some((outcome) => !needs.has(outcome) && changedFilesOf(outcome).length > 0);
+  return outcomes.map((outcome) => {
+    const needed = needs.get(outcome);
+    return needed !== undefined && (isShown || !isFinished(outcome)) ? blocked(outcome, needed) : outcome;
+  });
 }
 
 /** An error if the jobs that are still out of date keep each other so. A long chain of readers does end by itself. */
-export function findRestlessCycle(context: Context, outcomes: Outcome[], giveUp: boolean): Diagnostic | undefined {
+export function findRestlessCycle(parts: ReadingParts, outcomes: Outcome[], giveUp: boolean): Diagnostic | undefined {
   const changed = changedFiles(outcomes, []);
-  const about = indexChanges(context.snapshot.paths, changed);
+  const about = indexChanges(parts.snapshot.paths, changed);
   const byId = new Map(outcomes.map((outcome) => [outcome.id, outcome]));
-  const restless = outcomes.filter((outcome) => outcome.attempt && !isSettled(context, outcome, undefined));
+  const restless = outcomes.filter((outcome) => outcome.attempt && !isSettled(parts, outcome, undefined));
   const sourcesOf = (outcome: Outcome): Outcome[] =>
-    observedBy(context, outcome).flatMap((observation) => {
+    observedBy(parts, outcome).flatMap((observation) => {
       const sources = about(observation).flatMap((key) => byId.get(changed.get(key)?.job ?? "") ?? []);
       // A job does not see its own outputs in listings.
-      return observation[0] === "file" ? sources : sources.filter((source) => source !== outcome);
+      return observation.kind === "file" ? sources : sources.filter((source) => source !== outcome);
     });
   const cycle = findCycle(restless, sourcesOf) ?? (giveUp ? restless : undefined);
   if (!cycle) return undefined;

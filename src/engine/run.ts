@@ -1,219 +1,195 @@
-// One run, from the plan to the saved state. `generate`, `check`, `verify`, `explain` and `watch` all go through it.
-import { type Diagnostic, Failure, systemError, warning } from "../base/diagnostic.ts";
-import { errorCode } from "../base/fs.ts";
-import { STATE_FOLDER } from "../base/paths.ts";
-import type { Graph } from "../bundle/graph.ts";
+// One run, from top to bottom: plan, then for each stage decide, execute and land, and again if that changed an input.
+// `generate`, `check`, `verify`, `explain` and `watch` all go through it.
+
+import { Failure, warning } from "../base/diagnostic.ts";
+import type { Key } from "../base/paths.ts";
 import type { Task } from "../config/project.ts";
+import { prepareRunners } from "../exec/kinds.ts";
 import { allHold } from "../facts/observation.ts";
+import { MISSING } from "../facts/snapshot.ts";
+import type { Observation } from "../facts/subject.ts";
 import { OWNERSHIP_FILE } from "../output/ownership.ts";
-import type { Job } from "../plan/jobs.ts";
-import { changedOutputs, makeOutcome, type Outcome, type RunResult } from "../project/events.ts";
-import { loadPlan } from "../project/load.ts";
+import type { Job } from "../plan/job.ts";
+import type { RunResult } from "../project/events.ts";
+import { loadProject } from "../project/load.ts";
+import type { Outcome } from "../project/outcome.ts";
+import { blocked, changedFilesOf, changedOutputs, failed, isFinished, pending, unstarted } from "../project/outcome.ts";
 import { presentable } from "../project/session.ts";
+import { decide } from "./decide.ts";
+import { execute } from "./execute.ts";
+import type { Landed } from "./land.ts";
 import { Landing } from "./land.ts";
-import type { Context } from "./parts.ts";
-import { Schedule } from "./plan.ts";
-import { runInstance } from "./ties.ts";
+import type { Ledger, Parts } from "./parts.ts";
+import { saveParts } from "./parts.ts";
+import { Plan } from "./plan.ts";
 
 const PASSES_BEFORE_SUSPICION = 3;
 const MAX_PASSES = 100;
 
-/** A task's jobs share one instance of a graph, except that an entry with a classpath has its own. */
-export function instancesOf(context: Context, task: Task, jobs: Job[]): { jobs: Job[]; graph: () => Promise<Graph> }[] {
-  const classpathOf = (job: Job): string => job.classpath.join("\0");
-  const byClasspath = Map.groupBy(jobs, classpathOf);
-  const instances = Map.groupBy(jobs, (job) =>
-    job.entry.keys.classpath ? `${job.entry.name}\0${classpathOf(job)}` : "",
-  );
-  return Array.from(instances.values(), (members) => {
-    const first = members[0] as Job;
-    const entries = (byClasspath.get(classpathOf(first)) ?? []).flatMap((job) => [
-      job.module,
-      job.inputModule ?? job.module,
-    ]);
-    return {
-      jobs: members,
-      graph: () => context.graphs.get({ entries, classpath: first.classpath, sources: task.sources }),
+type Passes = Omit<RunResult, "settled">;
+
+export async function run(parts: Parts): Promise<RunResult> {
+  const passes = await runPasses(parts).catch((cause) => {
+    saveParts(parts);
+    // Backups may have been made before it went wrong.
+    throw cause instanceof Failure
+      ? new Failure([...parts.disk.warnings, ...cause.diagnostics], cause.exitCode)
+      : cause;
+  });
+  return finishRun(parts, passes);
+}
+
+async function runPasses(parts: Parts): Promise<Passes> {
+  const { snapshot, options, ledger } = parts;
+  const removed = new Set<Key>();
+  for (let count = 1; ; count++) {
+    const [drift, landings] = [snapshot.drift, ledger.landings];
+    const plan = new Plan(parts);
+    plan.validate();
+    const pass = await runPass(parts, plan);
+    for (const key of pass.removed) removed.add(key);
+    for (const outcome of pass.outcomes)
+      ledger.outcomes.set(outcome.id, merge(ledger.outcomes.get(outcome.id), outcome));
+    if (ledger.landings !== landings || ledger.sideWrites.size > 0) snapshot.refresh();
+    const isRestless = snapshot.drift !== drift && options.mode === "write";
+    const isSuspect = isRestless && count >= PASSES_BEFORE_SUSPICION;
+    const cycle =
+      isSuspect && (await import("./reads.ts")).findRestlessCycle(parts, pass.outcomes, count >= MAX_PASSES);
+    if (!isRestless || cycle) {
+      return {
+        outcomes: pass.outcomes.map(({ id }) => ledger.outcomes.get(id) as Outcome),
+        removed: [...removed].filter((key) => plan.claims.ownerOf(key) === undefined).sort(),
+        diagnostics: cycle ? [cycle] : [],
+        standing: [...parts.loaded.project.warnings, ...plan.warnings()],
+      };
+    }
+    if (!allHold(snapshot, [...parts.loaded.configSeen, ...parts.loaded.pluginsSeen]))
+      parts.loaded = await loadProject(parts.session, parts.tools.graphs);
+  }
+}
+
+/** Runs the tasks side by side, each after those that it depends on. */
+async function runPass(parts: Parts, plan: Plan): Promise<Landed> {
+  const landing = new Landing(parts, plan);
+  const running = new Map<string, Promise<Landed>>();
+  const failures = new Map<string, string | undefined>();
+  for (const task of plan.selection.tasks) {
+    const start = async (): Promise<Landed> => {
+      await Promise.all(task.dependsOn.map((name) => running.get(name)));
+      const blockedBy = task.dependsOn.map((name) => failures.get(name)).find(Boolean);
+      const landed = blockedBy ? blockTask(plan, task, blockedBy) : await runTask(parts, plan, landing, task);
+      failures.set(task.name, blockedBy ?? landed.outcomes.find(({ status }) => status === "failed")?.id);
+      return landed;
     };
+    running.set(task.name, start());
+  }
+  // Every task must end before the lock is released, even if one throws.
+  await Promise.allSettled(running.values());
+  const tasks = await Promise.all(running.values());
+  const isWhole = parts.options.selectors.length === 0 && ![...failures.values()].some(Boolean);
+  const swept = isWhole ? landing.leftovers.ofGoneTasks() : [];
+  parts.session.emit({ kind: "landed", outcomes: [], removed: swept });
+  return joinLanded([...tasks, { outcomes: [], removed: swept }]);
+}
+
+async function runTask(parts: Parts, plan: Plan, landing: Landing, task: Task): Promise<Landed> {
+  const stages = plan.stagesOf(task);
+  const isWanted = ({ id }: Job): boolean => plan.isWanted(task, id);
+  const done: Landed[] = [];
+  for (const stage of stages) {
+    const { jobs, missing } = plan.jobsOf(task, stage);
+    const runners = await prepareRunners(parts.tools, jobs, isWanted);
+    const executed = await Promise.all(
+      runners.map(async (runner) => execute(parts, runner, await decide(parts, runner, isWanted))),
+    );
+    const unfound = missing
+      .filter(({ id }) => plan.isWanted(task, id))
+      .map(({ id, diagnostic, tried }) => {
+        const seen = tried.map((path): Observation => ({ kind: "file", path, digest: MISSING }));
+        return failed(unstarted(id, undefined, seen), [diagnostic]);
+      });
+    const earlier = stage === stages.at(-1) ? joinLanded(done).outcomes : undefined;
+    const landed = landing.land(task, [...unfound, ...inOrder(jobs, executed.flat(), parts.ledger)], earlier);
+    parts.session.emit({ kind: "landed", ...landed });
+    done.push(landed);
+  }
+  return joinLanded(done);
+}
+
+function blockTask(plan: Plan, task: Task, blockedBy: string): Landed {
+  const { jobs, missing } = plan.jobsOf(task, new Set(task.entries));
+  const all = [...missing.map(({ id }) => unstarted(id, undefined, [])), ...jobs.map((job) => pending(job, []))];
+  return {
+    outcomes: all.filter(({ id }) => plan.isWanted(task, id)).map((one) => blocked(one, blockedBy)),
+    removed: [],
+  };
+}
+
+function joinLanded(all: Landed[]): Landed {
+  return { outcomes: all.flatMap(({ outcomes }) => outcomes), removed: all.flatMap(({ removed }) => removed) };
+}
+
+/** The outcomes in the order of their jobs. One that an earlier pass settled counts as skipped in this pass. */
+function inOrder(jobs: Job[], outcomes: Outcome[], ledger: Ledger): Outcome[] {
+  const byId = new Map(outcomes.map((outcome) => [outcome.id, outcome]));
+  return jobs.flatMap(({ id }) => {
+    const outcome = byId.get(id);
+    const wasSettled = outcome && outcome === ledger.outcomes.get(id) && isFinished(outcome);
+    return wasSettled ? { ...outcome, status: "skipped" } : (outcome ?? []);
   });
 }
 
 /** An earlier pass's work stays in the report when a later one finds nothing more to do. */
 function merge(earlier: Outcome | undefined, later: Outcome): Outcome {
-  if (!earlier?.record || !later.record) return later;
-  const before = new Map(earlier.files.map(({ path, change }) => [path, change]));
-  const files = later.files.map(({ path, change }) => {
-    const first = before.get(path) ?? "unchanged";
-    return { path, change: first === "unchanged" ? change : first };
-  });
+  if (!earlier || !isFinished(earlier) || !isFinished(later)) return later;
+  const before = new Map(changedFilesOf(earlier).map(({ path, change }) => [path, change]));
+  const files = later.files.map(({ path, change }) => ({ path, change: before.get(path) ?? change }));
   return { ...(later.status === "skipped" ? earlier : later), record: later.record, files };
 }
 
-class Pass {
-  readonly schedule: Schedule;
-  /** As they were in this pass alone. */
-  readonly outcomes: Outcome[] = [];
-  readonly removed: string[] = [];
-  private readonly landing: Landing;
+/** Uploads and saves what the run has learnt, and gathers its diagnostics. */
+async function finishRun(parts: Parts, passes: Passes): Promise<RunResult> {
+  const {
+    snapshot,
+    checkout,
+    options: { mode, selectors },
+  } = parts;
+  const { removed } = passes;
+  const differs = removed.length > 0 || changedOutputs(passes.outcomes).length > 0;
+  const outcomes =
+    mode !== "write" && differs
+      ? (await import("./reads.ts")).blockReaders(parts, passes.outcomes, removed)
+      : passes.outcomes;
+  const made = outcomes.flatMap((outcome) => (outcome.status === "ran" && mode !== "verify" ? [outcome.record] : []));
+  const shared = await parts.sharedCache(made.length > 0);
+  await shared?.push(made);
 
-  constructor(private readonly context: Context) {
-    this.schedule = new Schedule(context);
-    this.landing = new Landing(context, this.schedule);
-  }
-
-  async run(): Promise<void> {
-    const { context, schedule } = this;
-    schedule.validate();
-    const running = new Map<string, Promise<Outcome[]>>();
-    const failures = new Map<string, string | undefined>();
-    for (const task of schedule.selection.tasks) {
-      const start = async (): Promise<Outcome[]> => {
-        await Promise.all(task.dependsOn.map((name) => running.get(name)));
-        const blockedBy = task.dependsOn.map((name) => failures.get(name)).find(Boolean);
-        const outcomes = await this.runTask(task, blockedBy);
-
-        failures.set(task.name, blockedBy ?? outcomes.find(({ status }) => status === "failed")?.id);
-        return outcomes;
-      };
-      running.set(task.name, start());
-    }
-    // Every task must end before the lock is released, even if one throws.
-    await Promise.allSettled(running.values());
-    for (const outcomes of await Promise.all(running.values()))
-      for (const outcome of outcomes) this.outcomes.push(outcome);
-    if (context.options.selectors.length > 0 || [...failures.values()].some(Boolean)) return;
-    const removed = this.landing.sweep();
-    this.removed.push(...removed);
-    context.session.emit({ kind: "landed", outcomes: [], removed });
-  }
-
-  private async runTask(task: Task, blockedBy: string | undefined): Promise<Outcome[]> {
-    const { context, schedule } = this;
-    const { jobs, missing, problems } = schedule.jobsOf(task);
-    const isWanted = ({ id }: { id: string }): boolean => schedule.isWanted(task, id);
-    const errors = problems.filter(({ severity }) => severity === "error");
-    if (errors.length > 0) throw new Failure(errors);
-    const unfound = missing.filter(isWanted).map(({ id, diagnostic, tried }): Outcome => {
-      const attempt = {
-        seen: tried.map((key): [string, string, string] => ["file", key, "missing"]),
-        sets: [],
-        unstable: [],
-      };
-      const base = { id, changes: [], ms: 0, files: [], attempt } as Omit<Outcome, "status" | "errors">;
-      return blockedBy
-        ? { ...base, status: "blocked", blockedBy, errors: [] }
-        : { ...base, status: "failed", errors: [diagnostic] };
-    });
-    if (blockedBy)
-      return [...unfound, ...jobs.filter(isWanted).map((job) => makeOutcome(job, "blocked", { blockedBy }))];
-    const instances = instancesOf(context, task, jobs).filter((instance) => instance.jobs.some(isWanted));
-    const results = await Promise.all(
-      instances.map(async (instance) => runInstance(context, await instance.graph(), instance.jobs, isWanted)),
-    );
-    const byJob = new Map(results.flat().map((outcome) => [outcome.id, outcome]));
-    const fresh = (outcome: Outcome): boolean => outcome !== context.outcomes.get(outcome.id);
-    const found = jobs.flatMap(({ id }) => byJob.get(id) ?? []);
-    // One that an earlier pass settled lands again as a copy, so that what it did then is not lost.
-    const outcomes = [
-      ...unfound,
-      ...found.map((outcome) =>
-        fresh(outcome) ? outcome : { ...outcome, status: outcome.record ? "skipped" : outcome.status },
-      ),
-    ];
-    const removed = this.landing.landTask(task, outcomes);
-    for (const key of removed) this.removed.push(key);
-    context.session.emit({ kind: "landed", outcomes, removed });
-    return outcomes;
-  }
-}
-
-async function runPasses(
-  context: Context,
-): Promise<Pick<RunResult, "outcomes" | "removed" | "diagnostics" | "standing">> {
-  const { snapshot, options } = context;
-  const removed = new Set<string>();
-  for (let count = 1; ; count++) {
-    const { drift } = snapshot;
-    const { landings } = context;
-    const pass = new Pass(context);
-    await pass.run();
-    for (const key of pass.removed) removed.add(key);
-    for (const outcome of pass.outcomes)
-      context.outcomes.set(outcome.id, merge(context.outcomes.get(outcome.id), outcome));
-    if (context.landings !== landings || context.sideWrites.size > 0) snapshot.refresh();
-    const isRestless = snapshot.drift !== drift && options.mode === "write";
-    const cycle =
-      isRestless &&
-      count >= PASSES_BEFORE_SUSPICION &&
-      (await import("./reads.ts")).findRestlessCycle(context, pass.outcomes, count >= MAX_PASSES);
-    if (!isRestless || cycle) {
-      const outcomes = pass.outcomes.map(({ id }) => context.outcomes.get(id) as Outcome);
-      const standing = [...context.plan.project.warnings, ...pass.schedule.warnings()];
-      const gone = [...removed].filter((key) => pass.schedule.claims.ownerOf(key) === undefined);
-      return { outcomes, removed: gone.sort(), diagnostics: cycle ? [cycle] : [], standing };
-    }
-    if (!allHold(snapshot, [...context.plan.configSeen, ...context.plan.pluginsSeen]))
-      context.plan = await loadPlan(context.session, context.graphs);
-  }
-}
-
-/** Outputs have landed by now, so state that cannot be saved only costs a rerun. */
-function saveState(context: Context): Diagnostic[] {
-  try {
-    context.save();
-    return [];
-  } catch (cause) {
-    if (!errorCode(cause)) throw cause;
-    return [{ ...systemError(`save the records in ${STATE_FOLDER}`, cause), severity: "warning" }];
-  }
-}
-
-export async function run(context: Context): Promise<RunResult> {
-  const { snapshot, options } = context;
-  const { checkout } = context.session;
-  const { outcomes, removed, ...found } = await runPasses(context).catch((cause) => {
-    saveState(context);
-    // Backups may have been made before it went wrong.
-    throw cause instanceof Failure
-      ? new Failure([...context.disk.warnings, ...cause.diagnostics], cause.exitCode)
-      : cause;
-  });
-  const differs = removed.length > 0 || changedOutputs(outcomes).length > 0;
-  if (options.mode !== "write" && differs) (await import("./reads.ts")).blockReaders(context, outcomes, removed);
-  const made = outcomes.flatMap(({ status, record }) => (status === "ran" && record ? [record] : []));
-  const shared = await context.sharedCache(made.length > 0 && options.mode !== "verify");
-  if (options.mode !== "verify") await shared?.push(made);
-
-  const standing = [...found.standing];
-  for (const { id, record } of outcomes)
-    for (const text of record?.warnings ?? []) standing.push(warning(text, { job: id }));
-  const errors = [...outcomes.flatMap((outcome) => outcome.errors), ...found.diagnostics];
-  const unsaved = options.mode === "assess" ? [] : saveState(context);
+  const standing = [...passes.standing];
+  for (const { id, record } of outcomes.filter(isFinished))
+    for (const text of record.warnings ?? []) standing.push(warning(text, { job: id }));
+  const errors = [
+    ...outcomes.flatMap((outcome) => (outcome.status === "failed" ? outcome.errors : [])),
+    ...passes.diagnostics,
+  ];
+  const unsaved = mode === "assess" ? [] : saveParts(parts);
   const settled =
     errors.length + unsaved.length === 0 &&
-    !context.plan.volatile &&
-    (options.mode === "write" || (options.mode === "check" && !differs && snapshot.drift === 0)) &&
-    outcomes.every(({ record }) => record && record.always === undefined);
+    !parts.loaded.volatile &&
+    (mode === "write" || (mode === "check" && !differs && snapshot.drift === 0)) &&
+    outcomes.every((outcome) => isFinished(outcome) && outcome.record.always === undefined);
+  const diagnostics = [...parts.disk.warnings, ...(shared?.warnings ?? []), ...unsaved, ...errors];
   const result: RunResult = {
     outcomes,
     removed,
     standing: await presentable(checkout, standing),
-    diagnostics: await presentable(checkout, [
-      ...context.disk.warnings,
-      ...(shared?.warnings ?? []),
-      ...unsaved,
-      ...errors,
-    ]),
+    diagnostics: await presentable(checkout, diagnostics),
     settled,
   };
-  if (options.mode === "write" || options.mode === "check") {
-    if (settled && options.selectors.length === 0) context.graphs.prune();
+  if (mode === "write" || mode === "check") {
+    if (settled && selectors.length === 0) parts.tools.graphs.prune();
     // If the record of ownership is lost, the next run must look at every job, to make it again.
     if (settled) snapshot.fact("file", checkout.paths.key(checkout.state.file(OWNERSHIP_FILE)));
-    checkout.saveSnapshot(
-      options.selectors,
-      settled ? { jobs: outcomes.length, warnings: result.standing } : undefined,
-    );
+    checkout.saveSnapshot(selectors, settled ? { jobs: outcomes.length, warnings: result.standing } : undefined);
   }
   return result;
 }

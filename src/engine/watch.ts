@@ -3,7 +3,7 @@ import type { FSWatcher } from "node:fs";
 import { basename, dirname } from "node:path";
 import { attempt, realpathSync, statSync, watch } from "../base/fs.ts";
 import { STATE_FOLDER } from "../base/paths.ts";
-import { type Fact, isPathFact, isToolName, pathOf, Snapshot } from "../facts/snapshot.ts";
+import { type Fact, isPathFact, isToolName, Snapshot } from "../facts/snapshot.ts";
 
 /** An editor's save is several events in a row. */
 const QUIET_MS = 3;
@@ -22,8 +22,8 @@ function interestsOf({ paths }: Snapshot, facts: Fact[]): Map<string, Set<string
   }
   for (const [kind, subject] of facts) {
     if (!isPathFact(kind)) continue;
-    const path = paths.absolute(pathOf(subject));
-    if (kind === "entries" || kind === "named") add(path, "");
+    const path = paths.absolute(subject);
+    if (kind === "entries" || kind === "settings") add(path, "");
     const real = kind === "file" ? attempt(() => realpathSync(path)) : undefined;
     for (const file of new Set([path, real ?? path])) add(dirname(file), basename(file));
   }

@@ -2,16 +2,23 @@
 
 import { posix } from "node:path";
 import { onInterrupt } from "../base/cleanup.ts";
+import type { Diagnostic } from "../base/diagnostic.ts";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { digestFile } from "../base/digest.ts";
 import { chmodSync, closeSync, openSync, readFileSync, statSync, writeFileSync } from "../base/fs.ts";
+import type { Limiter } from "../base/limiter.ts";
+import type { Key } from "../base/paths.ts";
 import { parent } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import type { StateFolder } from "../cache/state-file.ts";
+import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import { findProgram, programName } from "../facts/lookup.ts";
-import type { Observer } from "../facts/observation.ts";
+import { Observer } from "../facts/observation.ts";
+import type { Job } from "../plan/job.ts";
+import { timeoutOf } from "../plan/job.ts";
 import { takeLog } from "./log.ts";
-import type { StagedOutput } from "./protocol.ts";
+import type { Result, StagedOutput } from "./result.ts";
+import type { Site } from "./runner.ts";
 import { afterSeconds, killGroup } from "./worker.ts";
 
 const RUNNERS = /^(?:npx|bunx|pnpx|pnpm|yarn|node|bun|deno|python[\d.]*|uvx?|env|sh|bash|go|cargo)$/;
@@ -25,11 +32,11 @@ function formatterNames([program = "", ...rest]: string[]): string[] {
   return [program, tool ?? []].flat().map(stem);
 }
 
-function observeFormatter(observer: Observer, command: string[], name: string, key: string): void {
+function observeFormatter(observer: Observer, command: string[], name: string, key: Key): void {
   const { snapshot } = observer;
   observer.see("formatter", name);
   for (const [at, word] of formatterNames(command).entries()) {
-    observer.see("settings", `${parent(key)}\0${word}`);
+    observer.look({ kind: "settings", path: parent(key), name: word });
     if (at > 0) observer.see("formatter", word);
   }
   // An argument may name a script or a settings file.
@@ -81,10 +88,10 @@ async function pipeThrough(
   }
 }
 
-export async function formatOutput(command: string[], staged: StagedOutput, run: FormatRun): Promise<StagedOutput> {
+async function formatOutput(command: string[], staged: StagedOutput, run: FormatRun): Promise<StagedOutput> {
   const { observer, state } = run;
   const { paths } = observer.snapshot;
-  const [key, , mode] = staged.output;
+  const { path: key, mode } = staged.output;
   const [written = "", ...rest] = command;
   const name = programName(observer.snapshot, written, ".");
   observeFormatter(observer, command, name, key);
@@ -99,7 +106,7 @@ export async function formatOutput(command: string[], staged: StagedOutput, run:
   }
   const argv = [paths.absolute(program), ...rest];
   try {
-    const { path, isUnread, log, problem: failure } = await pipeThrough(argv, staged.path, run);
+    const { path, isUnread, log, problem: failure } = await pipeThrough(argv, staged.file, run);
     const { size } = statSync(path);
     const content = digestFile(path);
     let problem = failure;
@@ -113,8 +120,8 @@ export async function formatOutput(command: string[], staged: StagedOutput, run:
       if (digestFile((await pipeThrough(argv, empty, run)).path) === content) problem = "did not read stdin";
     }
     if (problem === undefined) {
-      if (mode === "x") chmodSync(path, statSync(staged.path).mode);
-      return { output: mode ? [key, content, mode] : [key, content], path, size };
+      if (mode === "executable") chmodSync(path, statSync(staged.file).mode);
+      return { output: { ...staged.output, digest: content }, file: path, size };
     }
     const notes = log?.trimEnd().split("\n").slice(0, 40);
     const hint = "it must read the text from stdin and print the result to stdout";
@@ -122,4 +129,22 @@ export async function formatOutput(command: string[], staged: StagedOutput, run:
   } catch (cause) {
     throw cause instanceof Failure ? cause : new Failure(systemError(`run the formatter "${written}"`, cause));
   }
+}
+
+/** The result with its outputs formatted, and with what the formatter depends on. */
+export async function formatResult(site: Site, limit: Limiter, job: Job, result: Result): Promise<Result> {
+  const { state, env } = site;
+  const observer = new Observer(site.snapshot);
+  const run = { observer, state, env: { ...env, [ACTIVE_VARIABLE]: state.activeMark(env) }, timeout: timeoutOf(job) };
+  let errors: Diagnostic[] = [];
+  const formatOne = async (staged: StagedOutput): Promise<StagedOutput> => {
+    if (staged.output.mode === "link" || errors.length > 0) return staged;
+    return formatOutput(job.format?.(staged.output.path) ?? [], staged, run).catch((cause) => {
+      if (!(cause instanceof Failure)) throw cause;
+      errors = cause.diagnostics.map((item) => ({ ...item, origin: { path: ["format"] } }));
+      return staged;
+    });
+  };
+  const outputs = await Promise.all(result.outputs.map((staged) => limit(() => formatOne(staged))));
+  return { ...result, outputs, errors, failedAlone: errors.length > 0, formatterSeen: observer.list() };
 }

@@ -8,9 +8,11 @@ import type { Paths } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import type { StateFolder } from "../cache/state-file.ts";
 import { ACTIVE_VARIABLE } from "../facts/environment.ts";
-import type { Sets } from "../facts/observation.ts";
+import type { Sets } from "../facts/sets.ts";
 import { openLog, takeLog, trimLog } from "./log.ts";
-import { failedResult, type Message, type Request, type Result, SAVED_VARIABLES, WORKER_ARGUMENT } from "./protocol.ts";
+import { type Message, type Request, SAVED_VARIABLES, WORKER_ARGUMENT } from "./protocol.ts";
+import type { Result } from "./result.ts";
+import { failedResult } from "./result.ts";
 
 const RUNTIME_VARIABLES = {
   // Dates come out the same on every machine.

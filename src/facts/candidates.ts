@@ -1,8 +1,9 @@
 // Observes every file that an import could mean, for the bundle and for imports at run time alike.
 // Only esbuild or Bun says which one it does mean. Nothing here ranks them, so nothing here can rank them differently.
+
 import { child, inPackage, isRelative, packageName, packageOf, parent } from "../base/paths.ts";
-import { moduleCandidates, packageFolders } from "./lookup.ts";
-import { exportedAs, readFields, stringsIn, targetsIn } from "./manifest.ts";
+import { moduleCandidates } from "./lookup.ts";
+import { exportedAs, packageFolders, readFields, stringsIn, targetsIn } from "./manifest.ts";
 import type { Observer } from "./observation.ts";
 import { MISSING } from "./snapshot.ts";
 import { Settings } from "./tsconfig.ts";
@@ -66,7 +67,7 @@ export class Candidates {
   seePackage(folder: string, specifier: string, found: string | undefined): void {
     const { observer } = this;
     const name = packageName(specifier);
-    const nearest = observer.see("package", `${folder}\0${name}`);
+    const nearest = observer.look({ kind: "package", path: folder, name });
     if (nearest === MISSING) return;
     // The files of an installed package come and go with its package.json, which is observed with the file found.
     if (found !== undefined && packageOf(found) === nearest) return;

@@ -51,10 +51,15 @@ function indexOf(env: Environment): Map<string, string[]> {
   return index;
 }
 
+/** The glob of a selector that `selectByGlob` made. */
+export function globOfSelector(selector: string): string | undefined {
+  return selector.startsWith("glob:") ? selector.slice("glob:".length) : undefined;
+}
+
 export function selectVariables(env: Environment, selector: string): string[] {
   if (selector === SELECT_ALL) return namesIn(env).filter(countsUnnamed).sort();
   const text = selector.slice(selector.indexOf(":") + 1);
-  if (selector.startsWith("glob:")) {
+  if (globOfSelector(selector) !== undefined) {
     const glob = new Bun.Glob(text);
     return namesIn(env)
       .filter((name) => glob.match(name))

@@ -1,7 +1,9 @@
 // Globs over the snapshot, so that exactly the folders that could change the matches become facts.
+
 import { basename, isAbsolute, parse } from "node:path";
 import { error, Failure } from "../base/diagnostic.ts";
 import { MAX_GLOB_ALTERNATIVES } from "../base/limits.ts";
+import type { Key } from "../base/paths.ts";
 import { byCodePoint, child, isRootOrAbove, type Paths } from "../base/paths.ts";
 import { type EntryType, MISSING, type Snapshot } from "./snapshot.ts";
 
@@ -9,7 +11,7 @@ import { type EntryType, MISSING, type Snapshot } from "./snapshot.ts";
 export type Tree = Pick<Snapshot, "paths" | "kind" | "entries" | "real">;
 
 /** A tree that has only these files. It tells whether globs would match them, whatever is on disk. */
-export function treeOf(paths: Paths, keys: string[]): Tree {
+export function treeOf(paths: Paths, keys: Key[]): Tree {
   const files = new Set(keys);
   const folders = new Map<string, Map<string, EntryType>>();
   for (const key of keys) {
@@ -40,10 +42,6 @@ export interface GlobOptions {
 }
 
 const MAGIC = /^(?:\\.|[^\\*?[{])*[*?[{]/;
-
-export function escapeGlob(text: string): string {
-  return text.replace(/[*?[\]{}\\!]/g, "\\$&");
-}
 
 function unescapeGlob(text: string): string {
   return text.replace(/\\(.)/g, "$1");
@@ -146,7 +144,7 @@ export function matchInputs(tree: Tree, patterns: string[]): string[] {
 export const ABOVE_ROOT = "..";
 
 /** Whether the globs of an `ignore` key match a path or a folder that holds it. */
-export function isIgnored(paths: Paths, patterns: string[], key: string): boolean {
+export function isIgnored(paths: Paths, patterns: string[], key: Key): boolean {
   const tree = treeOf(paths, [key]);
   const matches = (pattern: string): boolean =>
     matchGlob(tree, ".", pattern.replace(/^!|(?<=.)\/\*\*$/g, ""), { dot: true, folders: true }).some(

@@ -1,7 +1,6 @@
 // Where modules, packages and programs are found. Every place that is tried becomes a fact.
 import { delimiter, isAbsolute } from "node:path";
 import { child, IS_WINDOWS } from "../base/paths.ts";
-import type { Observer } from "./observation.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 export const MODULE_EXTENSIONS = [".ts", ".tsx", ".mts", ".cts", ".js", ".jsx", ".mjs", ".cjs", ".json"];
@@ -26,13 +25,6 @@ export function findPackage(snapshot: Snapshot, from: string, name: string): str
     if (snapshot.kind(modules) === "dir" && snapshot.kind(`${modules}/${name}`) === "dir") return `${modules}/${name}`;
   }
   return undefined;
-}
-
-/** Every folder of that name in a `node_modules` at or above `from`, the nearest first. */
-export function packageFolders(observer: Observer, from: string, name: string): string[] {
-  return [...observer.snapshot.paths.ancestors(from)]
-    .map((folder) => child(folder, `node_modules/${name}`))
-    .filter((key) => observer.see("kind", key) === "dir");
 }
 
 /** A name with a slash is a key. With `local`, the project's `node_modules/.bin` comes before `PATH`. */

@@ -1,5 +1,8 @@
 // Reads package.json and tsconfig.json files, and lists the targets of their maps.
+
 import { attempt, readFileSync } from "../base/fs.ts";
+import { child } from "../base/paths.ts";
+import type { Observer } from "./observation.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 /** Users write these files, so a field may hold anything. */
@@ -38,4 +41,11 @@ export function targetsIn(map: unknown, name: string): string[] {
 export function exportedAs({ exports }: Fields, subpath: string): string[] {
   const hasSubpaths = Object.keys(exports ?? {}).some((key) => key.startsWith("."));
   return targetsIn(hasSubpaths ? exports : { ".": exports }, `.${subpath}`);
+}
+
+/** Every folder of that name in a `node_modules` at or above `from`, the nearest first. */
+export function packageFolders(observer: Observer, from: string, name: string): string[] {
+  return [...observer.snapshot.paths.ancestors(from)]
+    .map((folder) => child(folder, `node_modules/${name}`))
+    .filter((key) => observer.see("kind", key) === "dir");
 }

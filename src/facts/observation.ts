@@ -1,49 +1,22 @@
 // What a job saw while it ran, and what the same look gives now.
+
 import { basename } from "node:path";
 import { digest, digestJson } from "../base/digest.ts";
 import { attempt, readFileSync } from "../base/fs.ts";
+import type { Key } from "../base/paths.ts";
 import { child, packageOf } from "../base/paths.ts";
 import { UNSET } from "./environment.ts";
 import { isIgnored, matchGlob, matchInputs, type Tree } from "./glob.ts";
 import { findPackage, findProgram } from "./lookup.ts";
 import { reveal } from "./secrets.ts";
 import { MISSING, type Snapshot } from "./snapshot.ts";
+import type { Listing, NameKind, Observation, PathKind, Search, Subject } from "./subject.ts";
+import { idOf, labelOf, subjectOf } from "./subject.ts";
 
-/**
- * The subject of most kinds is a key or a name. The others join their parts with NUL:
- * - `list`: the folder, then the names in it that are the job's own outputs
- * - `glob`: the folder, the glob, "dot" or "", then the job's own outputs
- * - `inputs`: ".", the globs as JSON, "", then the job's own outputs
- * - `package`: the folder that it was looked up from, and its name
- * - `settings`: the output's folder, and the formatter's name
- */
-export const OBSERVATION_KINDS = [
-  ...["file", "kind", "real", "link", "mtime", "mode", "env", "variables", "system"],
-  ...["list", "glob", "inputs", "package", "program", "formatter", "settings", "property", "properties", "root"],
-] as const;
-
-export type ObservationKind = (typeof OBSERVATION_KINDS)[number];
-export type Observation = [kind: ObservationKind, subject: string, digest: string];
-
-/** Observations that several records have in common, stored once under the digest of the set. */
-export interface ObservationSet {
-  items: Observation[];
-  parents: string[];
-}
-
-export type Sets = Map<string, ObservationSet>;
-
-export function addSet(sets: Sets, items: Observation[], parents: string[] = []): string {
-  const id = digestJson([items, parents]);
-  if (!sets.has(id)) sets.set(id, { items, parents });
-  return id;
-}
-
-/** The keys that a `glob` or `inputs` observation covers, with the job's own outputs still among them. */
-export function matchesOf(tree: Tree, kind: "glob" | "inputs", subject: string): string[] {
-  const [folder = ".", pattern = "", dot] = subject.split("\0");
-  if (kind === "inputs") return matchInputs(tree, JSON.parse(pattern) as string[]);
-  return matchGlob(tree, folder, pattern, { dot: dot === "dot", wide: true });
+/** The keys that a search finds, with the hidden and ignored ones still among them. */
+export function matchesOf(tree: Tree, search: Search): Key[] {
+  if (search.kind === "inputs") return matchInputs(tree, search.patterns);
+  return matchGlob(tree, search.path, search.pattern, { dot: search.dot, wide: true });
 }
 
 function digestOfProgram(snapshot: Snapshot, name: string, local: boolean): string {
@@ -54,7 +27,7 @@ function digestOfProgram(snapshot: Snapshot, name: string, local: boolean): stri
   return digestJson([snapshot.fact("file", program), folder && snapshot.fact("file", `${folder}/package.json`)]);
 }
 
-function manifestKey(snapshot: Snapshot, manifest: string, key: string): unknown {
+function manifestKey(snapshot: Snapshot, manifest: string, key: Key): unknown {
   if (snapshot.fact("file", manifest) === MISSING) return undefined;
   try {
     return JSON.parse(attempt(() => readFileSync(snapshot.paths.absolute(manifest), "utf8")) ?? "{}")[key];
@@ -65,7 +38,7 @@ function manifestKey(snapshot: Snapshot, manifest: string, key: string): unknown
 
 function digestOfSettings(snapshot: Snapshot, start: string, name: string): string {
   const found = [...snapshot.paths.ancestors(start)].flatMap((folder) => [
-    ...[".editorconfig", "pyproject.toml", ...snapshot.named(folder, name)].map((file) => {
+    ...[".editorconfig", "pyproject.toml", ...snapshot.settingsFiles(folder, name)].map((file) => {
       const key = child(folder, file);
       return [key, snapshot.fact("file", key)];
     }),
@@ -74,80 +47,81 @@ function digestOfSettings(snapshot: Snapshot, start: string, name: string): stri
   return digestJson(found.filter(([, value]) => value !== MISSING));
 }
 
-/** `omitted` are names or keys, and the globs of `ignore` with a slash in front. */
-function omitter({ paths }: Snapshot, omitted: string[], keyOf: (name: string) => string): (name: string) => boolean {
-  const own = new Set(omitted);
-  const patterns = omitted.flatMap((text) => (text.startsWith("/") ? [text.slice(1)] : []));
-  return (name) => own.has(name) || (patterns.length > 0 && isIgnored(paths, patterns, keyOf(name)));
+function digestOfListing(snapshot: Snapshot, listing: Listing): string {
+  const { paths } = snapshot;
+  const { path, ignored } = listing;
+  const hidden = new Set(listing.hidden);
+  const counts = (key: Key): boolean => !hidden.has(key) && !(ignored && isIgnored(paths, ignored, key));
+  if (listing.kind !== "list") return digestJson(matchesOf(snapshot, listing).filter(counts));
+  if (snapshot.kind(path) !== "dir") return MISSING;
+  const entries = snapshot.entries(path);
+  return digestJson(
+    hidden.size === 0 && !ignored ? entries : entries.filter(([name]) => counts(paths.resolve(path, name))),
+  );
 }
 
-function derive(snapshot: Snapshot, kind: ObservationKind, subject: string): string {
-  const [first = "", ...rest] = subject.split("\0");
-  switch (kind) {
-    case "list": {
-      if (snapshot.kind(first) !== "dir") return MISSING;
-      const isOmitted = omitter(snapshot, rest, (name) => snapshot.paths.resolve(first, name));
-      return digestJson(snapshot.entries(first).filter(([name]) => !isOmitted(name)));
-    }
-    case "glob":
-    case "inputs": {
-      const isOmitted = omitter(snapshot, rest.slice(2), (key) => key);
-      return digestJson(matchesOf(snapshot, kind, subject).filter((key) => !isOmitted(key)));
-    }
-    case "package": {
-      const folder = findPackage(snapshot, first, rest[0] ?? "");
-      return folder === undefined ? MISSING : snapshot.fact("real", folder);
-    }
-    case "settings":
-      return digestOfSettings(snapshot, first, rest[0] ?? "");
-    default:
-      return digestOfProgram(snapshot, subject, kind === "formatter");
-  }
+function packageFolder(snapshot: Snapshot, from: Key, name: string): string {
+  const folder = findPackage(snapshot, from, name);
+  return folder === undefined ? MISSING : snapshot.real(folder);
 }
 
-export function digestOf(snapshot: Snapshot, kind: ObservationKind, stored: string): string {
+/** What looking at a subject finds now. */
+export function digestOf(snapshot: Snapshot, stored: Subject): string {
   const subject = reveal(snapshot, stored);
-  switch (kind) {
+  switch (subject.kind) {
     case "list":
     case "glob":
     case "inputs":
+      return snapshot.once(`?${idOf(subject)}`, () => digestOfListing(snapshot, subject));
     case "package":
+      return snapshot.once(`?${idOf(subject)}`, () => packageFolder(snapshot, subject.path, subject.name));
+    case "settings":
+      return snapshot.once(`?${idOf(subject)}`, () => digestOfSettings(snapshot, subject.path, subject.name));
     case "program":
     case "formatter":
-    case "settings":
-      return snapshot.once(`?${kind}${subject}`, () => derive(snapshot, kind, subject));
+      return snapshot.once(`?${idOf(subject)}`, () =>
+        digestOfProgram(snapshot, subject.name, subject.kind === "formatter"),
+      );
     case "property":
-      return snapshot.properties.has(subject) ? digestJson([subject, snapshot.properties.get(subject)]) : UNSET;
+      return snapshot.properties.has(subject.name)
+        ? digestJson([subject.name, snapshot.properties.get(subject.name)])
+        : UNSET;
     case "properties":
       return digestJson([...snapshot.properties.keys()].sort());
     case "root":
-      return digest(subject === "name" ? basename(snapshot.paths.root) : snapshot.paths.root);
+      return digest(subject.name === "name" ? basename(snapshot.paths.root) : snapshot.paths.root);
     default:
-      return snapshot.fact(kind, subject);
+      return snapshot.fact(subject.kind, labelOf(subject));
   }
 }
 
-export function observe(snapshot: Snapshot, kind: ObservationKind, subject: string): Observation {
-  return [kind, subject, digestOf(snapshot, kind, subject)];
+export function observe(snapshot: Snapshot, subject: Subject): Observation {
+  return { ...subject, digest: digestOf(snapshot, subject) };
 }
 
 export function allHold(snapshot: Snapshot, observations: Observation[]): boolean {
-  return observations.every(([kind, subject, seen]) => digestOf(snapshot, kind, subject) === seen);
+  return observations.every((observation) => digestOf(snapshot, observation) === observation.digest);
 }
 
 /** Collects observations, each once. */
 export class Observer {
+  /** By the id of the subject. */
   readonly seen = new Map<string, Observation>();
 
   constructor(readonly snapshot: Snapshot) {}
 
-  see(kind: ObservationKind, subject: string): string {
-    return this.add(this.seen.get(kind + subject) ?? observe(this.snapshot, kind, subject));
+  /** `look`, for a subject that is one path or one name. */
+  see(kind: PathKind | NameKind, what: string): string {
+    return this.seen.get(kind + what)?.digest ?? this.add(observe(this.snapshot, subjectOf(kind, what)));
+  }
+
+  look(subject: Subject): string {
+    return this.seen.get(idOf(subject))?.digest ?? this.add(observe(this.snapshot, subject));
   }
 
   add(observation: Observation): string {
-    this.seen.set(observation[0] + observation[1], observation);
-    return observation[2];
+    this.seen.set(idOf(observation), observation);
+    return observation.digest;
   }
 
   list(): Observation[] {

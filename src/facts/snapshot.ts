@@ -4,19 +4,46 @@
 import type { Dirent, Stats } from "node:fs";
 import { digest, digestFile, digestJson } from "../base/digest.ts";
 import { attempt, lstatSync, readdirSync, readlinkSync, realpathSync, statSync } from "../base/fs.ts";
+import type { Mode, ModeLetter } from "../base/modes.ts";
+import { MODE_LETTERS, MODES_BY_LETTER, modeOf } from "../base/modes.ts";
+import type { Key } from "../base/paths.ts";
 import { byCodePoint, type Paths, STATE_FOLDER } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import type { Properties } from "../config/properties.ts";
 import { digestOfSystem, digestOfVariable, digestOfVariables } from "./environment.ts";
 
-export type PathFact = "kind" | "file" | "output" | "entries" | "named" | "real" | "link" | "mtime" | "mode";
+export type PathFact = "kind" | "file" | "output" | "entries" | "settings" | "real" | "link" | "mtime" | "mode";
 export type FactKind = PathFact | "env" | "variables" | "system";
 
 /** Size, modification time, change time and inode. A tool can set the first two back, but not the third. */
 type Stamp = [number, number, number, number];
 
-/** With a stamp, the value holds for as long as the file has that stamp. */
-export type Fact = [kind: FactKind, subject: string, value: string, stamp?: Stamp];
+/**
+ * A question and its answer, as they are stored. With a stamp, the answer holds for as long as the file has that stamp.
+ * A `settings` fact is about the files of one `program` in a folder.
+ */
+export type Fact = [kind: FactKind, subject: string, value: string, stamp?: Stamp | null, program?: string];
+
+/** What is at a path, without following a link. */
+export type Content = { digest: string; mode: Mode };
+export type Found = Content | typeof MISSING | "dir" | "other" | "unreadable";
+
+export function isContent(found: Found | undefined): found is Content {
+  return typeof found === "object";
+}
+
+function packFound(found: Found): string {
+  return isContent(found) ? found.digest + MODE_LETTERS[found.mode] : found;
+}
+
+function unpackFound(value: string): Found {
+  const mode = MODES_BY_LETTER[value.at(-1) as ModeLetter];
+  return mode ? { digest: value.slice(0, -1), mode } : (value as Found);
+}
+
+export function isSameContent(a: Found, b: Found): boolean {
+  return packFound(a) === packFound(b);
+}
 
 export type EntryType = "file" | "dir" | "link" | "other";
 export type FolderEntry = [name: string, type: EntryType];
@@ -31,6 +58,7 @@ const TICK_MS = 50;
 interface Memo {
   kind: FactKind;
   subject: string;
+  program?: string;
   value: string;
   stamp?: Stamp;
   /** How old the file was when it was read. */
@@ -68,16 +96,12 @@ export function isToolName(name: string): boolean {
   return name === STATE_FOLDER || name.endsWith(TEMP_SUFFIX);
 }
 
-/** The path of a subject, which may have more after a NUL. */
-export function pathOf(subject: string): string {
-  const end = subject.indexOf("\0");
-  return end < 0 ? subject : subject.slice(0, end);
+export function isPathFact(kind: FactKind): boolean {
+  return kind !== "env" && kind !== "variables" && kind !== "system";
 }
 
-const NOT_PATHS = new Set(["env", "variables", "system", "property", "properties", "root", "program", "formatter"]);
-
-export function isPathFact(kind: string): boolean {
-  return !NOT_PATHS.has(kind);
+function memoId(kind: FactKind, subject: string, program?: string): string {
+  return program === undefined ? kind + subject : `${kind}${program}/${subject}`;
 }
 
 export class Snapshot {
@@ -105,17 +129,19 @@ export class Snapshot {
 
   /** Takes in the facts of an earlier run, whose stamps save reading files again. */
   learn(known: Fact[]): void {
-    for (const [kind, subject, value, stamp] of known) {
-      if (!stamp || this.memos.has(kind + subject)) continue;
-      this.memos.set(kind + subject, { kind, subject, value, stamp, age: RECENT_MS, epoch: 0, used: false });
+    for (const [kind, subject, value, stamp, program] of known) {
+      const id = memoId(kind, subject, program);
+      if (!stamp || this.memos.has(id)) continue;
+      this.memos.set(id, { kind, subject, program, value, stamp, age: RECENT_MS, epoch: 0, used: false });
     }
   }
 
-  fact(kind: FactKind, subject: string): string {
-    let memo = this.memos.get(kind + subject);
+  fact(kind: FactKind, subject: string, program?: string): string {
+    const id = memoId(kind, subject, program);
+    let memo = this.memos.get(id);
     if (!memo) {
-      memo = { kind, subject, value: "", age: 0, epoch: 0, used: false };
-      this.memos.set(kind + subject, memo);
+      memo = { kind, subject, program, value: "", age: 0, epoch: 0, used: false };
+      this.memos.set(id, memo);
     }
     if (memo.epoch !== this.epoch) {
       const value = this.look(memo);
@@ -127,29 +153,29 @@ export class Snapshot {
     return memo.value;
   }
 
-  kind(key: string): "file" | "dir" | "other" | typeof MISSING {
+  kind(key: Key): "file" | "dir" | "other" | typeof MISSING {
     return this.fact("kind", key) as "file";
   }
 
-  real(key: string): string {
+  real(key: Key): string {
     return this.fact("real", key);
   }
 
   /** Follows links. It is not a fact by itself. */
-  stat(key: string): Stats | undefined {
+  stat(key: Key): Stats | undefined {
     if (!this.stats.has(key)) this.stats.set(key, statsOf(this.paths.absolute(key), true));
     return this.stats.get(key);
   }
 
   /** A folder's entries, sorted; none if it is not a folder. */
-  entries(key: string): FolderEntry[] {
+  entries(key: Key): FolderEntry[] {
     this.fact("entries", key);
     return this.list(key);
   }
 
-  /** The files in a folder that hold settings for the program `name`. */
-  named(key: string, name: string): string[] {
-    const value = this.fact("named", `${key}\0${name}`);
+  /** The files in a folder that hold settings for the program. */
+  settingsFiles(key: Key, program: string): string[] {
+    const value = this.fact("settings", key, program);
     return value === MISSING ? [] : (JSON.parse(value) as string[]);
   }
 
@@ -171,18 +197,23 @@ export class Snapshot {
     const { replaced } = this;
     this.replaced = new Set();
     this.advance();
-    for (const { used, kind, subject, stamp } of this.memos.values()) {
+    for (const { used, kind, subject, program, stamp } of this.memos.values()) {
       const isOtherFile = stamp && (kind === "file" || kind === "output") && replaced?.has(stamp[3]) === false;
-      if (used && !isOtherFile) this.fact(kind, subject);
+      if (used && !isOtherFile) this.fact(kind, subject, program);
     }
   }
 
+  /** What is at an output's path. */
+  output(key: Key): Found {
+    return unpackFound(this.fact("output", key));
+  }
+
   /** What is at an output's path at this moment, whatever it was earlier in the run. */
-  outputNow(key: string): string {
+  outputNow(key: Key): Found {
     const memo = this.memos.get(`output${key}`);
     if (memo) memo.epoch = 0;
     this.derived.delete(`lf${key}`);
-    return this.fact("output", key);
+    return this.output(key);
   }
 
   /** Jobs have written files of which nothing is known, so the next `refresh` looks at everything. */
@@ -192,16 +223,17 @@ export class Snapshot {
   }
 
   /** Notes an output that this run has just written or removed, which is no drift. */
-  wrote(key: string, value: string): void {
+  wrote(key: Key, found: Found): void {
     const old = this.memos.get(`output${key}`);
-    if (old?.stamp && /[x-]$/.test(old.value)) this.replaced?.add(old.stamp[3]);
-    else if (old?.value !== MISSING) this.replaced = undefined;
+    const before = old && unpackFound(old.value);
+    if (old?.stamp && isContent(before) && before.mode !== "link") this.replaced?.add(old.stamp[3]);
+    else if (before !== MISSING) this.replaced = undefined;
     const stats = statsOf(this.paths.absolute(key), false);
     const stamp = stats && stampOf(stats);
     this.memos.set(`output${key}`, {
       kind: "output",
       subject: key,
-      value,
+      value: packFound(found),
       stamp,
       age: TICK_MS,
       epoch: this.epoch,
@@ -215,9 +247,8 @@ export class Snapshot {
     const allHold = facts.every((fact) => {
       const kind = fact[0];
       const stamp = fact[3];
-      const stats =
-        stamp && statsOf(this.paths.absolute(kind === "named" ? pathOf(fact[1]) : fact[1]), kind !== "output");
-      return stats && hasStamp(stats, stamp) ? confirmed.push(fact) > 0 : this.fact(kind, fact[1]) === fact[2];
+      const stats = stamp && statsOf(this.paths.absolute(fact[1]), kind !== "output");
+      return stats && hasStamp(stats, stamp) ? confirmed.push(fact) > 0 : this.fact(kind, fact[1], fact[4]) === fact[2];
     });
     this.confirmed = allHold ? confirmed : [];
     if (!allHold) for (const memo of this.memos.values()) memo.used = false;
@@ -226,16 +257,20 @@ export class Snapshot {
 
   /** The facts that this run asked for, or else the others that have a stamp. */
   facts(used = true): Fact[] {
-    const facts: Fact[] = used ? this.confirmed.filter(([kind, subject]) => !this.memos.get(kind + subject)?.used) : [];
-    for (const { kind, subject, value, stamp, age, used: isUsed } of this.memos.values()) {
+    const facts: Fact[] = used
+      ? this.confirmed.filter((fact) => !this.memos.get(memoId(fact[0], fact[1], fact[4]))?.used)
+      : [];
+    for (const { kind, subject, program, value, stamp, age, used: isUsed } of this.memos.values()) {
       if (isUsed !== used) continue;
-      if (stamp && age >= RECENT_MS) facts.push([kind, subject, value, stamp]);
-      else if (used) facts.push([kind, subject, value]);
+      const isAged = stamp !== undefined && age >= RECENT_MS;
+      if (!isAged && !used) continue;
+      if (program !== undefined) facts.push([kind, subject, value, isAged ? stamp : null, program]);
+      else facts.push(isAged ? [kind, subject, value, stamp] : [kind, subject, value]);
     }
     return facts;
   }
 
-  private list(key: string): FolderEntry[] {
+  private list(key: Key): FolderEntry[] {
     return this.once(`entries${key}`, () =>
       (attempt(() => readdirSync(this.paths.absolute(key), { withFileTypes: true })) ?? [])
         .filter(({ name }) => !isToolName(name))
@@ -255,8 +290,8 @@ export class Snapshot {
         return this.stamped(memo, statsOf(this.paths.absolute(subject), false));
       case "file":
       case "entries":
-      case "named":
-        return this.stamped(memo, this.stat(pathOf(subject)));
+      case "settings":
+        return this.stamped(memo, this.stat(subject));
       case "real":
         return attempt(() => this.paths.key(realpathSync(this.paths.absolute(subject)))) ?? MISSING;
       case "link":
@@ -287,19 +322,18 @@ export class Snapshot {
     return attempt(() => this.read(memo, stats)) ?? "unreadable";
   }
 
-  private read({ kind, subject }: Memo, stats: Stats): string {
-    const key = pathOf(subject);
+  private read({ kind, subject: key, program }: Memo, stats: Stats): string {
     if (kind === "entries") return stats.isDirectory() ? digestJson(this.list(key)) : MISSING;
-    if (kind === "named") {
-      const name = subject.slice(key.length + 1).replace(/\W/g, "\\$&");
+    if (program !== undefined) {
+      const name = RegExp.escape(program);
       const pattern = new RegExp(`^(?:[._]${name}(?:rc|ignore)?(?:[.-].*)?|${name}(?:rc|(?:rc)?\\..*))$`, "i");
       return JSON.stringify(
         this.list(key).flatMap(([entry, type]) => (type !== "dir" && pattern.test(entry) ? [entry] : [])),
       );
     }
     const path = this.paths.absolute(key);
-    if (stats.isSymbolicLink()) return `${digest(readlinkSync(path))}l`;
+    if (stats.isSymbolicLink()) return packFound({ digest: digest(readlinkSync(path)), mode: "link" });
     if (!stats.isFile()) return typeOf(stats);
-    return kind === "output" ? digestFile(path) + (stats.mode & 0o100 ? "x" : "-") : digestFile(path);
+    return kind === "output" ? packFound({ digest: digestFile(path), mode: modeOf(stats) }) : digestFile(path);
   }
 }

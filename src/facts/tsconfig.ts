@@ -1,9 +1,9 @@
 // The settings files that esbuild and Bun read on their own. They are read here too, to observe them and their bases.
 // The two disagree on which base or mapping wins, so every one that could is taken and none is chosen.
+
 import { isAbsolute } from "node:path";
 import { child, isRelative, packageName, parent } from "../base/paths.ts";
-import { packageFolders } from "./lookup.ts";
-import { exportedAs, type Fields, readFields, stringsIn, targetsIn } from "./manifest.ts";
+import { exportedAs, type Fields, packageFolders, readFields, stringsIn, targetsIn } from "./manifest.ts";
 import type { Observer } from "./observation.ts";
 
 export interface Tsconfig {

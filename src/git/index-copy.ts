@@ -16,7 +16,7 @@ import {
   writeFileSync,
 } from "../base/fs.ts";
 import { type Alias, contains, inPackage, Paths, STATE_FOLDER } from "../base/paths.ts";
-import { isPathFact, MISSING, pathOf } from "../facts/snapshot.ts";
+import { isPathFact, MISSING } from "../facts/snapshot.ts";
 import { Checkout } from "../project/checkout.ts";
 import type { Repository } from "./repository.ts";
 
@@ -165,7 +165,7 @@ export class IndexCopy {
     const { snapshot, paths } = this.original;
     const { top } = this.repository;
     for (const [kind, subject, value] of snapshot.facts()) {
-      let path = isPathFact(kind) && value !== MISSING ? paths.absolute(pathOf(subject)) : top;
+      let path = isPathFact(kind) && value !== MISSING ? paths.absolute(subject) : top;
       if (contains(top, path) || contains(path, top)) continue;
       while (!contains(dirname(path), top) && dirname(path) !== path) path = dirname(path);
       if (!contains(path, this.base)) this.bring(path);

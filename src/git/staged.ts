@@ -1,16 +1,18 @@
 // `check --staged`: judges git's index. In place if nothing that was observed differs from it, otherwise in a copy.
+
 import { dirname, join, relative, sep } from "node:path";
 import { Failure } from "../base/diagnostic.ts";
 import { existsSync, realLocation } from "../base/fs.ts";
 import { contains } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import { type Checked, diffsOf } from "../engine/check.ts";
-import { Context, type RunOptions } from "../engine/parts.ts";
+import { openParts, type Parts, type RunOptions } from "../engine/parts.ts";
 import { run } from "../engine/run.ts";
-import { isPathFact, pathOf } from "../facts/snapshot.ts";
+import { isPathFact } from "../facts/snapshot.ts";
 import { Ownership } from "../output/ownership.ts";
 import type { Checkout, Summary } from "../project/checkout.ts";
-import { changedOutputs, type Emit, type RunResult } from "../project/events.ts";
+import type { Emit, RunResult } from "../project/events.ts";
+import { changedOutputs, isFinished, recordOf } from "../project/outcome.ts";
 import { explainFailure, type Session, withSession } from "../project/session.ts";
 import { IndexCopy } from "./index-copy.ts";
 import { Repository } from "./repository.ts";
@@ -70,18 +72,22 @@ export class StagedCheck {
     }
     const differs = (path: string): boolean =>
       contains(top, path) && path !== top && (differing.has(path) || differs(dirname(path)));
-    const seen = snapshot.facts().some(([kind, subject]) => {
+    const seen = snapshot.facts().some(([kind, subject, , , program]) => {
       if (!isPathFact(kind)) return false;
-      const path = paths.absolute(pathOf(subject));
+      const path = paths.absolute(subject);
       const real = realLocation(path);
-      if (kind === "named") return listings.get(real)?.includes(subject.slice(subject.indexOf("\0") + 1)) ?? false;
+      if (program !== undefined) return listings.get(real)?.includes(program) ?? false;
       return differs(path) || differs(real) || (kind === "entries" && listings.has(real));
     });
     return seen || this.removedButStaged().length > 0;
   }
 
   /** The changed paths that are no part of any commit. */
-  private uncommitted({ snapshot }: Context, top: string, { outcomes, removed }: RunResult): Set<string> {
+  private uncommitted(
+    { snapshot }: Pick<Parts, "snapshot">,
+    top: string,
+    { outcomes, removed }: RunResult,
+  ): Set<string> {
     const changed = [...removed, ...changedOutputs(outcomes)];
     const names = changed.map((key) =>
       this.fromTop(
@@ -94,29 +100,29 @@ export class StagedCheck {
     return new Set(changed.filter((_, at) => isOutside(names[at] as string) || ignored.has(names[at] as string)));
   }
 
-  private conclude(context: Context, result: RunResult, uncommitted: Set<string>): Checked {
-    const outcomes = result.outcomes.map((outcome) => ({
-      ...outcome,
-      files: outcome.files.filter(({ path }) => !uncommitted.has(path)),
-    }));
+  private conclude(parts: Pick<Parts, "snapshot" | "store">, result: RunResult, uncommitted: Set<string>): Checked {
+    const outcomes = result.outcomes.map((outcome) =>
+      isFinished(outcome) ? { ...outcome, files: outcome.files.filter(({ path }) => !uncommitted.has(path)) } : outcome,
+    );
     const judged = { ...result, outcomes, removed: result.removed.filter((key) => !uncommitted.has(key)) };
-    return { ...judged, diffs: diffsOf(context, judged) };
+    return { ...judged, diffs: diffsOf(parts, judged) };
   }
 
   private async inPlace(session: Session): Promise<Checked | undefined> {
     const isDirty = this.unstaged.size > 0;
     try {
       // Looking first saves running generators on edits that are not being committed.
-      if (isDirty) await run(await Context.open(session, { ...this.options, mode: "assess" }));
+      if (isDirty) await run(await openParts(session, { ...this.options, mode: "assess" }));
       if (this.seesUnstaged()) return undefined;
-      const context = await Context.open(session, this.options);
-      const result = await run(context);
-      const uncommitted = this.uncommitted(context, this.repository.top, result);
+      const parts = await openParts(session, this.options);
+      const result = await run(parts);
+      const uncommitted = this.uncommitted(parts, this.repository.top, result);
       const cannotTell = result.outcomes.some(
-        ({ record, blockedBy, status }) =>
-          uncommitted.has(blockedBy ?? "") || (isDirty && (status === "failed" || record?.always !== undefined)),
+        (outcome) =>
+          (outcome.status === "blocked" && uncommitted.has(outcome.blockedBy)) ||
+          (isDirty && (outcome.status === "failed" || recordOf(outcome)?.always !== undefined)),
       );
-      return cannotTell || this.seesUnstaged() ? undefined : this.conclude(context, result, uncommitted);
+      return cannotTell || this.seesUnstaged() ? undefined : this.conclude(parts, result, uncommitted);
     } catch (cause) {
       if (cause instanceof Failure && isDirty) return undefined;
       throw cause;
@@ -129,16 +135,16 @@ export class StagedCheck {
       for (let round = 1; ; round++) {
         const checkout = copy.checkout();
         if (!checkout) return undefined;
-        const judge = async (): Promise<[Context, RunResult]> => {
-          const context = await Context.open({ ...session, checkout }, this.options);
-          const { files, removed } = context.ownership;
+        const judge = async (): Promise<[Parts, RunResult]> => {
+          const parts = await openParts({ ...session, checkout }, this.options);
+          const { files, removed } = parts.ownership;
           for (const key of this.removedButStaged()) files.set(key, removed.get(key) ?? { job: "", digest: "" });
-          return [context, await run(context)];
+          return [parts, await run(parts)];
         };
-        const [context, result] = await judge().catch((cause) => explainFailure(checkout, this.withAdvice(cause)));
-        const uncommitted = this.uncommitted(context, copy.top, result);
-        if (round === MAX_ROUNDS || !this.supply(copy, context, result, uncommitted))
-          return this.conclude(context, result, uncommitted);
+        const [parts, result] = await judge().catch((cause) => explainFailure(checkout, this.withAdvice(cause)));
+        const uncommitted = this.uncommitted(parts, copy.top, result);
+        if (round === MAX_ROUNDS || !this.supply(copy, parts, result, uncommitted))
+          return this.conclude(parts, result, uncommitted);
       }
     } finally {
       session.workers.stop();
@@ -159,16 +165,16 @@ export class StagedCheck {
   /** Puts ignored outputs into the copy if another job may need them. Gives whether it did. */
   private supply(
     copy: IndexCopy,
-    { snapshot, store, plan }: Context,
+    { snapshot, store, loaded }: Pick<Parts, "snapshot" | "store" | "loaded">,
     { outcomes, removed }: RunResult,
     keys: Set<string>,
   ): boolean {
     const isNeeded =
       outcomes.some(({ status }) => status === "blocked") ||
-      plan.project.tasks.some(({ dependsOn }) => dependsOn.length > 0);
+      loaded.project.tasks.some(({ dependsOn }) => dependsOn.length > 0);
     const contents = new Map<string, string | undefined>(removed.map((key) => [key, undefined]));
-    for (const { record } of outcomes)
-      for (const [key, digest] of record?.outputs ?? []) contents.set(key, store.source(digest));
+    for (const { record } of outcomes.filter(isFinished))
+      for (const { path, digest } of record.outputs) contents.set(path, store.source(digest));
     return isNeeded && [...keys].filter((key) => copy.put(snapshot.paths.absolute(key), contents.get(key))).length > 0;
   }
 }

@@ -1,15 +1,17 @@
 // Is the file on disk the output that it should be?
+
 import { digestFile } from "../base/digest.ts";
 import { attempt } from "../base/fs.ts";
+import type { Key } from "../base/paths.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import type { Output } from "../cache/record.ts";
-import { MISSING, type Snapshot } from "../facts/snapshot.ts";
+import { isContent, MISSING, type Snapshot } from "../facts/snapshot.ts";
 import type { Ownership } from "./ownership.ts";
 
 export type FileChange = "created" | "updated" | "unchanged";
 
 /** The digest that a text file has once its CRLFs are LFs again. Undefined for a binary file. */
-function digestWithLf(snapshot: Snapshot, key: string): string | undefined {
+function digestWithLf(snapshot: Snapshot, key: Key): string | undefined {
   return snapshot.once(`lf${key}`, () => {
     let isText = true;
     let carried = "";
@@ -25,23 +27,25 @@ function digestWithLf(snapshot: Snapshot, key: string): string | undefined {
   });
 }
 
-export function compareOutput(snapshot: Snapshot, ownership: Ownership, [key, digest, mode]: Output): FileChange {
-  const found = snapshot.fact("output", key);
+export function compareOutput(snapshot: Snapshot, ownership: Ownership, { path, digest, mode }: Output): FileChange {
+  const found = snapshot.output(path);
   if (found === MISSING) return "created";
-  const isFile = /^\w{32}[x-]$/.test(found);
-  const modeFits = mode === undefined || (IS_WINDOWS && mode !== "l") ? isFile : found.endsWith(mode);
+  if (!isContent(found)) return "updated";
+  const isFile = found.mode !== "link";
+  const modeFits = mode === undefined || (IS_WINDOWS && mode !== "link") ? isFile : found.mode === mode;
   if (!modeFits) return "updated";
-  if (found.startsWith(digest)) return "unchanged";
+  if (found.digest === digest) return "unchanged";
   // If codegen wrote those CRLFs itself, then it is the generator that has changed, not git's checkout.
-  const isOurs = found.startsWith(ownership.files.get(key)?.digest ?? MISSING);
-  return isFile && !isOurs && digestWithLf(snapshot, key) === digest ? "unchanged" : "updated";
+  const isOurs = found.digest === ownership.files.get(path)?.digest;
+  return isFile && !isOurs && digestWithLf(snapshot, path) === digest ? "unchanged" : "updated";
 }
 
 /** Whether the file holds what codegen last wrote there. */
-export function isUntouched(snapshot: Snapshot, ownership: Ownership, key: string): boolean {
-  const found = snapshot.fact("output", key);
+export function isUntouched(snapshot: Snapshot, ownership: Ownership, key: Key): boolean {
+  const found = snapshot.output(key);
+  if (!isContent(found)) return false;
   return (
-    ownership.wrote(key, found) ||
-    (/^\w{32}[x-]$/.test(found) && ownership.wrote(key, digestWithLf(snapshot, key) ?? ""))
+    ownership.wrote(key, found.digest) ||
+    (found.mode !== "link" && ownership.wrote(key, digestWithLf(snapshot, key) ?? MISSING))
   );
 }

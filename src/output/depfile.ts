@@ -2,7 +2,7 @@
 import { dirname, relative, sep } from "node:path";
 import { realLocation } from "../base/fs.ts";
 import { contains, inPackage, STATE_FOLDER } from "../base/paths.ts";
-import { type Fact, isPathFact, MISSING, pathOf, type Snapshot } from "../facts/snapshot.ts";
+import { type Fact, isPathFact, MISSING, type Snapshot } from "../facts/snapshot.ts";
 
 export const DEPFILE_HEADER = "# Written by codegen generate --depfile. Do not edit.";
 
@@ -45,28 +45,25 @@ export function renderDepfile(snapshot: Snapshot, { target, cwd, facts, always }
   const kindOf = (path: string): string => snapshot.kind(paths.key(path));
   const conditions: string[] = [];
 
-  for (const [kind, subject, value] of facts) {
+  for (const [kind, subject, value, , program] of facts) {
     if (!isPathFact(kind) || subject.startsWith(`${STATE_FOLDER}/`)) continue;
-    const path = paths.absolute(pathOf(subject));
+    const path = paths.absolute(subject);
     const found = kindOf(path);
     if (found === MISSING) {
       let folder = dirname(path);
       while (kindOf(folder) === MISSING) folder = dirname(folder);
       if (isBusy(folder) || !contains(paths.root, folder)) awaited.add(path);
       else existing.add(folder);
-    } else if (kind === "named" && isBusy(path)) {
-      const [folder, word] = [
-        escapeForWildcard(fromCwd(path)),
-        escapeForWildcard(subject.slice(subject.indexOf("\0") + 1)),
-      ];
+    } else if (program !== undefined && isBusy(path)) {
+      const [folder, word] = [escapeForWildcard(fromCwd(path)), escapeForWildcard(program)];
       const known = snapshot
-        .entries(pathOf(subject))
+        .entries(subject)
         .map(([name]) => `${folder}/${escapeForWildcard(name)}`)
         .filter((name) => name.includes(word));
       conditions.push(
         `$(filter-out ${known.join(" ")},$(wildcard ${folder}/${word}* ${folder}/.${word}* ${folder}/_${word}*))`,
       );
-    } else if (found !== "dir" || kind === "entries" || kind === "named" || kind === "mtime") existing.add(path);
+    } else if (found !== "dir" || kind === "entries" || kind === "settings" || kind === "mtime") existing.add(path);
     else if (!isBusy(path) && value !== MISSING)
       conditions.push(`$(if $(wildcard ${escapeForWildcard(fromCwd(path))}),,gone)`);
     // make follows links and sees only the target's time, which may be old, so where a link leads is compared.

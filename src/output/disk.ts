@@ -1,4 +1,5 @@
 // Every change that codegen makes to a project's files.
+
 import { dirname, join } from "node:path";
 import { type Diagnostic, error, Failure, systemError, warning } from "../base/diagnostic.ts";
 import {
@@ -16,12 +17,13 @@ import {
   symlinkSync,
   unlinkSync,
 } from "../base/fs.ts";
-import { modeOf } from "../base/modes.ts";
+import { permissionsFor } from "../base/modes.ts";
+import type { Key } from "../base/paths.ts";
 import { contains, STATE_FOLDER } from "../base/paths.ts";
 import type { Output } from "../cache/record.ts";
 import { FOREIGN_TEMPS, type StateFolder } from "../cache/state-file.ts";
 import type { Store } from "../cache/store.ts";
-import { MISSING, type Snapshot, TEMP_SUFFIX } from "../facts/snapshot.ts";
+import { isContent, isSameContent, MISSING, type Snapshot, TEMP_SUFFIX } from "../facts/snapshot.ts";
 import { isUntouched } from "./compare.ts";
 import type { Ownership } from "./ownership.ts";
 
@@ -43,7 +45,7 @@ export class Disk {
   ) {}
 
   /** Keeps a copy of what is about to be replaced, unless it can be made again. Call it before claiming the path. */
-  protect(key: string, job: string, isUpdating: boolean): void {
+  protect(key: Key, job: string, isUpdating: boolean): void {
     const { snapshot, ownership } = this;
     const found = snapshot.outputNow(key);
     if (found === "dir" || found === "other") {
@@ -64,11 +66,11 @@ export class Disk {
 
   /** Call `protect` first, unless nothing was at the path. */
   write(output: Output, job: string): void {
-    const [key, digest, mode] = output;
+    const { path: key, digest, mode } = output;
     const path = this.snapshot.paths.absolute(key);
-    const judged = this.snapshot.fact("output", key);
+    const judged = this.snapshot.output(key);
     try {
-      const replaces = /^\w{32}[x-]$/.test(judged);
+      const replaces = isContent(judged) && judged.mode !== "link";
       const temp = this.finishedFile(output);
       // A file generator sets no mode, so one that the user gave the file stays.
       const kept = mode === undefined && replaces ? lstatSync(path).mode : undefined;
@@ -76,9 +78,9 @@ export class Disk {
       if (!this.folders.has(dirname(path))) mkdirSync(dirname(path), { recursive: true });
       this.folders.add(dirname(path));
       // An edit may be saved at any moment, so the last look comes right before the rename.
-      if (this.snapshot.outputNow(key) !== judged) this.protect(key, job, false);
+      if (!isSameContent(this.snapshot.outputNow(key), judged)) this.protect(key, job, false);
       this.move(temp, path);
-      this.snapshot.wrote(key, digest + (mode ?? ((kept ?? 0) & 0o100 ? "x" : "-")));
+      this.snapshot.wrote(key, { digest, mode: mode ?? (replaces ? judged.mode : "file") });
     } catch (cause) {
       throw errorCode(cause) ? new Failure(systemError(`write ${key}`, cause)) : cause;
     }
@@ -87,7 +89,7 @@ export class Disk {
   /** Removes owned files, and gives those that were there. Kept ones stay, and so do edited ones, which are the user's. */
   removeOwned(owned: string[]): string[] {
     const { snapshot, ownership } = this;
-    const keys = owned.filter((key) => !ownership.isKept(key) || snapshot.fact("output", key) === MISSING);
+    const keys = owned.filter((key) => !ownership.isKept(key) || snapshot.output(key) === MISSING);
     const edited = new Set<string>();
     const removed: string[] = [];
     for (const key of keys) {
@@ -110,14 +112,14 @@ export class Disk {
     return removed;
   }
 
-  removeStray(key: string, task: string): void {
+  removeStray(key: Key, task: string): void {
     const message = `${key} is not generated, and task "${task}" is exclusive; it is backed up in ${this.backUp(key)}`;
     this.warnings.push(warning(message, { hint: "keep your own files outside of that outputDir" }));
     this.remove(key);
     this.ownership.log({ removed: [[key, `${task}:`, ""]] });
   }
 
-  private remove(key: string): void {
+  private remove(key: Key): void {
     const { paths } = this.snapshot;
     try {
       unlinkSync(paths.absolute(key));
@@ -130,7 +132,7 @@ export class Disk {
     while (!contains(folder, paths.root) && attempt(() => rmdirSync(folder) ?? true)) folder = dirname(folder);
   }
 
-  private backUp(key: string): string {
+  private backUp(key: Key): string {
     const { paths } = this.snapshot;
     const name = `${this.backupFolder}/${key.replace(/(?<=^|\/)\.\.(?=\/)|:/g, "__")}`;
     try {
@@ -148,14 +150,14 @@ export class Disk {
   }
 
   /** A file with the output's content and mode, which may be moved. */
-  private finishedFile([, digest, mode]: Output): string {
+  private finishedFile({ digest, mode }: Output): string {
     const staged = this.store.takeStaged(digest, mode);
     if (staged) return staged;
     const temp = this.state.tempName();
-    if (mode === "l") symlinkSync(readFileSync(this.store.source(digest), "utf8"), temp);
+    if (mode === "link") symlinkSync(readFileSync(this.store.source(digest), "utf8"), temp);
     else {
       copyFileSync(this.store.source(digest), temp);
-      chmodSync(temp, modeOf(mode));
+      chmodSync(temp, permissionsFor(mode));
     }
     return temp;
   }

@@ -1,6 +1,8 @@
 // Which files codegen wrote, for which job, with what content. Only such a file, still with that content, is ever
 // replaced without a backup or removed. It is a log that is written before the files are, so a killed run loses nothing.
+
 import { appendFileSync } from "../base/fs.ts";
+import type { Key } from "../base/paths.ts";
 import { fromLine, readText, type StateFolder, toLine } from "../cache/state-file.ts";
 
 export interface Owner {
@@ -12,17 +14,17 @@ export interface Owner {
   isKept?: boolean;
 }
 
-/** The digest in the claim of a kept file that codegen has never written. */
+/** The digest in the log for a kept file that codegen has never written. */
 export const NEVER_WRITTEN = "none";
 
-export type Claim = [key: string, job: string, digest: string, previous?: string];
+export type OwnedFile = [key: Key, job: string, digest: string, previous?: string];
 
 interface Batch {
-  own?: Claim[];
+  own?: OwnedFile[];
   /** Like `own`, for files that their job is updating. */
-  kept?: Claim[];
+  kept?: OwnedFile[];
   /** Files that were removed. They are remembered for `check --staged`. */
-  removed?: Claim[];
+  removed?: OwnedFile[];
   /** Files that are the user's from now on. */
   dropped?: string[];
 }
@@ -47,13 +49,12 @@ export class Ownership {
     }
   }
 
-  /** `content` is a digest, which may have a mode after it. */
-  wrote(key: string, content: string): boolean {
+  wrote(key: Key, content: string): boolean {
     const { digest, previous } = this.files.get(key) ?? {};
-    return [digest, previous].some((own) => own !== undefined && content.startsWith(own));
+    return content === digest || content === previous;
   }
 
-  isKept(key: string): boolean {
+  isKept(key: Key): boolean {
     return this.files.get(key)?.isKept === true;
   }
 
@@ -66,7 +67,7 @@ export class Ownership {
 
   compact(): void {
     if (this.lines <= MAX_LINES || !this.durable) return;
-    const claims = (map: Map<string, Owner>, kept = false): Claim[] =>
+    const claims = (map: Map<string, Owner>, kept = false): OwnedFile[] =>
       [...map]
         .filter(([, { isKept = false }]) => isKept === kept)
         .map(([key, { job, digest, previous }]) => (previous ? [key, job, digest, previous] : [key, job, digest]));

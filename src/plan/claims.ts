@@ -1,16 +1,19 @@
 // Which job writes which path. No two may write one, and some paths may be written by none.
+
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { realLocation } from "../base/fs.ts";
+import type { Key } from "../base/paths.ts";
 import { contains, LOCAL_CONFIG, type Paths } from "../base/paths.ts";
 import { originOf, type Project, type Task, taskOrigin } from "../config/project.ts";
-import type { Job } from "./jobs.ts";
+import type { Job } from "./job.ts";
+import { partsOfModule } from "./locate.ts";
 
 interface Claim {
-  key: string;
+  key: Key;
   job: Job;
 }
 
-function fold(key: string): string {
+function fold(key: Key): string {
   return key.normalize().toLowerCase();
 }
 
@@ -24,20 +27,20 @@ export class Claims {
     this.sources = new Set([...project.files, LOCAL_CONFIG, ...project.pluginModules]);
   }
 
-  ownerOf(key: string): string | undefined {
+  ownerOf(key: Key): string | undefined {
     const claim = this.files.get(fold(key));
     return claim?.key === key ? claim.job.id : undefined;
   }
 
-  /** Forgets the claims of a task, before its jobs make them again. */
-  release(task: Task): void {
+  /** Forgets the claims of some jobs, before they make them again. */
+  release(isReleased: (job: Job) => boolean): void {
     for (const map of [this.files, this.folders]) {
-      for (const [key, claim] of map) if (claim.job.task === task) map.delete(key);
+      for (const [key, claim] of map) if (isReleased(claim.job)) map.delete(key);
     }
   }
 
   /** Gives an error if the job may not have the path. */
-  claim(job: Job, key: string): Diagnostic | undefined {
+  claim(job: Job, key: Key): Diagnostic | undefined {
     const folded = fold(key);
     const refuse = (message: string, hint: string, other?: Claim): Diagnostic =>
       error(message, {
@@ -49,7 +52,7 @@ export class Claims {
     if (/(?:^|\/)\.(?:git|codegen)(?:\/|$)/.test(folded)) {
       return refuse(`${job.id} would write ${key}, which belongs to git or to codegen`, "write it elsewhere");
     }
-    if (this.sources.has(key) || key === job.module || key === job.inputFrom) {
+    if (this.sources.has(key) || key === job.action.module || key === job.action.inputFrom) {
       return refuse(`${job.id} would overwrite ${key}, which it is made from`, "write it elsewhere");
     }
     const same = this.files.get(folded);
@@ -92,15 +95,15 @@ export function checkExclusive(task: Task, project: Project, jobs: Job[], paths:
     [
       "generator sources",
       jobs.flatMap((job) =>
-        job.task.dependsOn.includes(task.name) ? [] : [job.module.split("\0")[0], ...job.classpath],
+        job.task.dependsOn.includes(task.name) ? [] : [partsOfModule(job.action.module).path, ...job.action.classpath],
       ),
     ],
-    ["its own inputs", jobs.flatMap((job) => (job.task === task ? [job.inputFrom, job.file] : []))],
+    ["its own inputs", jobs.flatMap((job) => (job.task === task ? [job.action.inputFrom, job.file] : []))],
     ["another task's outputs", others.map((other) => other.outputDir)],
-    ["another task's outputs", jobs.map((job) => (job.task === task ? undefined : job.output))],
+    ["another task's outputs", jobs.map((job) => (job.task === task ? undefined : job.target.path))],
   ];
   // A folder that is generated and then imported, on a later task's classpath, is no source.
-  const isImported = (key: string): boolean =>
+  const isImported = (key: Key): boolean =>
     others.some((other) => other.dependsOn.includes(task.name) && other.classpath.includes(key));
   for (const [what, keys] of needed) {
     const inside = [...new Set(keys)].find(
@@ -114,7 +117,7 @@ export function checkExclusive(task: Task, project: Project, jobs: Job[], paths:
   return undefined;
 }
 
-export function notExclusive(task: Task, what: string, key: string): Diagnostic {
+export function notExclusive(task: Task, what: string, key: Key): Diagnostic {
   const message = `task "${task.name}" cannot be exclusive: ${task.outputDir} holds ${what}${key === "." ? "" : ` (${key})`}`;
   return error(message, { origin: taskOrigin(task, "exclusive"), hint: "give the task an outputDir of its own" });
 }

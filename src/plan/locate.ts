@@ -1,15 +1,28 @@
 // Finds the module that a `generator`, `inputFrom` or plugin names.
+
 import { isAbsolute, posix } from "node:path";
+import type { Key } from "../base/paths.ts";
 import { isRelative, packageName } from "../base/paths.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { findPackage, moduleCandidates } from "../facts/lookup.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 
-/** A file's key, or the folder that a package is looked up from and its specifier, joined by NUL. */
+/** Names a project file, or a package with the folder that it is looked up from. It is a string to be a map's key. */
 export type ModuleId = string;
 
+function packageModule(from: Key, specifier: string): ModuleId {
+  return `${from}\0${specifier}`;
+}
+
+/** With a `specifier`, `path` is the folder that the package is looked up from. */
+export function partsOfModule(module: ModuleId): { path: Key; specifier: string | undefined } {
+  const [path = ".", specifier] = module.split("\0");
+  return { path, specifier };
+}
+
 export function moduleLabel(module: ModuleId): string {
-  return module.slice(module.indexOf("\0") + 1);
+  const { path, specifier } = partsOfModule(module);
+  return specifier ?? path;
 }
 
 export interface Located {
@@ -29,7 +42,7 @@ export function locateModule(snapshot: Snapshot, written: string, folders: strin
     const file = tried.flatMap(moduleCandidates).find((key) => snapshot.kind(key) === "file");
     if (file !== undefined || isPlaced) return { module: file && snapshot.fact("real", file), exportName, tried };
     const from = [...folders, "."].find((folder) => findPackage(snapshot, folder, packageName(path)));
-    return { module: from && `${from}\0${path}`, exportName, tried };
+    return { module: from && packageModule(from, path), exportName, tried };
   });
 }
 

@@ -4,6 +4,7 @@ import { basename, dirname, join, resolve } from "node:path";
 import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
 import { digestJson } from "../base/digest.ts";
 import { attempt, existsSync, realpathSync, statSync } from "../base/fs.ts";
+import type { AbsolutePath } from "../base/paths.ts";
 import { type Alias, Paths, STATE_FOLDER } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import { StateFolder } from "../cache/state-file.ts";
@@ -85,6 +86,10 @@ export class Checkout {
     this.snapshot = new Snapshot(this.paths, env);
     this.given = givenProperties(env, flags);
     this.configFiles = [config];
+  }
+
+  get originalRoot(): AbsolutePath | undefined {
+    return this.scratch?.original.paths.root;
   }
 
   /** The last run's summary, if it had these selectors, left nothing to do, and all that it relied on still holds. */

@@ -1,9 +1,9 @@
 // Reads the config and applies its plugins.
+
 import { type Diagnostic, EXIT, error, Failure, type KeyPath } from "../base/diagnostic.ts";
 import { MAX_JOBS, tooManyJobs } from "../base/limits.ts";
 import { parent } from "../base/paths.ts";
-import type { Graphs } from "../bundle/graph.ts";
-import { observationsOf } from "../cache/record.ts";
+import type { Graphs } from "../bundle/graphs.ts";
 import { anchorPaths, type Config, readConfig } from "../config/files.ts";
 import { mergeTables } from "../config/merge.ts";
 import { TaskSchema } from "../config/schema.ts";
@@ -11,14 +11,20 @@ import { getKey, isTable, keysOf, setKey, type Table } from "../config/table.ts"
 import { buildTasks, cacheSettings, type Makers } from "../config/tasks.ts";
 import { validate } from "../config/validate.ts";
 import { type Packed, pack, unpack } from "../config/value.ts";
-import { makeRequest } from "../engine/execute.ts";
-import type { Call, Result } from "../exec/protocol.ts";
+import type { Call } from "../exec/protocol.ts";
+import { makeRequest } from "../exec/request.ts";
+import type { Result } from "../exec/result.ts";
 import { moduleCandidates } from "../facts/lookup.ts";
-import { matchesOf, Observer, type Sets } from "../facts/observation.ts";
+import { allHold, matchesOf, Observer } from "../facts/observation.ts";
+import type { Sets } from "../facts/sets.ts";
+import { observationsOf } from "../facts/sets.ts";
 import { MISSING } from "../facts/snapshot.ts";
-import { DEFAULT_TIMEOUT, expandTask } from "../plan/jobs.ts";
+import { inputsSubject } from "../facts/subject.ts";
+import { expandTask } from "../plan/expand.ts";
+import { DEFAULT_TIMEOUT } from "../plan/job.ts";
 import { locateModule, type ModuleId, whereLooked } from "../plan/locate.ts";
-import { type Plan, setProperties } from "./load.ts";
+import type { LoadedProject } from "./loaded.ts";
+import { setProperties } from "./loaded.ts";
 import { presentable, type Session } from "./session.ts";
 
 interface Plugin {
@@ -92,7 +98,7 @@ class Plugins {
       for (const observation of observationsOf(result, sets)) {
         this.observer.add(observation);
         // Asked here too, so that it is among the facts of this run.
-        this.volatile ||= new Observer(checkout.snapshot).see(observation[0], observation[1]) !== observation[2];
+        this.volatile ||= !allHold(checkout.snapshot, [observation]);
       }
       this.volatile ||= result.untraced !== undefined || result.unstable.length > 0;
       this.modules.push(main);
@@ -141,7 +147,7 @@ function laterProblems({ checkout }: Session, { table, problems }: Config): Diag
   return [...found, ...(found.length > 0 ? [] : missing.map(({ diagnostic }) => diagnostic))];
 }
 
-export async function configure(session: Session, graphs: Graphs): Promise<Plan> {
+export async function configure(session: Session, graphs: Graphs): Promise<LoadedProject> {
   const { checkout } = session;
   const { snapshot, paths } = checkout;
   const observer = new Observer(snapshot);
@@ -151,9 +157,8 @@ export async function configure(session: Session, graphs: Graphs): Promise<Plan>
       willRead: (file) => void observer.see("file", file),
       identity: (file) => observer.see("real", file),
       glob(pattern: string): string[] {
-        const subject = `.\0${JSON.stringify([pattern])}\0`;
-        observer.see("inputs", subject);
-        return matchesOf(snapshot, "inputs", subject);
+        observer.look(inputsSubject([pattern]));
+        return matchesOf(snapshot, inputsSubject([pattern]));
       },
     },
     checkout.location.config,

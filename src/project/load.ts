@@ -1,48 +1,27 @@
-// The project, from its cached plan or else from the config. A cached plan needs neither the parser nor any plugin.
+// The project, as an earlier run stored it or else from the config. A stored project needs neither the parser nor any plugin.
+
 import { digestJson } from "../base/digest.ts";
 import { attempt } from "../base/fs.ts";
-import { LOCAL_CONFIG } from "../base/paths.ts";
-import type { Graphs } from "../bundle/graph.ts";
+import type { Graphs } from "../bundle/graphs.ts";
 import type { Project } from "../config/project.ts";
-import { redactor } from "../config/properties.ts";
-import type { Packed } from "../config/value.ts";
-import { allHold, type Observation } from "../facts/observation.ts";
-import { MISSING } from "../facts/snapshot.ts";
+import { allHold } from "../facts/observation.ts";
+import type { Observation } from "../facts/subject.ts";
 import type { Checkout } from "./checkout.ts";
+import type { LoadedProject } from "./loaded.ts";
+import { setProperties } from "./loaded.ts";
 import type { Session } from "./session.ts";
 
-export interface Plan {
-  project: Project;
-  /** What reading the config saw. */
-  configSeen: Observation[];
-  /** What the plugins saw, which may include properties. */
-  pluginsSeen: Observation[];
-  /** A plugin used something that cannot be observed. */
-  volatile: boolean;
-}
-
-interface StoredPlan extends Pick<Plan, "configSeen" | "pluginsSeen"> {
+interface StoredProject extends Pick<LoadedProject, "configSeen" | "pluginsSeen"> {
   root: string;
   properties: Project["properties"];
   project: Project | string;
 }
 
-/** Merges the config's properties with those from outside it. */
-export async function setProperties(checkout: Checkout, own: Record<string, Packed>): Promise<void> {
-  const { snapshot, paths, given } = checkout;
-  const hasLocal = snapshot.fact("file", LOCAL_CONFIG) !== MISSING;
-  const local = hasLocal ? await (await import("../config/files.ts")).readLocalProperties(paths) : {};
-  const outside = [...Object.entries(local), ...given];
-  snapshot.properties = new Map([...Object.entries(own), ...outside]);
-  checkout.outside = new Set(outside.map(([name]) => name));
-  checkout.redact = redactor(outside.map(([, value]) => value));
-}
-
-/** A plugin may have put a property or a variable into its tasks, in any form. So they are the key to the stored plan. */
+/** A plugin may have put a property or a variable into its tasks, in any form. So they are the key to the stored project. */
 function sealingKey({ snapshot }: Checkout, seen: Observation[]): string | undefined {
-  const values = seen.flatMap(([kind, name]) => {
-    if (kind === "property") return [snapshot.properties.get(name) ?? null];
-    return kind === "env" ? [snapshot.env[name] ?? null] : [];
+  const values = seen.flatMap((read) => {
+    if (read.kind === "property") return [snapshot.properties.get(read.name) ?? null];
+    return read.kind === "env" ? [snapshot.env[read.name] ?? null] : [];
   });
   return values.some((value) => value !== null) ? digestJson(["plan", values]) : undefined;
 }
@@ -76,9 +55,9 @@ async function unseal(text: string, key: string): Promise<Project | undefined> {
   );
 }
 
-async function readPlan(checkout: Checkout): Promise<Plan | undefined> {
+async function readStored(checkout: Checkout): Promise<LoadedProject | undefined> {
   const { snapshot, state, paths, scratch } = checkout;
-  const stored = state.readCached<StoredPlan>("plan");
+  const stored = state.readCached<StoredProject>("plan");
   if (stored?.root !== (scratch?.original.paths ?? paths).root || !allHold(snapshot, stored.configSeen))
     return undefined;
   await setProperties(checkout, stored.properties);
@@ -88,10 +67,10 @@ async function readPlan(checkout: Checkout): Promise<Plan | undefined> {
   return project ? { ...stored, project, volatile: false } : undefined;
 }
 
-async function writePlan(checkout: Checkout, { project, configSeen, pluginsSeen }: Plan): Promise<void> {
+async function store(checkout: Checkout, { project, configSeen, pluginsSeen }: LoadedProject): Promise<void> {
   const key = sealingKey(checkout, pluginsSeen);
   const { root } = checkout.paths;
-  const stored: StoredPlan = {
+  const stored: StoredProject = {
     root,
     configSeen,
     pluginsSeen,
@@ -101,13 +80,13 @@ async function writePlan(checkout: Checkout, { project, configSeen, pluginsSeen 
   attempt(() => checkout.state.writeCached("plan", stored));
 }
 
-export async function loadPlan(session: Session, graphs: Graphs): Promise<Plan> {
+export async function loadProject(session: Session, graphs: Graphs): Promise<LoadedProject> {
   const { checkout } = session;
-  let plan = await readPlan(checkout);
-  if (!plan) {
-    plan = await (await import("./configure.ts")).configure(session, graphs);
-    if (!plan.volatile && !checkout.scratch) await writePlan(checkout, plan);
+  let loaded = await readStored(checkout);
+  if (!loaded) {
+    loaded = await (await import("./configure.ts")).configure(session, graphs);
+    if (!loaded.volatile && !checkout.scratch) await store(checkout, loaded);
   }
-  checkout.configFiles = plan.project.files;
-  return plan;
+  checkout.configFiles = loaded.project.files;
+  return loaded;
 }

@@ -13,14 +13,19 @@ import { callPlugin } from "../api/plugin.ts";
 import { validateWith } from "../api/standard-schema.ts";
 import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
 import { attempt, fstatSync, mkdirSync } from "../base/fs.ts";
+import type { Key } from "../base/paths.ts";
 import type { BundledEntry } from "../bundle/graph.ts";
 import { parserFor, readData } from "../config/data.ts";
 import type { Parsed } from "../config/parsed.ts";
 import { redactor } from "../config/properties.ts";
 import { pack, stringsIn, unpack } from "../config/value.ts";
-import { type Call, failedResult, type Request, type Result } from "../exec/protocol.ts";
+import type { Call, Request } from "../exec/protocol.ts";
+import type { Result } from "../exec/result.ts";
+import { failedResult } from "../exec/result.ts";
 import { selectByGlob } from "../facts/environment.ts";
-import { matchesOf, type ObservationSet } from "../facts/observation.ts";
+import { matchesOf } from "../facts/observation.ts";
+import type { ObservationSet } from "../facts/sets.ts";
+import { inputsSubject } from "../facts/subject.ts";
 import { type ModuleId, moduleLabel } from "../plan/locate.ts";
 import { seeVariables } from "./copied-variables.ts";
 import { Dependencies } from "./dependencies.ts";
@@ -59,7 +64,7 @@ function placed(cause: unknown, place: (diagnostic: Diagnostic) => Diagnostic | 
   return Promise.all(cause.diagnostics.map(place)).then((diagnostics) => Promise.reject(new Failure(diagnostics)));
 }
 
-function atKey(key: string): (cause: unknown) => Promise<never> {
+function atKey(key: Key): (cause: unknown) => Promise<never> {
   return (cause) =>
     placed(cause, (diagnostic) => ({
       ...diagnostic,
@@ -72,7 +77,7 @@ export class Caller {
   private readonly loads = new Map<ModuleId, Promise<Exports>>();
   private readonly generators = new Map<string, Generator>();
   private readonly dependencies: Dependencies;
-  private readonly state: ModuleWatch;
+  private readonly watch: ModuleWatch;
   private readonly unsent: Iterator<[string, ObservationSet]>;
   private readonly rootMarks: RootMarks;
   /** For each directory generator that has ended, its folder and how that stood then. */
@@ -90,10 +95,10 @@ export class Caller {
   ) {
     this.entries = new Map(request.entries);
     this.dependencies = new Dependencies(tracing);
-    this.state = new ModuleWatch([process.env, tracing.properties]);
+    this.watch = new ModuleWatch([process.env, tracing.properties]);
     this.rootMarks = marksOf(tracing.tracer.paths.root);
     this.unsent = tracing.sets.entries();
-    installRuntime(tracing, this.state, (module) => {
+    installRuntime(tracing, this.watch, (module) => {
       if (process.cwd() !== this.folder) this.loadFolders.set(module, process.cwd());
       this.folder = process.cwd();
     });
@@ -133,8 +138,8 @@ export class Caller {
     // What the job's leftover timers do from here on belongs to no record.
     tracer.scope = new Scope(tracer.snapshot);
     const modules = progress.entries.flatMap((entry) => entry.modules);
-    result.mutates = !this.request.independent && this.state.compare(modules, call === this.request.calls.at(-1));
-    result.state = [...this.state.found];
+    result.mutates = !this.request.independent && this.watch.compare(modules, call === this.request.calls.at(-1));
+    result.stateful = [...this.watch.found];
     Object.assign(result, this.dependencies.finish(call, progress.entries, scope, strings, result.outputs));
     if (result.warnings.length > 0) result.warnings = result.warnings.map(this.hideVariables(scope));
     result.ms = performance.now() - started;
@@ -255,7 +260,7 @@ export class Caller {
       else tracer.see("env", name);
     }
     if (!inputs) return;
-    const matches = matchesOf(tracer.snapshot, "inputs", tracer.seeGlob("inputs", ".", JSON.stringify(inputs), false));
+    const matches = matchesOf(tracer.snapshot, tracer.seeSearch(inputsSubject(inputs)));
     for (const key of matches.filter((match) => !tracer.scope.own.has(match))) {
       tracer.see("file", key);
       tracer.scope.listed.add(key);
@@ -289,7 +294,7 @@ export class Caller {
       returned = await invoke(staging);
       result.outputs = collectFolder(staging, call.output, scan);
       result.listedOutputs = result.outputs
-        .map(({ output }) => output[0])
+        .map(({ output }) => output.path)
         .filter((key) => tracer.scope.listed.has(key));
       this.collected.set(call, [staging, stampOfFolder(staging)]);
     } else {

@@ -1,10 +1,14 @@
 // Which variables count for a job that has a copy of the environment, where reading one cannot be traced.
+
 import { attempt, readFileSync, statSync } from "../base/fs.ts";
 import { MAX_SCANNED_BYTES } from "../base/limits.ts";
+import type { Key } from "../base/paths.ts";
 import { inPackage } from "../base/paths.ts";
 import { countsUnnamed } from "../base/variables.ts";
 import { SELECT_ALL, selectByWords, selectVariables } from "../facts/environment.ts";
-import { addSet, Observer, type Sets } from "../facts/observation.ts";
+import { Observer } from "../facts/observation.ts";
+import type { Sets } from "../facts/sets.ts";
+import { addSet } from "../facts/sets.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 
 const WORD = /(\$\{?|%|\benv\W{1,2})?\b([A-Za-z_]\w*)/g;
@@ -34,8 +38,8 @@ export class CopiedVariables {
   }
 
   /** The set for every word of the project's modules, and the names in the files of packages that made a copy. */
-  namedInCode(keys: string[]): string {
-    const wordsOf = (key: string): string[] => {
+  namedInCode(keys: Key[]): string {
+    const wordsOf = (key: Key): string[] => {
       const text = textOf(this.snapshot.paths.absolute(key));
       return inPackage(key) ? this.namesIn(text).filter(countsUnnamed) : (text.match(/[A-Za-z_]\w*/g) ?? []);
     };

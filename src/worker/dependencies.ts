@@ -1,10 +1,15 @@
 // Works out all that a job depends on: what it saw, what its modules saw as they loaded, and what its packages may
 // remember from earlier jobs.
-import { child, inPackage, isOutside } from "../base/paths.ts";
+
+import type { Key } from "../base/paths.ts";
+import { inPackage, isOutside } from "../base/paths.ts";
 import type { BundledEntry } from "../bundle/graph.ts";
-import type { Call, Result, StagedOutput } from "../exec/protocol.ts";
-import { addSet, type Observation, Observer } from "../facts/observation.ts";
-import { isPathFact, pathOf } from "../facts/snapshot.ts";
+import type { Call } from "../exec/protocol.ts";
+import type { Result, StagedOutput } from "../exec/result.ts";
+import { Observer } from "../facts/observation.ts";
+import { addSet } from "../facts/sets.ts";
+import type { Observation } from "../facts/subject.ts";
+import { hiding, isListing } from "../facts/subject.ts";
 import { CopiedVariables } from "./copied-variables.ts";
 import { PackageMemory } from "./memory.ts";
 import { Texts } from "./mentions.ts";
@@ -13,7 +18,6 @@ import { settleVariables } from "./trace/environment.ts";
 import type { Tracing } from "./trace/install.ts";
 import { nodeOf } from "./trace/modules.ts";
 import type { Scope } from "./trace/scope.ts";
-import { ownSuffix } from "./trace/tracer.ts";
 
 /** A scope in which modules of the bundle were loaded. */
 interface Load {
@@ -28,20 +32,16 @@ type Found = Pick<
 >;
 
 /** A listing leaves out the outputs that the job has now. Those that it had are about to go, so the digest is the same. */
-function forOutputs([kind, subject, digest]: Observation, { own }: Scope, outputs: string[]): Observation {
-  if (kind !== "list" && kind !== "glob" && kind !== "inputs") return [kind, subject, digest];
-  const parts = subject.split("\0");
-  const folder = pathOf(subject);
-  const omitted = parts.splice(kind === "list" ? 1 : 3).map((name) => (kind === "list" ? child(folder, name) : name));
-  const keys = new Set([...omitted.filter((key) => !own.has(key)), ...outputs]);
-  return [kind, parts.join("\0") + ownSuffix(kind, folder, keys), digest];
+function forOutputs(observation: Observation, { own }: Scope, outputs: string[]): Observation {
+  if (!isListing(observation)) return observation;
+  return hiding(observation, new Set([...observation.hidden.filter((key) => !own.has(key)), ...outputs]));
 }
 
 /** A job that reads one of its outputs is updating them, and then none of them goes. */
 function earlierOutputsThatStay({ owned = [], kept = [] }: Call, scope: Scope, outputs: string[]): string[] {
   if (owned.length === 0) return [];
   const made = new Set(outputs);
-  const isUpdating = scope.list().some(([, key]) => scope.own.has(key) || made.has(key));
+  const isUpdating = scope.list().some(({ path = "" }) => scope.own.has(path) || made.has(path));
   return (isUpdating ? owned : kept).filter((key) => !made.has(key));
 }
 
@@ -78,7 +78,7 @@ export class Dependencies {
     const closure = modules.closureOf(new Set(scopes.flatMap(({ roots }) => [...roots])));
     const code = [...entries.flatMap((entry) => entry.modules), ...closure.loaded];
     const inherited = this.memory.inherit(closure.nodes, scope, code, strings);
-    const isSubject = (key: string): boolean => scope.subjects.has(key);
+    const isSubject = (key: Key): boolean => scope.subjects.has(key);
     this.memory.remember(closure.nodes, scope, isSubject);
     if (scope.loadedBundled)
       this.shareLoad(
@@ -89,7 +89,7 @@ export class Dependencies {
 
     const own = new Observer(scope.snapshot);
     for (const observation of inherited.seen) own.add(observation);
-    const outputs = call.kind === "file" ? [call.output] : staged.map(({ output }) => output[0]);
+    const outputs = call.kind === "file" ? [call.output] : staged.map(({ output }) => output.path);
     const kept = earlierOutputsThatStay(call, scope, outputs);
     for (const observation of scope.seen.values()) own.add(forOutputs(observation, scope, [...outputs, ...kept]));
     const sets = [closure.set, ...[...loads].map((load) => load.set), ...inherited.sets];
@@ -98,10 +98,10 @@ export class Dependencies {
       const copiers = [...new Set([...closure.envReaders, ...uses.flatMap(({ listedIn }) => [...listedIn])])].sort();
       sets.push(this.copied.namedInCode([...code, ...copiers]));
       if (!call.env && uses.some(({ isListedByProject }) => isListedByProject)) sets.push(this.copied.all());
-      const read = [...scopes.flatMap((each) => each.list()), ...inherited.seen].flatMap(([kind, key]) =>
-        kind === "file" && !inPackage(key) ? [scope.snapshot.paths.absolute(key)] : [],
+      const read = [...scopes.flatMap((each) => each.list()), ...inherited.seen].flatMap(({ kind, path }) =>
+        kind === "file" && !inPackage(path) ? [scope.snapshot.paths.absolute(path)] : [],
       );
-      this.copied.seeNamedInData(own, strings, [...read, ...staged.map(({ path }) => path)]);
+      this.copied.seeNamedInData(own, strings, [...read, ...staged.map(({ file }) => file)]);
     }
     return {
       seen: own.list(),
@@ -125,7 +125,7 @@ export class Dependencies {
   /** The files of the project that a job has read or imported so far. */
   filesRead(entries: BundledEntry[], scope: Scope): string[] {
     const scopes = [scope, ...entries.flatMap((entry) => this.loadsOfEntry.get(entry)?.scope ?? [])];
-    const read = scopes.flatMap((each) => each.list().flatMap(([kind, key]) => (kind === "file" ? [key] : [])));
+    const read = scopes.flatMap((each) => each.list().flatMap(({ kind, path }) => (kind === "file" ? [path] : [])));
     const imported = [...entries.flatMap(({ modules }) => modules), ...scopes.flatMap(({ roots }) => [...roots])];
     return [...new Set([...read, ...imported])].filter((key) => !inPackage(key));
   }
@@ -134,9 +134,8 @@ export class Dependencies {
   private settle(scope: Scope): string[] {
     settleVariables(scope, this.tracing.variables);
     for (const name of scope.variables.reads.keys()) this.tracing.tracer.variablesRead.add(name);
-    for (const [kind, subject] of scope.seen.values()) {
-      this.readsOutside ||= isPathFact(kind) && isOutside(pathOf(subject)) && !inPackage(subject);
-    }
+    for (const { path } of scope.seen.values())
+      this.readsOutside ||= path !== undefined && isOutside(path) && !inPackage(path);
     scope.snapshot.advance();
     settleFolders(scope);
     return scope.findUnstable();

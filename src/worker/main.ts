@@ -1,8 +1,10 @@
 // The worker: takes one request, makes its calls in order, and blames each fault on the job that caused it.
+
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { writeAll } from "../base/fs.ts";
 import { takeLog } from "../exec/log.ts";
-import { failedResult, type Message, type Request } from "../exec/protocol.ts";
+import type { Message, Request } from "../exec/protocol.ts";
+import { failedResult } from "../exec/result.ts";
 import { Caller, exitCodeError } from "./caller.ts";
 import { describeThrown } from "./errors.ts";
 import { installTracing } from "./trace/install.ts";

@@ -1,9 +1,13 @@
 // A package may remember what an earlier job made it read, and hand that to a later job without reading it again.
 // So a job also depends on what earlier users of its packages saw in this process. An earlier job's own subject is left
 // out unless the later job's files name it; otherwise one edited schema would rerun every job after it.
+
 import { MAX_SCANNED_BYTES } from "../base/limits.ts";
-import { addSet, type Observation, type Sets } from "../facts/observation.ts";
-import { pathOf } from "../facts/snapshot.ts";
+import type { Key } from "../base/paths.ts";
+import type { Sets } from "../facts/sets.ts";
+import { addSet } from "../facts/sets.ts";
+import type { Observation } from "../facts/subject.ts";
+import { labelOf } from "../facts/subject.ts";
 import { fileWordsIn, namesOfFile, type Texts } from "./mentions.ts";
 import type { Scope } from "./trace/scope.ts";
 
@@ -69,20 +73,20 @@ export class PackageMemory {
   }
 
   /** Later jobs depend on a subject only if they name it. */
-  remember(nodes: Set<string>, scope: Scope, isSubject: (key: string) => boolean): void {
+  remember(nodes: Set<string>, scope: Scope, isSubject: (key: Key) => boolean): void {
     if (nodes.size === 0) return;
     const history = this.historyOf(nodes);
     const fresh: Observation[] = [];
     for (const [id, observation] of scope.seen) {
-      const key = pathOf(observation[1]);
-      if (NEVER_REMEMBERED.has(observation[0]) || history.known.has(id)) continue;
+      const key = labelOf(observation);
+      if (NEVER_REMEMBERED.has(observation.kind) || history.known.has(id)) continue;
       if (!isSubject(key)) {
         history.known.add(id);
         fresh.push(observation);
         continue;
       }
       const before = history.subjects.get(key);
-      history.subjects.set(key, [...(before ?? []).filter(([kind]) => kind !== observation[0]), observation]);
+      history.subjects.set(key, [...(before ?? []).filter(({ kind }) => kind !== observation.kind), observation]);
       for (const name of before ? [] : namesOfFile(key)) {
         history.subjectsByName.set(name, [...(history.subjectsByName.get(name) ?? []), key]);
       }
@@ -110,8 +114,9 @@ export class PackageMemory {
 }
 
 function filesIn({ snapshot }: Scope, observations: Observation[]): string[] {
-  return observations.flatMap(([kind, key]) => {
-    const stats = kind === "file" ? snapshot.stat(key) : undefined;
+  return observations.flatMap(({ kind, path: key }) => {
+    if (kind !== "file") return [];
+    const stats = snapshot.stat(key);
     return stats?.isFile() && stats.size <= MAX_SCANNED_BYTES ? [key] : [];
   });
 }

@@ -1,12 +1,14 @@
 // The words in files and inputs: which files they might name.
+
 import { posix } from "node:path";
 import { attempt, readFileSync } from "../base/fs.ts";
+import type { Key } from "../base/paths.ts";
 import { inPackage, type Paths } from "../base/paths.ts";
 
 const FILE_WORD = /(["'/]?)([\p{L}\p{N}_@][\p{L}\p{N}_@.+-]*)/gu;
 
 /** The words that would stand in a text that refers to this file. */
-export function namesOfFile(key: string): string[] {
+export function namesOfFile(key: Key): string[] {
   const name = [...posix.basename(key).matchAll(FILE_WORD)].at(-1)?.[2] ?? key;
   const stem = name.replace(/^_|\.[^.]*$/g, "");
   // Imports and includes often leave the extension out. Data files are full of quoted words that mean no file.
@@ -27,12 +29,12 @@ export class Texts {
 
   constructor(private readonly paths: Paths) {}
 
-  read(key: string): string {
+  read(key: Key): string {
     return attempt(() => readFileSync(this.paths.absolute(key), "utf8")) ?? "";
   }
 
   /** `keep` is for files that many jobs read. */
-  fileWords(key: string, keep: boolean): Set<string> {
+  fileWords(key: Key, keep: boolean): Set<string> {
     const words = this.words.get(key) ?? fileWordsIn(inPackage(key) ? "" : this.read(key));
     if (keep) this.words.set(key, words);
     return words;

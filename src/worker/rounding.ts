@@ -1,8 +1,9 @@
 // Warns when an integer that is too long for a JavaScript number has reached an output with other digits.
+
 import { positionAt } from "../base/diagnostic.ts";
 import { attempt, readFileSync, statSync } from "../base/fs.ts";
 import { MAX_INPUT_BYTES } from "../base/limits.ts";
-import type { Paths } from "../base/paths.ts";
+import type { Key, Paths } from "../base/paths.ts";
 
 const LONG_INTEGER = /(?<![\w.])(?:\d{16,400}|0x[\da-fA-F]{14,200})(?![\w.])/g;
 const MAX_WARNINGS = 5;
@@ -20,7 +21,7 @@ function exactly(printed: string): bigint {
 }
 
 /** `printed` are the long numbers in the job's outputs, and `keys` the files that it read. */
-export function findRounded(paths: Paths, keys: string[], printed: Set<string>): string[] {
+export function findRounded(paths: Paths, keys: Key[], printed: Set<string>): string[] {
   const byValue = Map.groupBy(printed, Number);
   const warnings: string[] = [];
   for (const key of keys.filter((name) => /\.(?:json\w*|ya?ml)$/i.test(name))) {

@@ -1,5 +1,7 @@
 // `__codegen`, which bundled modules call (bundle/instrument.ts): their own locations, and the watch on their state.
+
 import { dirname, resolve } from "node:path";
+import type { Key } from "../base/paths.ts";
 import { isRelative } from "../base/paths.ts";
 import { IMPORTED_DATA } from "../config/data.ts";
 import { moduleCandidates } from "../facts/lookup.ts";
@@ -59,13 +61,13 @@ function metaOf(path: string, isBare: (specifier: string) => boolean): object {
 
 export function installRuntime(
   { tracer, modules }: Tracing,
-  state: ModuleWatch,
+  watch: ModuleWatch,
   onLoaded: (module: string) => void,
 ): void {
   const { paths } = tracer;
   const { isBuiltin } = process.getBuiltinModule("node:module");
   const metas = new Map<string, object>();
-  function meta(key: string): object {
+  function meta(key: Key): object {
     const path = paths.absolute(key);
     const isBare = (specifier: string): boolean => {
       const bare = !/^(?:\w+:|[\\/]|bun$)/.test(specifier) && !isBuiltin(specifier);
@@ -77,10 +79,10 @@ export function installRuntime(
   }
   const hold: ModuleWatch["hold"] = (module, values) => {
     tracer.scope.loadedBundled = true;
-    state.hold(module, values);
+    watch.hold(module, values);
     onLoaded(module);
   };
   Object.defineProperty(globalThis, "__codegen", {
-    value: { meta, trust: state.trust, inspect: state.inspect, hold },
+    value: { meta, trust: watch.trust, inspect: watch.inspect, hold },
   });
 }

@@ -1,7 +1,11 @@
 // What a job wrote besides its outputs: work folders, and files that other jobs may read.
+
+import type { Key } from "../base/paths.ts";
 import { child, hasFolder, inPackage, isOutside } from "../base/paths.ts";
-import { type Observation, observe } from "../facts/observation.ts";
-import { MISSING, pathOf, type Snapshot } from "../facts/snapshot.ts";
+import { observe } from "../facts/observation.ts";
+import { MISSING, type Snapshot } from "../facts/snapshot.ts";
+import type { Observation } from "../facts/subject.ts";
+import { labelOf } from "../facts/subject.ts";
 import type { Scope } from "./trace/scope.ts";
 
 /** Observes the folders that a job made, as it left them. The snapshot must have advanced. */
@@ -10,11 +14,11 @@ export function settleFolders(scope: Scope): void {
     // Looking for the folder before making it is no reason to rerun, whether it stays or goes.
     if (scope.seen.delete(`kind${folder}`) || scope.snapshot.kind(folder) === MISSING) scope.see("kind", folder);
   }
-  for (const [kind, subject] of scope.deferred.splice(0))
-    if (scope.snapshot.kind(pathOf(subject)) !== MISSING) scope.see(kind, subject);
+  for (const subject of scope.deferred.splice(0))
+    if (scope.snapshot.kind(labelOf(subject)) !== MISSING) scope.look(subject);
 }
 
-function filesAt(snapshot: Snapshot, key: string, isMade: boolean): string[] {
+function filesAt(snapshot: Snapshot, key: Key, isMade: boolean): string[] {
   if (snapshot.kind(key) !== "dir") return snapshot.kind(key) === "file" ? [key] : [];
   const inside = isMade ? snapshot.entries(key) : [];
   return inside.flatMap(([name, type]) => filesAt(snapshot, child(key, name), type === "dir"));
@@ -23,8 +27,8 @@ function filesAt(snapshot: Snapshot, key: string, isMade: boolean): string[] {
 /** The files in the project that a job wrote from scratch and left there. */
 export function sideFilesOf(scope: Scope): Observation[] {
   const { snapshot, written, madeFolders } = scope;
-  const isInProject = (key: string): boolean => !isOutside(key) && !inPackage(key) && !hasFolder(key, ".git");
+  const isInProject = (key: Key): boolean => !isOutside(key) && !inPackage(key) && !hasFolder(key, ".git");
   const keys = [...written, ...madeFolders].filter(isInProject);
   const files = new Set(keys.flatMap((key) => filesAt(snapshot, key, madeFolders.has(key))));
-  return [...files].sort().map((key) => observe(snapshot, "file", key));
+  return [...files].sort().map((path) => observe(snapshot, { kind: "file", path }));
 }

@@ -1,4 +1,5 @@
 // What a generator left in its staging file or folder, as outputs.
+
 import { join } from "node:path";
 import { openWriter } from "../api/writer.ts";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
@@ -16,9 +17,10 @@ import {
   renameSync,
   writeAll,
 } from "../base/fs.ts";
-import { modeOf, staysInside } from "../base/modes.ts";
+import { modeOf, permissionsFor, staysInside } from "../base/modes.ts";
+import type { Key } from "../base/paths.ts";
 import { byCodePoint, child } from "../base/paths.ts";
-import type { StagedOutput } from "../exec/protocol.ts";
+import type { StagedOutput } from "../exec/result.ts";
 import { TEMP_SUFFIX } from "../facts/snapshot.ts";
 import type { OutputScan } from "./output-scan.ts";
 
@@ -48,20 +50,21 @@ export function collectFolder(staging: string, output: string, scan: OutputScan,
           renameSync(path + TEMP_SUFFIX, path);
         }
         // As it would be if it were restored.
-        chmodSync(path, modeOf(stats.mode & 0o100 ? "x" : "-"));
+        chmodSync(path, permissionsFor(modeOf(stats)));
         const content = digestFile(path, (bytes) => scan.look(bytes));
-        return [{ output: [key, content, stats.mode & 0o100 ? "x" : "-"], path, size: stats.size }];
+        return [{ output: { path: key, digest: content, mode: modeOf(stats) }, file: path, size: stats.size }];
       }
       if (!stats.isSymbolicLink())
         throw new Failure(error(`${key} is neither a file nor a link`, { hint: "do not create it" }));
       const target = readlinkSync(path);
-      if (staysInside(relative, target)) return [{ output: [key, digest(target), "l"], path, size: stats.size }];
+      if (staysInside(relative, target))
+        return [{ output: { path: key, digest: digest(target), mode: "link" }, file: path, size: stats.size }];
       const hint = "link with a relative path to a file in the same output, or copy the file";
       throw new Failure(error(`the link ${key} leaves the outputDir`, { hint }));
     });
 }
 
-export function stageFile(path: string, key: string, scan: OutputScan): { writer: unknown; finish(): StagedOutput } {
+export function stageFile(path: string, key: Key, scan: OutputScan): { writer: unknown; finish(): StagedOutput } {
   const hasher = startDigest();
   let size = 0;
   let refused: unknown;
@@ -89,7 +92,7 @@ export function stageFile(path: string, key: string, scan: OutputScan): { writer
         closeSync(fd);
       }
       if (refused) throw refused;
-      return { output: [key, finishDigest(hasher)], path, size };
+      return { output: { path: key, digest: finishDigest(hasher) }, file: path, size };
     },
   };
 }

@@ -1,4 +1,5 @@
 // Restores from, and uploads to, the team's cache. Whatever goes wrong there costs one warning and a local run.
+
 import { isAbsolute } from "node:path";
 import { type Diagnostic, warning } from "../../base/diagnostic.ts";
 import { digest, digestJson } from "../../base/digest.ts";
@@ -8,16 +9,19 @@ import { MAX_SHARED_BYTES } from "../../base/limits.ts";
 import { staysInside } from "../../base/modes.ts";
 import { child } from "../../base/paths.ts";
 import type { CacheSettings } from "../../config/project.ts";
-import { allHold, type Sets } from "../../facts/observation.ts";
+import { allHold } from "../../facts/observation.ts";
 import { holdsSecret } from "../../facts/secrets.ts";
+import type { Sets } from "../../facts/sets.ts";
+import { observationsOf, setsOf } from "../../facts/sets.ts";
 import type { Snapshot } from "../../facts/snapshot.ts";
-import type { Job } from "../../plan/jobs.ts";
+import { packObservation } from "../../facts/subject.ts";
+import type { Job } from "../../plan/job.ts";
 import { findChanges } from "../changes.ts";
-import { type Identity, type JobRecord, keyOf, observationsOf, setsOf } from "../record.ts";
+import { type Identity, type JobRecord, keyOf } from "../record.ts";
 import type { StateFolder } from "../state-file.ts";
 import type { Store } from "../store.ts";
 import { type Backend, openBackend } from "./backend.ts";
-import { decodeIndex, decodePack, encode, hasSafeOutputs, indexKey, type Variant } from "./entries.ts";
+import { decodeIndex, decodePack, encodeIndex, encodePack, hasSafeOutputs, indexKey, type Variant } from "./entries.ts";
 
 const CONCURRENT_REQUESTS = 64;
 /** Enough for the branches that a team has open on one job. */
@@ -85,12 +89,14 @@ export class SharedCache {
       .filter(({ always, group }) => always === undefined && group?.members !== "" && !volatile.has(group?.token ?? ""))
       .filter((record) => !holdsSecret(this.snapshot, observationsOf({ seen: [], sets: record.sets }, this.sets)));
     if (records.length === 0) return;
-    const bytes = encode([...setsOf(records, this.sets)].flatMap((id) => this.sets.get(id) ?? []));
+    const bytes = encodePack([...setsOf(records, this.sets)].flatMap((id) => this.sets.get(id) ?? []));
     const pack = digest(bytes);
     await Promise.all(
       records.map(async ({ home: _, ...record }) => {
         const key = keyOf(record);
-        const contents = record.outputs.map(([, content]) => this.upload(content, () => this.readOutput(content)));
+        const contents = record.outputs.map(({ digest: content }) =>
+          this.upload(content, () => this.readOutput(content)),
+        );
         const [others, ...stored] = await Promise.all([
           this.readIndex(key),
           this.upload(pack, () => bytes),
@@ -99,9 +105,14 @@ export class SharedCache {
         // The index goes last, so that it never names what is not there.
         if (stored.includes(false)) return;
         const same = (other: JobRecord): string =>
-          digestJson([other.seen, other.start, other.sets, other.group?.token]);
+          digestJson([
+            other.seen.map(packObservation),
+            other.start?.map(packObservation),
+            other.sets,
+            other.group?.token,
+          ]);
         const variants = [{ record, pack }, ...others.filter((other) => same(other.record) !== same(record))];
-        await this.put(indexKey(key), () => encode(variants.slice(0, MAX_VARIANTS)));
+        await this.put(indexKey(key), () => encodeIndex(variants.slice(0, MAX_VARIANTS)));
       }),
     );
   }
@@ -189,20 +200,20 @@ export class SharedCache {
     const { store, state } = this;
     const fetched = await Promise.all(
       outputs.map(
-        ([, content]) =>
+        ({ digest: content }) =>
           store.has(content) ||
           this.download(content, (bytes) => {
             const file = state.tempName();
             writeFileSync(file, bytes);
-            store.add(content, file, bytes.length, "-");
+            store.add(content, file, bytes.length, "file");
           }),
       ),
     );
     if (fetched.includes(false)) return false;
-    for (const [key, content, mode] of outputs) {
+    for (const { path: key, digest: content, mode } of outputs) {
       if (
-        mode !== "l" ||
-        staysInside(key.slice(child(job.output, "").length), readFileSync(store.source(content), "utf8"))
+        mode !== "link" ||
+        staysInside(key.slice(child(job.target.path, "").length), readFileSync(store.source(content), "utf8"))
       )
         continue;
       throw new Error(`an entry for ${job.id} has a link that leaves the job's output`);

@@ -2,11 +2,14 @@
 // - An index, under a job's key: the job's recent records, each with the digest of the pack that holds its sets.
 // - A pack, under its digest: observation sets.
 // - An output, under its digest, as it is.
+
 import * as v from "valibot";
 import { digest, digestJson } from "../../base/digest.ts";
 import { child, isOutside } from "../../base/paths.ts";
-import { OBSERVATION_KINDS, type ObservationSet } from "../../facts/observation.ts";
-import type { Job } from "../../plan/jobs.ts";
+import type { ObservationSet } from "../../facts/sets.ts";
+import { SUBJECT_KINDS } from "../../facts/subject.ts";
+import type { Job } from "../../plan/job.ts";
+import { packRecord, packSet, unpackRecord, unpackSet } from "../packing.ts";
 import type { JobRecord } from "../record.ts";
 import { FORMAT, fromLine, toLine } from "../state-file.ts";
 
@@ -16,7 +19,7 @@ export interface Variant {
 }
 
 const Digest = v.pipe(v.string(), v.regex(/^[0-9a-f]{32}$/));
-const Observations = v.array(v.tuple([v.picklist(OBSERVATION_KINDS), v.string(), v.string()]));
+const Observations = v.array(v.tuple([v.picklist(SUBJECT_KINDS), v.string(), v.string()]));
 const Strings = v.array(v.string());
 
 const Index = v.array(
@@ -51,36 +54,39 @@ export function indexKey(jobKey: string): string {
   return digest(`index ${FORMAT} ${jobKey}`);
 }
 
-export function encode(value: Variant[] | ObservationSet[]): Uint8Array {
-  return Buffer.from(toLine(value));
+export function encodeIndex(variants: Variant[]): Uint8Array {
+  return Buffer.from(toLine(variants.map(({ record, pack }) => ({ record: packRecord(record), pack }))));
 }
 
-function decode<T extends v.GenericSchema>(schema: T, bytes: Uint8Array): v.InferOutput<T> | undefined {
+export function encodePack(sets: ObservationSet[]): Uint8Array {
+  return Buffer.from(toLine(sets.map(packSet)));
+}
+
+function decode<T, U>(schema: v.GenericSchema<T[]>, bytes: Uint8Array, unpack: (item: T) => U): U[] | undefined {
   try {
-    return v.parse(schema, fromLine(Buffer.from(bytes).toString()));
+    return v.parse(schema, fromLine(Buffer.from(bytes).toString())).map(unpack);
   } catch {
     return undefined;
   }
 }
 
 export function decodeIndex(bytes: Uint8Array): Variant[] | undefined {
-  return decode(Index, bytes);
+  return decode(Index, bytes, ({ record, pack }) => ({ record: unpackRecord(record), pack }));
 }
 
 /** Each set's id is worked out here, so a pack cannot pass one set off as another. */
 export function decodePack(bytes: Uint8Array): [string, ObservationSet][] | undefined {
-  return decode(Pack, bytes)?.map((set) => [digestJson([set.items, set.parents]), set]);
+  return decode(Pack, bytes, (set) => [digestJson([set.items, set.parents]), unpackSet(set)]);
 }
 
 /** Whether a record's outputs are ones that this job could have made. */
-export function hasSafeOutputs({ outputs }: JobRecord, job: Job): boolean {
-  if (!job.entry.isDirectory)
-    return outputs.length === 1 && outputs[0]?.[0] === job.output && outputs[0][2] === undefined;
-  const prefix = child(job.output, "");
-  return outputs.every(([key, , mode]) => {
-    const below = key.slice(prefix.length);
+export function hasSafeOutputs({ outputs }: JobRecord, { target }: Job): boolean {
+  if (target.kind === "file") return outputs.length === 1 && outputs[0]?.path === target.path && !outputs[0].mode;
+  const prefix = child(target.path, "");
+  return outputs.every(({ path, mode }) => {
+    const below = path.slice(prefix.length);
     const isPlain =
       !/[\0\\]/.test(below) && below.split("/").every((name) => name !== "" && name !== "." && name !== "..");
-    return mode !== undefined && key.startsWith(prefix) && isPlain && !isOutside(below);
+    return mode !== undefined && path.startsWith(prefix) && isPlain && !isOutside(below);
   });
 }

@@ -1,6 +1,6 @@
 import { EXIT } from "../../base/diagnostic.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
-import { withContext } from "../inspection.ts";
+import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
 import { count, stdout } from "../terminal.ts";
 
@@ -10,14 +10,14 @@ function size(bytes: number): string {
 }
 
 export function cache(invocation: Invocation): Promise<number> {
-  return withContext(invocation, async (context) => {
-    const contents = context.store.contents();
+  return inspect(invocation, async (parts) => {
+    const contents = parts.store.contents();
     const local = {
       bytes: contents.reduce((sum, file) => sum + file.size, 0),
       files: contents.length,
-      maxSize: context.plan.project.cache.maxSize,
+      maxSize: parts.loaded.project.cache.maxSize,
     };
-    const store = await context.sharedCache();
+    const store = await parts.sharedCache();
     const shared = store ? { address: store.label ?? null, push: store.pushes, ok: await store.test() } : null;
     const diagnostics = (store?.warnings ?? []).map((item) => ({
       ...item,

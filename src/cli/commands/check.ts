@@ -1,10 +1,11 @@
 import { relative } from "node:path";
 import { EXIT } from "../../base/diagnostic.ts";
+import { shellQuote } from "../../base/escape.ts";
 import type { Checked } from "../../engine/check.ts";
 import type { Checkout } from "../../project/checkout.ts";
 import type { Emit } from "../../project/events.ts";
 import type { Invocation } from "../invocation.ts";
-import { count, shellQuote, stderr } from "../terminal.ts";
+import { count, stderr } from "../terminal.ts";
 
 export async function compareWithDisk(
   invocation: Invocation,
@@ -12,16 +13,16 @@ export async function compareWithDisk(
   emit: Emit,
   mode: "check" | "verify",
 ): Promise<Checked> {
-  const [{ withSession }, { Context }, { run }, { diffsOf }] = await Promise.all([
+  const [{ withSession }, { openParts }, { run }, { diffsOf }] = await Promise.all([
     import("../../project/session.ts"),
     import("../../engine/parts.ts"),
     import("../../engine/run.ts"),
     import("../../engine/check.ts"),
   ]);
   return withSession(checkout, emit, async (session) => {
-    const context = await Context.open(session, invocation.options(mode));
-    const result = await run(context);
-    return { ...result, diffs: diffsOf(context, result) };
+    const parts = await openParts(session, invocation.options(mode));
+    const result = await run(parts);
+    return { ...result, diffs: diffsOf(parts, result) };
   });
 }
 

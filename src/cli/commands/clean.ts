@@ -1,13 +1,13 @@
 import { EXIT } from "../../base/diagnostic.ts";
 import { clean as removeOutputs } from "../../engine/clean.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
-import { withContext } from "../inspection.ts";
+import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
 import { count, stdout } from "../terminal.ts";
 
 export function clean(invocation: Invocation): Promise<number> {
-  return withContext(invocation, (context) => {
-    const { removed, warnings } = removeOutputs(context, invocation.has("cache"));
+  return inspect(invocation, (parts) => {
+    const { removed, warnings } = removeOutputs(parts, invocation.has("cache"));
     printDiagnostics(warnings);
     if (invocation.json) stdout.json({ removed, diagnostics: warnings.map(diagnosticJson) });
     for (const path of invocation.verbose ? removed : []) invocation.say(`removed  ${path}`);

@@ -1,7 +1,8 @@
 import { EXIT } from "../../base/diagnostic.ts";
+import { shellQuote } from "../../base/escape.ts";
 import type { Invocation } from "../invocation.ts";
 import { COMMANDS, COMMON_OPTIONS, type CommandName, type CommandSpec, specOf } from "../spec.ts";
-import { shellQuote, stdout } from "../terminal.ts";
+import { stdout } from "../terminal.ts";
 
 const NAMES = Object.keys(COMMANDS) as CommandName[];
 

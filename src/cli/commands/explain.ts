@@ -2,19 +2,22 @@ import { resolve } from "node:path";
 import { EXIT, error, Failure } from "../../base/diagnostic.ts";
 import { realLocation } from "../../base/fs.ts";
 import { inPackage, packageOf } from "../../base/paths.ts";
-import { observationsOf } from "../../cache/record.ts";
-import type { Context } from "../../engine/parts.ts";
+import type { Parts } from "../../engine/parts.ts";
 import { run } from "../../engine/run.ts";
 import { UNSET } from "../../facts/environment.ts";
-import type { Observation } from "../../facts/observation.ts";
-import { MISSING, pathOf } from "../../facts/snapshot.ts";
+import { observationsOf } from "../../facts/sets.ts";
+import { MISSING } from "../../facts/snapshot.ts";
+import type { Observation } from "../../facts/subject.ts";
+import { idOf, labelOf } from "../../facts/subject.ts";
+import { actionLabel, findsOutputs } from "../../plan/job.ts";
 import { moduleLabel } from "../../plan/locate.ts";
 import { matchesId, select, taskOfId } from "../../plan/select.ts";
-import type { Outcome } from "../../project/events.ts";
+import type { Outcome } from "../../project/outcome.ts";
+import { recordOf } from "../../project/outcome.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
-import { withContext } from "../inspection.ts";
+import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
-import { reasonsOf, subjectOf } from "../reasons.ts";
+import { describeSubject, reasonsOf } from "../reasons.ts";
 import { count, stdout } from "../terminal.ts";
 
 const VERDICTS: Record<string, string> = {
@@ -37,32 +40,33 @@ interface Explained {
   state: string[];
 }
 
-function gather({ records }: Context, outcome: Outcome): Explained {
-  const record = outcome.record ?? records.get(outcome.id);
+function gather({ records }: Pick<Parts, "records">, outcome: Outcome): Explained {
+  const record = recordOf(outcome) ?? records.get(outcome.id);
   const all = record ? [...(record.start ?? []), ...observationsOf(record, records.sets)] : [];
-  const observations = [...new Map(all.map((observation) => [observation[0] + observation[1], observation])).values()];
+  const observations = [...new Map(all.map((observation) => [idOf(observation), observation])).values()];
   const outputs =
-    outcome.job?.entry.isDirectory && record ? record.outputs.map(([key]) => key) : [outcome.job?.output ?? []].flat();
-  return { outcome, observations, outputs, state: record?.group?.state ?? [] };
+    outcome.job && findsOutputs(outcome.job) && record
+      ? record.outputs.map(({ path }) => path)
+      : [outcome.job?.target.path ?? []].flat();
+  return { outcome, observations, outputs, state: record?.group?.ties ?? [] };
 }
 
 function describe({ outcome, observations, outputs, state }: Explained, verbose: boolean): string[] {
   const { id, status, job } = outcome;
-  const isFolded = ([kind, subject]: Observation): boolean =>
-    !verbose && (inPackage(`${pathOf(subject)}/`) || kind === "package");
+  const isFolded = ({ kind, path }: Observation): boolean => !verbose && (inPackage(`${path}/`) || kind === "package");
   const packages = Map.groupBy(
-    observations.filter((item) => isFolded(item) && item[0] === "file" && item[2] !== MISSING),
-    ([, key]) => packageOf(key),
+    observations.filter((item) => isFolded(item) && item.kind === "file" && item.digest !== MISSING),
+    (item) => packageOf(labelOf(item)),
   );
   const rows = [
     ...reasonsOf(outcome).map((reason) => ["because", reason]),
-    ...(job ? [["generator", `${moduleLabel(job.module)}${job.exportName ? `#${job.exportName}` : ""}`]] : []),
+    ...(job ? [["generator", actionLabel(job.action)]] : []),
     ...outputs.map((key) => ["writes", key]),
     ...observations
       .filter((observation) => !isFolded(observation))
       .map((item) => [
-        HEADINGS[item[0]] ?? "uses",
-        `${subjectOf(item)}${item[2] === MISSING ? " (missing)" : item[2] === UNSET ? " (not set)" : ""}`,
+        HEADINGS[item.kind] ?? "uses",
+        `${describeSubject(item)}${item.digest === MISSING ? " (missing)" : item.digest === UNSET ? " (not set)" : ""}`,
       ]),
     ...Array.from(packages, ([folder, files]) => ["loads", `${folder} (${count(files.length, "file")})`]),
     ...state.map((module) => ["state in", module]),
@@ -73,25 +77,25 @@ function describe({ outcome, observations, outputs, state }: Explained, verbose:
 
 function toJson({ outcome, observations, outputs, state }: Explained): object {
   const dependencies = observations.map((item) => ({
-    kind: item[0],
-    subject: subjectOf(item),
-    missing: item[2] === MISSING || item[2] === UNSET,
+    kind: item.kind,
+    subject: describeSubject(item),
+    missing: item.digest === MISSING || item.digest === UNSET,
   }));
   const { id, status, job } = outcome;
   return {
     id,
     status,
     reasons: reasonsOf(outcome),
-    generator: job && moduleLabel(job.module),
+    generator: job && moduleLabel(job.action.module),
     outputs,
     dependencies,
     state,
   };
 }
 
-function selectorError(context: Context, word: string): Failure | undefined {
+function selectorError(parts: Pick<Parts, "loaded">, word: string): Failure | undefined {
   try {
-    select(context.plan.project, [word]);
+    select(parts.loaded.project, [word]);
     return undefined;
   } catch (cause) {
     if (!(cause instanceof Failure)) throw cause;
@@ -101,24 +105,24 @@ function selectorError(context: Context, word: string): Failure | undefined {
 
 export function explain(invocation: Invocation): Promise<number> {
   const { operands } = invocation.args;
-  return withContext(invocation, async (context) => {
-    const { paths } = context.snapshot;
-    const { tasks } = context.plan.project;
-    const selectors = operands.filter((word) => !selectorError(context, word));
+  return inspect(invocation, async (parts) => {
+    const { paths } = parts.snapshot;
+    const { tasks } = parts.loaded.project;
+    const selectors = operands.filter((word) => !selectorError(parts, word));
     const words = operands.filter((word) => !selectors.includes(word));
     // Any task may have made a file, a manual one too.
-    context.options.selectors = words.length > 0 ? tasks.map(({ name }) => name) : selectors;
-    const result = await run(context);
-    const all = result.outcomes.map((outcome) => gather(context, outcome));
+    parts.options.selectors = words.length > 0 ? tasks.map(({ name }) => name) : selectors;
+    const result = await run(parts);
+    const all = result.outcomes.map((outcome) => gather(parts, outcome));
     const files = words.map((word) => {
       const path = paths.key(realLocation(resolve(word)));
       const madeBy =
-        all.find(({ outputs }) => outputs.includes(path))?.outcome.id ?? context.ownership.files.get(path)?.job;
+        all.find(({ outputs }) => outputs.includes(path))?.outcome.id ?? parts.ownership.files.get(path)?.job;
       const readBy = all
-        .filter(({ observations }) => observations.some(([, subject]) => subject === path))
+        .filter(({ observations }) => observations.some((read) => read.path === path))
         .map(({ outcome }) => outcome.id);
       if (madeBy !== undefined || readBy.length > 0) return { path, madeBy, readBy };
-      if (context.snapshot.kind(path) === MISSING) throw selectorError(context, word);
+      if (parts.snapshot.kind(path) === MISSING) throw selectorError(parts, word);
       throw new Failure(error(`no job writes or reads ${path}`, { hint: "`codegen tasks` lists the outputs" }));
     });
     const isAsked = (id: string): boolean =>

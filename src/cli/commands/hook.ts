@@ -1,10 +1,10 @@
 import { dirname, join, relative, resolve, sep } from "node:path";
 import { EXIT } from "../../base/diagnostic.ts";
+import { shellQuote } from "../../base/escape.ts";
 import { attempt, lstatSync, mkdirSync, readFileSync, renameSync, unlinkSync, writeFileSync } from "../../base/fs.ts";
 import { TEMP_SUFFIX } from "../../facts/snapshot.ts";
 import { Repository } from "../../git/repository.ts";
 import type { Invocation } from "../invocation.ts";
-import { shellQuote } from "../terminal.ts";
 
 const SHELL = "#!/bin/sh\n";
 /** A hook that is a link, or no shell script, is given this name and called last. */

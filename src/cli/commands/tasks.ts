@@ -1,10 +1,10 @@
 import { EXIT } from "../../base/diagnostic.ts";
 import type { Task } from "../../config/project.ts";
-import type { Context } from "../../engine/parts.ts";
-import { expandTask } from "../../plan/jobs.ts";
-import { moduleLabel } from "../../plan/locate.ts";
+import type { Parts } from "../../engine/parts.ts";
+import { expandTask } from "../../plan/expand.ts";
+import { actionLabel } from "../../plan/job.ts";
 import { entryId } from "../../plan/select.ts";
-import { withContext } from "../inspection.ts";
+import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
 import { escapeControls, stdout } from "../terminal.ts";
 
@@ -16,7 +16,7 @@ interface Listed
 const SHOWN_JOBS = 20;
 
 /** An entry that cannot become jobs yet, for want of a property or a file, is listed as it is written. */
-function list({ snapshot, ownership }: Context, task: Task): Listed {
+function list({ snapshot, ownership }: Pick<Parts, "snapshot" | "ownership">, task: Task): Listed {
   const { jobs, problems, missing } = expandTask(snapshot, task, (key) => ownership.files.get(key)?.job);
   const byEntry = Map.groupBy(jobs, ({ entry }) => entry);
   const troubled = new Set([...problems.map(({ job }) => job), ...missing.map(({ id }) => id.replace(/\[.*\]$/s, ""))]);
@@ -29,8 +29,8 @@ function list({ snapshot, ownership }: Context, task: Task): Listed {
     };
     const found = byEntry.get(entry)?.map((job) => ({
       id: job.id,
-      generator: `${moduleLabel(job.module)}${job.exportName ? `#${job.exportName}` : ""}`,
-      output: job.output,
+      generator: actionLabel(job.action),
+      output: job.target.path,
     }));
     return found ?? (troubled.has(id) ? [written] : []);
   });
@@ -60,8 +60,8 @@ function describe(
 }
 
 export function tasks(invocation: Invocation): Promise<number> {
-  return withContext(invocation, (context) => {
-    const all = context.plan.project.tasks;
+  return inspect(invocation, (parts) => {
+    const all = parts.loaded.project.tasks;
     if (invocation.has("names")) {
       stdout.lines(
         all.flatMap((task) => [
@@ -72,7 +72,7 @@ export function tasks(invocation: Invocation): Promise<number> {
       );
       return EXIT.ok;
     }
-    const listed = all.map((task) => list(context, task));
+    const listed = all.map((task) => list(parts, task));
     const groups = [
       ...Map.groupBy(listed, ({ group, sourceSet }) => group ?? (sourceSet ? "Source sets" : "Other tasks")),
     ];

@@ -65,7 +65,7 @@ function traceFiles(tracer: Tracer): void {
     const { cwd = ".", dot = false } = typeof options === "string" ? { cwd: options } : (options ?? {});
     const key = tracer.keyOf(cwd);
     tracer.see("kind", key);
-    if (key !== undefined) tracer.seeGlob("glob", key, portable(tracer, cwd, patterns.get(glob) ?? "**"), dot);
+    if (key !== undefined) tracer.seeGlob(key, portable(tracer, cwd, patterns.get(glob) ?? "**"), dot);
     return cwd;
   }
   Reflect.set(Bun, "Glob", TracedGlob);

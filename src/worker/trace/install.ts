@@ -3,7 +3,7 @@
 import type { Properties } from "../../api/index.d.ts";
 import { Paths } from "../../base/paths.ts";
 import type { Environment } from "../../base/variables.ts";
-import type { Sets } from "../../facts/observation.ts";
+import type { Sets } from "../../facts/sets.ts";
 import { Snapshot } from "../../facts/snapshot.ts";
 import { traceBuiltins } from "./builtins.ts";
 import { traceBun, traceCostlyBunApis } from "./bun.ts";

@@ -1,12 +1,16 @@
 // Traces the modules that Bun loads itself: installed packages, and project files imported by a computed name.
 // They form a graph whose nodes are packages and single project files; a job depends on all that it can reach.
+
 import { dirname, isAbsolute } from "node:path";
 import { attempt, readFileSync } from "../../base/fs.ts";
 import { reachable } from "../../base/graph.ts";
+import type { Key } from "../../base/paths.ts";
 import { child, contains, inPackage, isRelative, packageOf, parent } from "../../base/paths.ts";
 import type { Exposed } from "../../bundle/graph.ts";
 import { Candidates } from "../../facts/candidates.ts";
-import { addSet, type Sets } from "../../facts/observation.ts";
+import type { Sets } from "../../facts/sets.ts";
+import { addSet } from "../../facts/sets.ts";
+import { idOf } from "../../facts/subject.ts";
 import { isInBinary } from "../errors.ts";
 import { NATIVE, NETWORK } from "./bun.ts";
 import { mentionsOfBun, takesFromBun } from "./bun-mentions.ts";
@@ -34,7 +38,7 @@ export interface Closure {
   loaded: string[];
 }
 
-export function nodeOf(key: string): string {
+export function nodeOf(key: Key): string {
   return packageOf(key) ?? key;
 }
 
@@ -115,12 +119,12 @@ export class Modules {
     const nodes = [...keys].sort().flatMap((key) => this.nodes.get(key) ?? []);
     for (const node of nodes.filter(({ fresh }) => fresh.seen.size > 0)) {
       this.unstable.push(...node.fresh.findUnstable());
-      const items = node.fresh.list().sort((a, b) => (a[0] + a[1] < b[0] + b[1] ? -1 : 1));
+      const items = node.fresh.list().sort((a, b) => (idOf(a) < idOf(b) ? -1 : 1));
       node.set = addSet(this.sets, items, node.set ? [node.set] : []);
       node.fresh = new Scope(this.tracer.snapshot);
     }
     const parents = nodes.flatMap((node) => node.set ?? []);
-    const isOwn = (key: string): boolean => !inPackage(key);
+    const isOwn = (key: Key): boolean => !inPackage(key);
     const closure = {
       nodes: keys,
       set: parents.length > 0 ? addSet(this.sets, [], parents) : undefined,
@@ -153,7 +157,7 @@ export class Modules {
     return chunk;
   }
 
-  private node(key: string): Node {
+  private node(key: Key): Node {
     const node = this.nodes.get(key) ?? { imports: new Set(), fresh: new Scope(this.tracer.snapshot), envReaders: [] };
     this.nodes.set(key, node);
     return node;
@@ -201,7 +205,7 @@ export class Modules {
   /** Observes what would make the import find something else. */
   private seeLookUp(scope: Scope, specifier: string, from: string, found: string | undefined): void {
     const { tracer, exposed } = this;
-    const see = (into: Scope, name: string, importer: string, key: string | undefined): void => {
+    const see = (into: Scope, name: string, importer: string, key: Key | undefined): void => {
       const candidates = new Candidates(into);
       if (isRelative(name) || isAbsolute(name) || name.startsWith("file:")) {
         const folder = tracer.paths.absolute(parent(importer));

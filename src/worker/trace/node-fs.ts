@@ -1,7 +1,9 @@
 // Traces what `node:fs` reads, lists and probes.
+
 import type { Dir, Dirent, Stats } from "node:fs";
 import { posix } from "node:path";
 import { readdirSync } from "../../base/fs.ts";
+import type { Key } from "../../base/paths.ts";
 import { matchesOf } from "../../facts/observation.ts";
 import { fs, readFlags, trace } from "./fs-forms.ts";
 import { type Listed, tidyListing } from "./listing.ts";
@@ -9,7 +11,7 @@ import { type AnyFunction, before, guard, wrap } from "./patch.ts";
 import type { Tracer } from "./tracer.ts";
 
 /** A stat counts only as a probe, until the generator looks at more than the file's type. */
-export function watchStats<T extends Stats | undefined>(tracer: Tracer, key: string | undefined, stats: T): T {
+export function watchStats<T extends Stats | undefined>(tracer: Tracer, key: Key | undefined, stats: T): T {
   if (!stats || key === undefined) return stats;
   return new Proxy(stats, {
     get(target, name): unknown {
@@ -48,7 +50,7 @@ function traceGlobs(tracer: Tracer): void {
     const cwd = options?.cwd ?? ".";
     const key = tracer.keyOf(cwd);
     if (key !== undefined)
-      for (const pattern of [patterns].flat()) tracer.seeGlob("glob", key, portable(tracer, cwd, pattern), false);
+      for (const pattern of [patterns].flat()) tracer.seeGlob(key, portable(tracer, cwd, pattern), false);
     return tidyListing(
       tracer,
       cwd,
@@ -71,7 +73,7 @@ function traceListings(tracer: Tracer): void {
     if (key === undefined || !options?.recursive) tracer.seeList(key);
     else {
       tracer.see("kind", key);
-      tracer.seeGlob("glob", key, "**", true);
+      tracer.seeGlob(key, "**", true);
     }
   };
   trace("readdir", (path, options) => {
@@ -88,7 +90,7 @@ function traceListings(tracer: Tracer): void {
     const key = tracer.keyOf(source);
     tracer.see("file", key);
     if (key === undefined) return;
-    for (const match of [key, ...matchesOf(tracer.snapshot, "glob", tracer.seeGlob("glob", key, "**", true))]) {
+    for (const match of [key, ...matchesOf(tracer.snapshot, tracer.seeGlob(key, "**", true))]) {
       for (const kind of ["file", "link", "mode"] as const) tracer.see(kind, match);
     }
   });
@@ -105,7 +107,7 @@ export function traceNodeFs(tracer: Tracer): void {
   const descriptors = new Map<number, string | undefined>();
   const read = (path: unknown): void => tracer.see("file", tracer.keyOf(path));
   const probe = (path: unknown): void => tracer.see("kind", tracer.keyOf(path));
-  const stat = (key: string | undefined): AnyFunction => {
+  const stat = (key: Key | undefined): AnyFunction => {
     tracer.see("kind", key);
     return (stats: Stats | undefined) => watchStats(tracer, key, stats);
   };

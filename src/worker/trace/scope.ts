@@ -1,7 +1,11 @@
 // What happened during one job, or while one entry loaded.
+
+import type { Key } from "../../base/paths.ts";
 import { parent } from "../../base/paths.ts";
-import { digestOf, type ObservationKind, Observer } from "../../facts/observation.ts";
-import { pathOf, type Snapshot } from "../../facts/snapshot.ts";
+import { digestOf, Observer } from "../../facts/observation.ts";
+import type { Snapshot } from "../../facts/snapshot.ts";
+import type { Subject } from "../../facts/subject.ts";
+import { labelOf } from "../../facts/subject.ts";
 
 /** How `process.env` was used. */
 export class VariableUse {
@@ -30,7 +34,7 @@ export class Scope extends Observer {
   /** Folders that it made, which hold only what it put there. */
   readonly madeFolders = new Set<string>();
   /** What it looked at in those folders. That counts only if the folder stays. */
-  readonly deferred: [kind: ObservationKind, subject: string][] = [];
+  readonly deferred: Subject[] = [];
   /** The paths that its listings showed. */
   readonly listed = new Set<string>();
   /** Every path that it changed in any way. */
@@ -53,7 +57,7 @@ export class Scope extends Observer {
   }
 
   /** The outermost folder that it made and that is or holds this path. */
-  madeFolderOf(key: string): string | undefined {
+  madeFolderOf(key: Key): string | undefined {
     let found: string | undefined;
     for (let folder = key; this.madeFolders.size > 0 && !/^[./]+$/.test(folder); folder = parent(folder))
       if (this.madeFolders.has(folder)) found = folder;
@@ -62,12 +66,13 @@ export class Scope extends Observer {
 
   /** What it saw that is different now. The snapshot must have advanced. */
   findUnstable(): string[] {
-    const changed = this.list().filter(([kind, subject, seen]) => {
-      const before = this.changeTimes.get(subject);
+    const changed = this.list().filter((observation) => {
+      const key = labelOf(observation);
+      const before = observation.kind === "file" ? this.changeTimes.get(key) : undefined;
       // A file that was changed and changed back may have been read in between.
-      const touched = kind === "file" && before !== undefined && before !== this.snapshot.stat(subject)?.ctimeMs;
-      return (touched && !this.touched.has(subject)) || digestOf(this.snapshot, kind, subject) !== seen;
+      const touched = before !== undefined && before !== this.snapshot.stat(key)?.ctimeMs;
+      return (touched && !this.touched.has(key)) || digestOf(this.snapshot, observation) !== observation.digest;
     });
-    return changed.map(([, subject]) => pathOf(subject));
+    return changed.map(labelOf);
   }
 }

@@ -1,21 +1,14 @@
 // Where observations go as the patched APIs report them.
+
 import { isAbsolute, resolve, sep } from "node:path";
 import { attempt, realLocation, realpathSync } from "../../base/fs.ts";
-import { contains, inPackage, type Paths, parent } from "../../base/paths.ts";
-import type { ObservationKind } from "../../facts/observation.ts";
-import { isPathFact, pathOf, type Snapshot } from "../../facts/snapshot.ts";
+import type { Key } from "../../base/paths.ts";
+import { contains, inPackage, type Paths } from "../../base/paths.ts";
+import type { Snapshot } from "../../facts/snapshot.ts";
+import type { NameKind, PathKind, Search, Subject } from "../../facts/subject.ts";
+import { hiding, subjectOf } from "../../facts/subject.ts";
 import { framesOf } from "../errors.ts";
 import { Scope } from "./scope.ts";
-
-/** The part of a `list` or `glob` subject that names the outputs to leave out. */
-export function ownSuffix(kind: string, folder: string, own: Iterable<string>): string {
-  const keys = [...own].sort();
-  const names =
-    kind === "list"
-      ? keys.filter((key) => parent(key) === folder).map((key) => key.slice(key.lastIndexOf("/") + 1))
-      : keys;
-  return names.map((name) => `\0${name}`).join("");
-}
 
 const HARMLESS_DEVICES = /^\/dev\/(?:null|zero|u?random|stdout|stderr|fd\/[12])$/;
 
@@ -40,7 +33,7 @@ export class Tracer {
   }
 
   /** The key of a path in any form that the APIs take; undefined for what needs no observing. */
-  keyOf(target: unknown, cwd: string = attempt(() => process.cwd()) ?? this.paths.root): string | undefined {
+  keyOf(target: unknown, cwd: string = attempt(() => process.cwd()) ?? this.paths.root): Key | undefined {
     const isUrl = target instanceof URL && target.protocol === "file:";
     const text = isUrl
       ? Bun.fileURLToPath(target)
@@ -55,14 +48,18 @@ export class Tracer {
     return real === path ? undefined : this.keyOf(real);
   }
 
-  see(kind: ObservationKind, key: string | undefined): void {
+  /** `look`, for a subject that is one path or one name. */
+  see(kind: PathKind | NameKind, what: string | undefined): void {
+    if (what !== undefined && !this.scope.seen.has(kind + what)) this.look(subjectOf(kind, what));
+  }
+
+  private look(subject: Subject): void {
     const { scope } = this;
-    if (key === undefined || scope.seen.has(kind + key) || (this.isGlobbing && kind !== "file")) return;
-    if (isPathFact(kind) && kind !== "inputs" && this.isOwnWork(kind, key)) return;
-    const value = scope.see(kind, key);
-    if (kind !== "file") return;
-    scope.changeTimes.set(key, this.snapshot.stat(key)?.ctimeMs);
-    if (value === "other") this.untraced(`reads ${key}, which is not a regular file`);
+    if ((this.isGlobbing && subject.kind !== "file") || this.isOwnWork(subject)) return;
+    const value = scope.look(subject);
+    if (subject.kind !== "file") return;
+    scope.changeTimes.set(subject.path, this.snapshot.stat(subject.path)?.ctimeMs);
+    if (value === "other") this.untraced(`reads ${subject.path}, which is not a regular file`);
   }
 
   /** Runs a glob whose matches are observed as a whole, so that its listings and probes need not be. */
@@ -75,15 +72,17 @@ export class Tracer {
     }
   }
 
-  seeList(folder: string | undefined): void {
-    if (folder !== undefined) this.see("list", folder + ownSuffix("list", folder, this.hidden()));
+  seeList(folder: Key | undefined): void {
+    if (folder !== undefined) this.look(hiding({ kind: "list", path: folder, hidden: [] }, this.hidden()));
   }
 
-  /** Gives the observation's subject. */
-  seeGlob(kind: "glob" | "inputs", folder: string, pattern: string, dot: boolean): string {
-    const subject = `${folder}\0${pattern}\0${dot ? "dot" : ""}${ownSuffix(kind, folder, this.hidden())}`;
-    this.see(kind, subject);
-    return subject;
+  seeGlob(folder: Key, pattern: string, dot: boolean): Search {
+    return this.seeSearch({ kind: "glob", path: folder, pattern, dot, hidden: [] });
+  }
+
+  seeSearch(search: Search): Search {
+    this.look(hiding(search, this.hidden()));
+    return search;
   }
 
   /** `what` completes "the job …". */
@@ -97,7 +96,7 @@ export class Tracer {
   }
 
   /** The nearest file on the stack, and whether the call came through a built-in module. */
-  caller(): { key: string | undefined; isIndirect: boolean } {
+  caller(): { key: Key | undefined; isIndirect: boolean } {
     // Some libraries replace the stack with objects of their own.
     const { prepareStackTrace, stackTraceLimit } = Error;
     Object.assign(Error, { prepareStackTrace: undefined, stackTraceLimit: 20 });
@@ -118,14 +117,15 @@ export class Tracer {
   }
 
   /** Whether the job itself made what is at a path, so that looking at it shows nothing from outside. */
-  private isOwnWork(kind: ObservationKind, subject: string): boolean {
+  private isOwnWork(subject: Subject): boolean {
     const { scope, paths } = this;
-    const key = pathOf(subject);
+    if (subject.path === undefined || subject.kind === "inputs") return false;
+    const key = subject.path;
     if (scope.written.has(key)) return true;
     if (scope.madeFolderOf(key) === undefined) return false;
     const real = this.madeLinks ? paths.key(realLocation(paths.absolute(key))) : key;
-    if (scope.madeFolderOf(real) === undefined) this.see(kind, real + subject.slice(key.length));
-    else scope.deferred.push([kind, subject]);
+    if (scope.madeFolderOf(real) === undefined) this.look({ ...subject, path: real });
+    else scope.deferred.push(subject);
     return true;
   }
 

@@ -61,9 +61,9 @@ export class Writes {
       return this.begin(target, found?.isDirectory() || (found && options?.force === false) ? "change" : "replace");
     });
     trace("mkdir", (path) => {
-      let first = tracer.keyOf(path);
-      if (first === undefined || this.statsOf(path)) return this.begin(undefined, "change");
-      first = tracer.paths.absolute(first);
+      const key = tracer.keyOf(path);
+      if (key === undefined || this.statsOf(path)) return this.begin(undefined, "change");
+      let first = tracer.paths.absolute(key);
       while (!this.statsOf(dirname(first))) first = dirname(first);
       return this.begin(first, "replace");
     });

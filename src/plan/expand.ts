@@ -1,52 +1,25 @@
 // Entries -> jobs: onlyIf, forEach, placeholders, and the modules that each job needs.
+
 import { type Diagnostic, error, warning } from "../base/diagnostic.ts";
 import { digestJson } from "../base/digest.ts";
+import { escapeGlob } from "../base/escape.ts";
 import { MAX_JOBS, tooManyJobs } from "../base/limits.ts";
 import { contains, isOutside } from "../base/paths.ts";
 import { type Entry, originOf, type Task } from "../config/project.ts";
 import { howToSet, isOn } from "../config/properties.ts";
-import { asText, mapStrings, type Packed } from "../config/value.ts";
-import { escapeGlob, fixedPart, matchGlobs } from "../facts/glob.ts";
+import { asText, mapStrings } from "../config/value.ts";
+import { fixedPart, matchGlobs } from "../facts/glob.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
-import { locateModule, type ModuleId, whereLooked } from "./locate.ts";
+import type { Action, Job, Target } from "./job.ts";
+import { locateModule, whereLooked } from "./locate.ts";
 import { filePlaceholder, findMisspelt, substitute } from "./placeholders.ts";
 import { entryId } from "./select.ts";
-
-/** Seconds. */
-export const DEFAULT_TIMEOUT = 600;
-
-export interface Job {
-  id: string;
-  task: Task;
-  entry: Entry;
-  /** The `forEach` match. */
-  file?: string;
-  module: ModuleId;
-  exportName?: string;
-  /** The key of its file, or of its folder. */
-  output: string;
-  input?: Packed;
-  inputFrom?: string;
-  /** Set if `inputFrom` is a module. */
-  inputModule?: ModuleId;
-  /** The entry's own folders, then the task's. */
-  classpath: string[];
-  inputs?: string[];
-  env?: string[];
-  ignore?: string[];
-  /** The command for the output at a path. */
-  format?: (output: string) => string[];
-  /** The properties that its placeholders read. */
-  properties: string[];
-  /** Stands for all of the above. */
-  digest: string;
-}
 
 export interface Expansion {
   jobs: Job[];
   problems: Diagnostic[];
   /** Generators that were not found, with the paths where another task might yet put them. */
-  missing: { id: string; diagnostic: Diagnostic; tried: string[] }[];
+  missing: { id: string; entry: Entry; diagnostic: Diagnostic; tried: string[] }[];
 }
 
 class EntryExpander {
@@ -94,13 +67,13 @@ class EntryExpander {
       this.base = this.bases.find((base) => file?.startsWith(`${base}/`)) ?? ".";
       this.properties = new Set();
       const job = this.makeJob();
-      if (job && job.output === file)
+      if (job && job.target.path === file)
         this.report("output", `${job.id} would overwrite its own input`, "write it elsewhere");
       return job;
     });
     if (this.reported.size > 0) return;
     // In a fresh clone, nothing says yet that a committed match is this entry's own output.
-    const outputs = jobs.length > 1 ? new Set(jobs.map((job) => job?.output)) : undefined;
+    const outputs = jobs.length > 1 ? new Set(jobs.map((job) => job?.target.path)) : undefined;
     for (const job of jobs) if (job && !outputs?.has(job.file ?? "")) this.result.jobs.push(job);
   }
 
@@ -193,45 +166,38 @@ class EntryExpander {
       };
       if (entry.plugin !== undefined) details.notes.push(`plugin "${entry.plugin}" made this entry`);
       const diagnostic = error(`cannot find generator "${generator}"`, details);
-      this.result.missing.push({ id, diagnostic, tried: located.tried });
+      this.result.missing.push({ id, entry, diagnostic, tried: located.tried });
       return undefined;
     }
     const isModule =
       inputFrom !== undefined && /(?<!\.d)\.[mc]?[jt]sx?$/.test(inputFrom) && snapshot.kind(inputFrom) === "file";
     const inputModule = isModule ? snapshot.fact("real", inputFrom) : undefined;
-    const identity = [
+    const action: Action = { kind: "generator", module, exportName, input, inputFrom, inputModule, classpath };
+    const target: Target = { kind: entry.isDirectory ? "folder" : "file", path: output };
+    const digest = digestJson([
       id,
-      entry.isDirectory,
-      module,
-      exportName,
-      output,
-      { input },
-      inputFrom,
+      action,
+      target,
       own,
-      classpath,
       inputs,
       env,
       ignore,
-    ];
-    const digest = digestJson([identity, format?.(output), keys.cache, task.independent]);
-    const properties = [...this.properties];
+      format?.(output),
+      keys.cache,
+      task.independent,
+    ]);
     return {
       id,
       task,
       entry,
       file,
-      module,
-      exportName,
-      output,
-      input,
-      inputFrom,
-      inputModule,
-      classpath,
+      action,
+      target,
       inputs,
       env,
       ignore,
       format,
-      properties,
+      properties: [...this.properties],
       digest,
     };
   }

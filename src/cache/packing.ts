@@ -1,0 +1,63 @@
+// Records and sets as format 1 stores them, in .codegen/ and in shared caches.
+
+import type { ModeLetter } from "../base/modes.ts";
+import { MODE_LETTERS, MODES_BY_LETTER } from "../base/modes.ts";
+import type { ObservationSet } from "../facts/sets.ts";
+import type { PackedObservation } from "../facts/subject.ts";
+import { packObservation, unpackObservation } from "../facts/subject.ts";
+import type { GroupMark, JobRecord, Output } from "./record.ts";
+
+export type PackedOutput = [path: string, digest: string, mode?: ModeLetter];
+
+export interface PackedSet {
+  items: PackedObservation[];
+  parents: string[];
+}
+
+export interface PackedRecord extends Omit<JobRecord, "seen" | "start" | "sideFiles" | "outputs" | "group"> {
+  seen: PackedObservation[];
+  start?: PackedObservation[];
+  sideFiles?: PackedObservation[];
+  outputs: PackedOutput[];
+  group?: Omit<GroupMark, "ties"> & { state: string[] };
+}
+
+function packOutput({ path, digest, mode }: Output): PackedOutput {
+  return mode ? [path, digest, MODE_LETTERS[mode]] : [path, digest];
+}
+
+function unpackOutput([path, digest, letter]: PackedOutput): Output {
+  return letter ? { path, digest, mode: MODES_BY_LETTER[letter] } : { path, digest };
+}
+
+export function packRecord(record: JobRecord): PackedRecord {
+  const { seen, start, sideFiles, outputs, group } = record;
+  return {
+    ...record,
+    seen: seen.map(packObservation),
+    start: start?.map(packObservation),
+    sideFiles: sideFiles?.map(packObservation),
+    outputs: outputs.map(packOutput),
+    group: group && { state: group.ties, members: group.members, token: group.token },
+  };
+}
+
+export function unpackRecord(packed: PackedRecord): JobRecord {
+  const { seen, start, sideFiles, outputs, group } = packed;
+  return {
+    ...packed,
+    seen: seen.map(unpackObservation),
+    start: start?.map(unpackObservation),
+    sideFiles: sideFiles?.map(unpackObservation),
+    outputs: outputs.map(unpackOutput),
+    group: group && { ties: group.state, members: group.members, token: group.token },
+  };
+}
+
+export function packSet({ items, parents }: ObservationSet): PackedSet {
+  return { items: items.map(packObservation), parents };
+}
+
+export function unpackSet({ items, parents }: PackedSet): ObservationSet {
+  return { items: items.map(unpackObservation), parents };
+}

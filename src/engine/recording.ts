@@ -1,0 +1,128 @@
+// Turns the result of running a job into its outcome, with the record that the cache keeps.
+
+import { readlinkSync, writeFileSync } from "../base/fs.ts";
+import type { Key } from "../base/paths.ts";
+import { observedChanges } from "../cache/changes.ts";
+import { Ignore } from "../cache/ignore.ts";
+import type { JobRecord } from "../cache/record.ts";
+import { OwnReads } from "../cache/updating.ts";
+import type { Result, StagedOutput } from "../exec/result.ts";
+import { digestOf, observe } from "../facts/observation.ts";
+import { conceal } from "../facts/secrets.ts";
+import type { Trace } from "../facts/sets.ts";
+import { addSet } from "../facts/sets.ts";
+import type { Observation } from "../facts/subject.ts";
+import { labelOf } from "../facts/subject.ts";
+import type { Job } from "../plan/job.ts";
+import { blame } from "../plan/job.ts";
+import type { Outcome } from "../project/outcome.ts";
+import { failed } from "../project/outcome.ts";
+import type { Candidate } from "./candidate.ts";
+import type { Parts } from "./parts.ts";
+
+export type RecordingParts = Pick<Parts, "checkout" | "snapshot" | "records" | "store" | "ledger">;
+
+type Dependencies = Pick<JobRecord, "seen" | "sets" | "start" | "sideFiles">;
+
+function whyAlways(job: Job, { untraced }: Result, unstable: Key[]): string | undefined {
+  if (job.entry.keys.cache === false) return "it has cache = false";
+  if (untraced !== undefined && !job.inputs)
+    return `it ${untraced}, which cannot be traced; list what that reads under "inputs"`;
+  return unstable.length > 0 ? `${unstable[0]} changed while it ran` : undefined;
+}
+
+export class Recorder {
+  private readonly codeSets = new Map<Observation[], string>();
+  private readonly ignores = new Map<string, Ignore>();
+  private readonly ownReads: OwnReads;
+
+  constructor(private readonly parts: RecordingParts) {
+    this.ownReads = new OwnReads(parts.records.sets);
+  }
+
+  /** `landings` is the ledger's count from before the job started. */
+  conclude(candidate: Candidate, result: Result, landings: number): Outcome {
+    const { snapshot, ledger, checkout } = this.parts;
+    const { job, identity, outcome } = candidate;
+    const ignore = this.ignoreOf(job);
+    const outputs = result.outputs.map(({ output }) => output);
+    const dependencies = this.dependenciesOf(candidate, result, ignore);
+    const { seen, sets, start, sideFiles } = dependencies;
+    if (result.touched.length > 0) snapshot.wroteElsewhere();
+    for (const key of result.touched) ledger.sideWrites.set(key, job.id);
+    const isUpdated = (key: Key): boolean => start !== undefined && outputs.some(({ path }) => path === key);
+    const unstable = [
+      ...result.unstable.filter((key) => !ignore?.hasListing(key) && !isUpdated(key)),
+      ...this.differences(dependencies),
+    ];
+    // If this run's own outputs changed what it read, the next pass runs it again.
+    const byLanding = unstable.length > 0 && ledger.landings !== landings;
+    if (byLanding) snapshot.drift++;
+    const ms = Math.round(result.ms);
+    const attempt = { seen, sets, identity: byLanding ? undefined : identity, unstable, ms, log: result.log };
+    const common = { id: job.id, job, changes: outcome.changes, attempt };
+    if (result.errors.length > 0) return failed(common, blame(job, result.errors));
+
+    for (const staged of result.outputs) this.keepContent(staged);
+    // Asking makes them facts of this run, so that the next one notices a change.
+    for (const sideFile of sideFiles ?? []) digestOf(snapshot, sideFile);
+    const record: JobRecord = { ...identity, ...dependencies, outputs, ms };
+    const always = whyAlways(job, result, unstable);
+    if (always !== undefined) record.always = checkout.redact(always);
+    if (result.warnings.length > 0) record.warnings = result.warnings.map(checkout.redact);
+    if (result.loaded.length > 0) record.loaded = result.loaded;
+    if (result.mutates) record.mutates = true;
+    if (result.readsOutside && !checkout.scratch) record.home = checkout.paths.root;
+    return { ...common, status: "ran", record, files: [], cached: undefined };
+  }
+
+  private dependenciesOf({ job, code }: Candidate, result: Result, ignore: Ignore | undefined): Dependencies {
+    const { snapshot, checkout } = this.parts;
+    const outputs = result.outputs.map(({ output }) => output.path);
+    const folder = job.target.kind === "folder" ? job.target.path : undefined;
+    const { start, ...observed } = this.ownReads.split(result, outputs, result.kept, folder);
+    const counted = ignore?.apply(observed) ?? observed;
+    const properties = job.properties.map((name) => observe(snapshot, { kind: "property", name }));
+    const sideFiles = result.sideFiles.filter(({ path = "" }) => !ignore?.has(path) && !outputs.includes(path));
+    const all = [...sideFiles, ...counted.seen, ...properties, ...(result.formatterSeen ?? [])];
+    const seen = conceal(snapshot, all, (name) => !checkout.outside.has(name));
+    const codeSets = code.files.map((files) => this.setOf(files));
+    return {
+      seen: seen.slice(sideFiles.length),
+      sets: [...codeSets, ...counted.sets],
+      // A generator that imports its own output is updating it too.
+      start: start ?? this.ownReads.split({ seen: [], sets: codeSets }, outputs).start,
+      sideFiles: sideFiles.length > 0 ? seen.slice(0, sideFiles.length) : undefined,
+    };
+  }
+
+  private setOf(files: Observation[]): string {
+    if (!this.codeSets.has(files)) this.codeSets.set(files, addSet(this.parts.records.sets, files));
+    return this.codeSets.get(files) as string;
+  }
+
+  /** The store keeps a link as a file that holds its target. */
+  private keepContent({ output, file, size }: StagedOutput): void {
+    const { store, checkout } = this.parts;
+    const source = output.mode === "link" ? checkout.state.tempName() : file;
+    if (source !== file) writeFileSync(source, readlinkSync(file));
+    store.add(output.digest, source, size, output.mode ?? "file");
+  }
+
+  /** What differs between the job's view and this run's. Comparing makes all that the job saw facts of this run. */
+  private differences(trace: Trace): Key[] {
+    const { snapshot, records } = this.parts;
+    if (observedChanges(snapshot, records.sets, trace).length === 0) return [];
+    snapshot.advance();
+    return observedChanges(snapshot, records.sets, trace).map((change) =>
+      change.kind === "observed" ? labelOf(change.observation) : ".",
+    );
+  }
+
+  private ignoreOf({ ignore }: Job): Ignore | undefined {
+    if (!ignore) return undefined;
+    const id = JSON.stringify(ignore);
+    if (!this.ignores.has(id)) this.ignores.set(id, new Ignore(this.parts.snapshot, this.parts.records.sets, ignore));
+    return this.ignores.get(id);
+  }
+}

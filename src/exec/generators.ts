@@ -1,0 +1,143 @@
+// Runs generators: bundles their graph, and calls them in workers.
+
+import type { Key } from "../base/paths.ts";
+import type { BundledEntry, Graph } from "../bundle/graph.ts";
+import type { GeneratorAction, Job } from "../plan/job.ts";
+import { timeoutOf } from "../plan/job.ts";
+import type { ModuleId } from "../plan/locate.ts";
+import type { Call } from "./protocol.ts";
+import { makeRequest } from "./request.ts";
+import type { Result } from "./result.ts";
+import type { BrokenCode, Code, Execution, Prepare, Runner, Tools } from "./runner.ts";
+
+type GeneratorJob = Job<GeneratorAction>;
+
+function modulesOf({ action: { module, inputModule } }: GeneratorJob): ModuleId[] {
+  return inputModule === undefined ? [module] : [module, inputModule];
+}
+
+/** One instance of a graph. */
+class GeneratorRunner implements Runner {
+  readonly isIndependent: boolean;
+  private readonly codes = new Map<string, Code | BrokenCode>();
+  /** Outputs of directory generators that are on disk with no record of ownership. */
+  private readonly unrecorded = new Map<Job, Key[]>();
+
+  constructor(
+    private readonly tools: Tools,
+    private readonly graph: Graph,
+    readonly jobs: GeneratorJob[],
+  ) {
+    this.isIndependent = jobs[0]?.task.independent ?? false;
+  }
+
+  codeOf(job: GeneratorJob): Code | BrokenCode {
+    const id = `${job.action.module} ${job.action.inputModule}`;
+    if (!this.codes.has(id)) this.codes.set(id, this.describe(modulesOf(job)));
+    return this.codes.get(id) as Code | BrokenCode;
+  }
+
+  /** Runs the jobs in order. Those of an independent task are spread over several workers. */
+  async run(jobs: GeneratorJob[], hear: (execution: Execution) => void): Promise<void> {
+    const { width, limit } = this.tools;
+    const share = this.isIndependent ? Math.ceil(jobs.length / width) : jobs.length;
+    const batches = Array.from({ length: Math.ceil(jobs.length / share) }, (_, at) =>
+      jobs.slice(at * share, (at + 1) * share),
+    );
+    const misled = new Map<GeneratorJob, Key[]>();
+    const listen = (execution: Execution): void => {
+      const { job, result } = execution;
+      if (result.listedOutputs?.length) misled.set(job as GeneratorJob, result.listedOutputs);
+      hear(execution);
+    };
+    await Promise.all(batches.map((batch) => limit(() => this.runBatch(batch, listen))));
+    for (const [job, keys] of misled) if (!this.unrecorded.has(job)) await limit(() => this.runHiding(job, keys, hear));
+  }
+
+  /**
+   * In a fresh clone nothing says which files are a directory generator's own, so its listings show them. It runs again
+   * with those hidden, and that run counts if it makes them all again.
+   */
+  private async runHiding(job: GeneratorJob, keys: Key[], hear: (execution: Execution) => void): Promise<void> {
+    this.unrecorded.set(job, keys);
+    const runs: Execution[] = [];
+    await this.runBatch([job], (execution) => runs.push(execution));
+    const last = runs.at(-1) as Execution;
+    const made = new Set(last.result.outputs.map(({ output }) => output.path));
+    if (last.result.errors.length === 0 && keys.every((key) => made.has(key))) hear(last);
+    else this.unrecorded.set(job, []);
+  }
+
+  private describe(modules: ModuleId[]): Code | BrokenCode {
+    const { graph } = this;
+    const errors = modules.map((module) => graph.errors.get(module)).find(Boolean);
+    if (errors) return { errors, seen: graph.seen };
+    const entries = modules.map((module) => graph.entries.get(module) as BundledEntry);
+    return {
+      digest: entries.map(({ digest }) => digest).join(""),
+      modules: entries.flatMap((entry) => entry.modules),
+      mutable: entries.flatMap((entry) => entry.mutable),
+      stateful: entries.flatMap((entry) => entry.stateful),
+      files: entries.map((entry) => entry.files),
+    };
+  }
+
+  private callFor(job: GeneratorJob): Call {
+    const { id, action, target, file, inputs, env } = job;
+    const { module, exportName, input, inputFrom, inputModule } = action;
+    const call: Call = {
+      ...{ kind: "file", id, task: job.task.name, module, exportName, output: target.path, file },
+      ...{ input, inputFrom, inputModule, inputs, env, timeout: timeoutOf(job) },
+    };
+    if (target.kind !== "folder") return call;
+    const { ownership } = this.tools;
+    const owned = [...ownership.files].flatMap(([key, owner]) => (owner.job === id ? [key] : []));
+    const kept = owned.filter((key) => ownership.isKept(key));
+    return { ...call, kind: "directory", owned: [...owned, ...(this.unrecorded.get(job) ?? [])], kept };
+  }
+
+  private async runBatch(batch: GeneratorJob[], hear: (execution: Execution) => void): Promise<void> {
+    const { site, workers, sets, emit } = this.tools;
+    emit({ kind: "queued", count: batch.length });
+    // If a worker dies, the job that it was in fails, and another takes the rest.
+    for (let done = 0; done < batch.length; ) {
+      const jobs = batch.slice(done);
+      const results: Result[] = [];
+      const process = workers.take(site);
+      const start = (index: number): void => jobs[index] && emit({ kind: "started", job: jobs[index].id });
+      start(0);
+      const calls = jobs.map((job) => this.callFor(job));
+      done += await process.run(makeRequest(site, this.graph, calls, this.isIndependent), sets, {
+        result(index, result): void {
+          const job = jobs[index] as Job;
+          emit({ kind: "ended", job: job.id });
+          start(index + 1);
+          results.push(result);
+          hear({ job, result, process });
+        },
+        late(index, errors): void {
+          const first = results[index] as Result;
+          const result = { ...first, failedAlone: true, errors: first.errors.length > 0 ? first.errors : errors };
+          results[index] = result;
+          hear({ job: jobs[index] as Job, result, process });
+        },
+      });
+    }
+  }
+}
+
+/** The jobs share one instance of a graph, except that an entry with a classpath has its own. */
+export const prepareGenerators: Prepare<GeneratorAction> = (tools, jobs, isWanted) => {
+  const classpathOf = (job: GeneratorJob): string => job.action.classpath.join("\n");
+  const byClasspath = Map.groupBy(jobs, classpathOf);
+  const instances = Map.groupBy(jobs, (job) =>
+    job.entry.keys.classpath ? `${job.entry.name}\n${classpathOf(job)}` : "",
+  );
+  const wanted = [...instances.values()].filter((members) => members.some(isWanted));
+  return wanted.map(async (members) => {
+    const first = members[0] as GeneratorJob;
+    const entries = (byClasspath.get(classpathOf(first)) ?? []).flatMap(modulesOf);
+    const graph = await tools.graphs.get({ entries, classpath: first.action.classpath, sources: first.task.sources });
+    return new GeneratorRunner(tools, graph, members);
+  });
+};

@@ -1,0 +1,54 @@
+// What running a job gives, whatever its kind.
+
+import type { Diagnostic } from "../base/diagnostic.ts";
+import type { AbsolutePath } from "../base/paths.ts";
+import type { Output } from "../cache/record.ts";
+import type { Packed } from "../config/value.ts";
+import type { Trace } from "../facts/sets.ts";
+import type { Observation } from "../facts/subject.ts";
+
+export interface StagedOutput {
+  output: Output;
+  /** A temporary file with its content. */
+  file: AbsolutePath;
+  size: number;
+}
+
+export interface Result extends Trace {
+  ms: number;
+  outputs: StagedOutput[];
+  /** What a plugin asked for. */
+  tasks?: Packed;
+  /** Empty if it succeeded. An origin's path starts with the entry's key. */
+  errors: Diagnostic[];
+  /** It failed in a way that no earlier job could have caused. */
+  failedAlone?: boolean;
+  warnings: string[];
+  log?: string;
+  /** The first thing it used that cannot be observed. */
+  untraced?: string;
+  /** What it saw that changed while it ran. */
+  unstable: string[];
+  /** Modules that were found to hold state. */
+  stateful: string[];
+  mutates?: boolean;
+  /** The variables that it set, and those that its modules set as they loaded. */
+  wrote?: { running: string[]; loading: string[] };
+  loaded: string[];
+  readsOutside?: boolean;
+  /** Its outputs that showed in its listings, because they were not known to be its own. */
+  listedOutputs?: string[];
+  /** What its formatter depends on. */
+  formatterSeen?: Observation[];
+  /** Earlier outputs that stay, though it did not write them. */
+  kept: string[];
+  /** The paths that it wrote, made or removed besides its outputs. */
+  touched: string[];
+  /** Those of them that are files in the project, as it left them. */
+  sideFiles: Observation[];
+}
+
+export function failedResult(errors: Diagnostic[], log?: string): Result {
+  const nothing = { seen: [], sets: [], outputs: [], warnings: [], unstable: [], stateful: [], loaded: [] };
+  return { ...nothing, kept: [], touched: [], sideFiles: [], ms: 0, errors, failedAlone: true, log };
+}

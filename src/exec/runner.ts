@@ -1,0 +1,84 @@
+// What the engine asks of a kind of job. `kinds.ts` lists the modules that answer.
+
+import type { Diagnostic } from "../base/diagnostic.ts";
+import type { Limiter } from "../base/limiter.ts";
+import type { AbsolutePath, Key, Paths } from "../base/paths.ts";
+import type { Environment } from "../base/variables.ts";
+import type { Graphs } from "../bundle/graphs.ts";
+import type { StateFolder } from "../cache/state-file.ts";
+import type { Sets } from "../facts/sets.ts";
+import type { Snapshot } from "../facts/snapshot.ts";
+import type { Observation } from "../facts/subject.ts";
+import type { Ownership } from "../output/ownership.ts";
+import type { Action, Job } from "../plan/job.ts";
+import type { Result } from "./result.ts";
+import type { Workers } from "./workers.ts";
+
+/** What is known of a job's code before it runs. */
+export interface Code {
+  digest: string;
+  /** The project modules that it shares an instance of with other jobs. */
+  modules: Key[];
+  /** Those of them that have data which a job could change. */
+  mutable: Key[];
+  /** Those of them that are taken to hold state, whatever jobs do. */
+  stateful: Key[];
+  /** Lists of the files that it is made of. Jobs with the same code have the very same lists. */
+  files: Observation[][];
+}
+
+/** Code that does not compile, with the observations that would have to change for it to. */
+export interface BrokenCode {
+  errors: Diagnostic[];
+  seen: Observation[];
+}
+
+/** One job's run. `process` is the same for jobs that ran in one process. */
+export interface Execution {
+  job: Job;
+  result: Result;
+  process: object;
+}
+
+/** Runs jobs that may share a process. */
+export interface Runner {
+  /** In the order written. */
+  readonly jobs: Job[];
+  /** They pass nothing to each other. */
+  readonly isIndependent: boolean;
+  codeOf(job: Job): Code | BrokenCode;
+  /** `hear` gets each job's run as it ends. It gets a job again if a later result replaces the first. */
+  run(jobs: Job[], hear: (execution: Execution) => void): Promise<void>;
+}
+
+export type Progress = { kind: "queued"; count: number } | { kind: "started" | "ended"; job: string };
+
+/** The project that processes are started for. */
+export interface Site {
+  paths: Paths;
+  state: StateFolder;
+  env: Environment;
+  snapshot: Snapshot;
+  /** Set if it is a temporary copy of the project at that root. */
+  originalRoot: AbsolutePath | undefined;
+}
+
+/** What a run lends to its runners. */
+export interface Tools {
+  site: Site;
+  sets: Sets;
+  graphs: Graphs;
+  workers: Workers;
+  ownership: Pick<Ownership, "files" | "isKept">;
+  /** How many processes may work at once, which `limit` sees to. */
+  width: number;
+  limit: Limiter;
+  emit(event: Progress): void;
+}
+
+/** Makes the runners for those of a stage's jobs that `isWanted` takes, and for the jobs that share a process with them. */
+export type Prepare<A extends Action> = (
+  tools: Tools,
+  jobs: Job<A>[],
+  isWanted: (job: Job) => boolean,
+) => Promise<Runner>[];
