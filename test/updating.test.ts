@@ -105,7 +105,7 @@ async function saveDuringRun(body, saved, files = {}) {
     { "in.txt": "1", "src/generators/b.ts": gen("1") },
   );
   const config = project.read("codegen.toml");
-  await project.write({ "codegen.toml": config + entry("b") }).generate();
+  await project.write({ "codegen.toml": config + ("gen/main/b.txt" in saved ? entry("b") : "") }).generate();
   await project.write({ "in.txt": "2", "codegen.toml": config, ...files }).generate();
   return project;
 }
