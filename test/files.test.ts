@@ -88,7 +88,7 @@ test("entries and tasks of any name run in the order written", async () => {
     "codegen.toml": names.map((name) => entry(name, 'generator = "a"', "constructor")).join(""),
     "src/generators/a.ts": gen("++n", "let n = 0;"),
   });
-  expect(await project.generate()).toEqual(names.map((name) => `constructor:${name}`));
+  expect(await project.generate()).toEqual(names.map((name) => `constructor:${name}`).sort());
   expect(names.map((name) => project.read(`gen/${name}.txt`))).toEqual(["1", "2", "3", "4", "5"]);
 });
 

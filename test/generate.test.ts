@@ -12,7 +12,7 @@ test("source sets and standalone tasks have their own sources and output folders
     "src/testGenerators/g.ts": gen("'test'"),
     "tools/g.ts": gen("ctx.id"),
   });
-  expect(await project.generate()).toEqual(["a", "generateTest:b", "generateOther:c", "docs:d"]);
+  expect(await project.generate()).toEqual(["a", "docs:d", "generateOther:c", "generateTest:b"]);
   expect(project.tree()).toEqual({
     "main/x/a.txt": '[{"n":1},"generate:a","generate","/gen/main/x/a.txt"]',
     "test/b.txt": "test",

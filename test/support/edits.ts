@@ -3,7 +3,7 @@
 import { expect } from "bun:test";
 import * as fs from "node:fs";
 import fc from "fast-check";
-import { BINARY, gen, installed, makeProject } from "./project.ts";
+import { gen, installed, makeProject } from "./project.ts";
 
 const LOADER = (mark) => `const cache = {}; const fs = require("fs");
 exports.load = (path) => "${mark}" + (cache[path] ??= fs.existsSync(path) ? fs.readFileSync(path, "utf8") + (path.endsWith("1.txt") ? "" : exports.load("data/1.txt")) : "-");`;
@@ -255,8 +255,7 @@ class World {
     expect(project.tree()).toEqual(fresh.tree());
     // A note whose entry is gone stays in the clean copy, which has no record of it.
     if (this.flags.notes) expect(project.tree("notes")).toEqual(fresh.tree("notes"));
-    const second = await project.exec([BINARY, "generate", "--verbose"]);
-    expect(second.stdout).toMatch(/^(?:skipped .*\n)*up to date/);
+    expect((await project.run("generate")).stdout).toMatch(/^up to date.*\n$/);
   }
 }
 

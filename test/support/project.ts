@@ -174,11 +174,19 @@ export class Project {
     return { ...result, ...document, status: by("status"), reasons: by("reasons") };
   }
 
-  /** Generates, which must succeed, and gives the ids of the jobs that were not skipped. */
+  /**
+   * Generates, which must succeed, and gives the ids of the jobs that were not skipped, without "generate:".
+   * The call is plain, because --json and --verbose bypass the quick check that users get.
+   */
   async generate(...words) {
-    const { code, stderr, status } = await this.json("generate", ...words);
+    const { code, stdout, stderr } = await this.run("generate", ...words);
     expect({ code, stderr }).toMatchObject({ code: 0 });
-    return Object.keys(status).filter((id) => status[id] !== "skipped");
+    const lines = stdout.matchAll(/^(?:ran|restored) +(?:generate:)?([^\s[]+(?:\[.*?\])?)(?: \(.*\))?$/gm);
+    const ids = new Set(Array.from(lines, ([, id]) => id));
+    // Otherwise a change of wording would read as "nothing ran".
+    if (ids.size === 0) expect(stdout).toMatch(/^(?:up to date|(?:\d+ skipped, )?\d+ files? changed)/m);
+    // Jobs are printed as they finish, and once for each time that they run.
+    return [...ids].sort();
   }
 }
 
