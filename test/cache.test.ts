@@ -224,8 +224,9 @@ test.each([
 });
 
 test("a failure is not cached", async () => {
-  using project = projectOf({ a: READS });
-  for (const _ of [1, 2]) expect(await project.json("generate")).toMatchObject({ code: 3, status: { a: "failed" } });
+  using marks = makeProject();
+  using project = projectOf({ a: gen(`(fs.appendFileSync("${marks.root}/ran", "x"), read('in.txt'))`) });
+  for (const runs of ["x", "xx"]) expect([(await project.run("generate")).code, marks.read("ran")]).toEqual([3, runs]);
   expect(await project.write({ "in.txt": "A" }).generate()).toEqual(["a"]);
 });
 

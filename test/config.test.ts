@@ -234,7 +234,9 @@ test("with nothing to do, no plugin or inputFrom module is executed", async () =
     "in.ts": `${mark} export default 1;`,
   });
   await project.generate();
-  for (const words of [["generate"], ["generate", "--json"], ["check"], ["tasks"]]) await project.run(...words);
+  for (const words of [["generate"], ["generate", "--json"], ["check"], ["tasks"]]) {
+    expect(await project.run(...words)).toMatchObject({ code: 0 });
+  }
   expect(marks.read("ran")).toBe("xx");
 });
 

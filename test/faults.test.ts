@@ -82,7 +82,8 @@ test("eight runs at once, watch among them, run each job once", async () => {
     );
     expect([project.output("a").trim(), marks.read("ran").length]).toEqual([text, Number(text)]);
   }
-  expect(watching.stderr).not.toContain("error");
+  await until(() => watching.stderr.includes("watching") || watching.child.exitCode !== null);
+  expect([watching.child.exitCode, watching.stderr]).toEqual([null, expect.not.stringContaining("error")]);
 });
 
 test.each(["process.env", "{}"])(
@@ -240,9 +241,18 @@ test("control characters reach the terminal escaped", async () => {
 });
 
 test("a large output streams to disk", async () => {
+  const line = `${"😀".repeat(100)}\n`;
   using project = projectOf({
-    a: "export default (out) => { for (let n = 0; n < 1e5; n++) out.line('😀'.repeat(100)); };",
+    a: `import fs from "node:fs";
+export default (out, _, ctx) => {
+  const half = () => { for (let n = 0; n < 5e4; n++) out.write(${JSON.stringify(line)}); };
+  half();
+  const sizes = fs.readdirSync(".codegen/tmp", { recursive: true }).map((name) => fs.statSync(".codegen/tmp/" + name).size);
+  ctx.warn("staged " + Math.max(0, ...sizes));
+  half();
+};`,
   });
-  await project.generate();
-  expect(project.output("a") === `${"😀".repeat(100)}\n`.repeat(1e5)).toBe(true);
+  const { code, stderr } = await project.run("generate");
+  expect([code, project.output("a") === line.repeat(1e5)]).toEqual([0, true]);
+  expect(Number(/staged (\d+)/.exec(stderr)[1])).toBeGreaterThan(Buffer.byteLength(line) * 5e4 - 1e6);
 });

@@ -202,7 +202,7 @@ test("look-ups run at the same time", async () => {
   });
   using project = projectOf(Object.fromEntries(Array.from({ length: 10 }, (_, n) => [`j${n}`, gen(n)])));
   project.env.CODEGEN_CACHE = server.url;
-  expect((await project.json("generate")).diagnostics).toEqual([]);
+  expect([(await project.json("generate")).diagnostics, server.requests.length]).toEqual([[], 10]);
 });
 
 test.each(["gen/main/../../escaped", "escaped", "gen/main//escaped"])(

@@ -142,9 +142,13 @@ test("every traced API reruns its job when what it saw changes, and only then", 
   const before = project.tree("gen/main");
   const expressionsOf = (ids) => ids.map((id) => TRACED[names.indexOf(id)][0]);
   expect(expressionsOf(await project.generate())).toEqual([]);
-  for (const [at, [, change]] of TRACED.entries()) project.write(change(names[at], project) ?? {});
-  await project.generate();
-  expect(expressionsOf(names.filter((name) => project.output(name) === before[`${name}.txt`]))).toEqual([]);
+  // One change at a time, so that a job which reruns cannot owe that to another job's change.
+  for (const [at, [expression, change]] of TRACED.entries()) {
+    const name = names[at];
+    project.write(change(name, project) ?? {});
+    expect(expressionsOf(await project.generate())).toEqual([expression]);
+    expect(project.output(name), expression).not.toBe(before[`${name}.txt`]);
+  }
 });
 
 test("everything that cannot be traced makes its job always rerun, with the reason", async () => {

@@ -37,20 +37,28 @@ testWith("git")("watch follows what was observed, survives every kind of trouble
   project.write({ late: "here" });
   await shows("here", "b");
 
-  expect(await project.generate()).toEqual([]);
-  await Bun.sleep(300);
-  const quiet = watching.stdout;
+  // Events come in order, so once the last edit has had its run, any run for the steps before it has been printed.
   project.write({ unrelated: "" });
-  await Bun.sleep(300);
-  expect(watching.stdout).toBe(quiet);
+  expect(await project.generate()).toEqual([]);
+  await project.sh("printf 6 > data/.swap; mv data/.swap data/1.txt");
+  const sinceB = () => watching.stdout.split(/^ran +generate:b.*\n.*\n/m).at(-1);
+  await until(() => project.output("a") === "6" && /generate:a .*\n.*changed in.*\n$/.test(sinceB()));
+  expect(sinceB()).toMatch(/^ran +generate:a .*\n1 ran, .*\n$/);
   watching.child.kill("SIGINT");
   expect([(await watching.done).code, project.exists(".codegen/tmp")]).toEqual([130, false]);
 });
 
 test("a job that always runs does not keep watch running", async () => {
-  using project = projectOf({ a: [gen("Math.random()"), "cache = false"] });
+  using project = projectOf(
+    { a: [gen("Math.random()"), "cache = false"], sentinel: gen("read('round')") },
+    { round: "1" },
+  );
   using watching = project.start([BINARY, "watch"]);
-  await until(() => watching.stderr.includes("watching"));
-  await Bun.sleep(500);
-  expect(watching.stdout.match(/^ran/gm)).toHaveLength(1);
+  const runsOf = (name) => watching.stdout.match(new RegExp(`^ran +generate:${name}\\b`, "gm"))?.length ?? 0;
+  // Each edit causes one run. A watch that kept running would get ahead of the edits.
+  for (let round = 1; round <= 8; round++) {
+    if (round > 1) await project.sh(`printf ${round} > swap; mv swap round`);
+    await until(() => runsOf("sentinel") >= round && watching.stderr.split("watching").length > round);
+    expect(runsOf("a")).toBe(round);
+  }
 });
