@@ -1,7 +1,32 @@
 // Finds the generator among a module's exports, for the worker and the test harness alike.
 import { error, Failure } from "../base/diagnostic.ts";
 import { didYouMean } from "../base/suggest.ts";
-import type { Context } from "./index.d.ts";
+import type { Writer } from "./writer.ts";
+
+/** Values from `[properties]`, `codegen.local.toml`, `CODEGEN_P_<name>` and `-P`. The last two are always strings. */
+export type Properties = Readonly<Record<string, unknown>>;
+
+export interface Context {
+  /** The job's id, such as `generate:colors`. */
+  readonly id: string;
+  /** The name of the job's task. */
+  readonly task: string;
+  /** The absolute path of the folder that holds `codegen.toml`. */
+  readonly root: string;
+  /** The absolute, final path of the output file or folder. */
+  readonly output: string;
+  /** The `forEach` match, from the root. */
+  readonly file: string | undefined;
+  /** The job reruns when a property that it read changes. */
+  readonly properties: Properties;
+  /** Shows a warning, also on later runs that skip the job. */
+  warn(text: string): void;
+}
+
+export type FileGenerator<Input = unknown> = (out: Writer, input: Input, ctx: Context) => unknown;
+
+/** `dir` is an empty folder. What the generator leaves there becomes its output. */
+export type DirectoryGenerator<Input = unknown> = (dir: string, input: Input, ctx: Context) => unknown;
 
 type Method = (target: unknown, input: unknown, ctx: Context) => unknown;
 export type Exports = Record<string, unknown>;

@@ -4,20 +4,61 @@ import { tmpdir } from "node:os";
 import { join, resolve, sep } from "node:path";
 import { Failure } from "../base/diagnostic.ts";
 import { mergeTables } from "../config/merge.ts";
-import { TaskSchema } from "../config/schema.ts";
+import { TaskSchema, type TaskTable } from "../config/schema.ts";
 import type { Table } from "../config/table.ts";
 import { checkName, validate } from "../config/validate.ts";
-import { type Exports, exportOf, findGenerator, RETURNED_TEXT, requireInputParameter } from "./generator.ts";
-import type { Context } from "./index.d.ts";
+import {
+  type Context,
+  type Exports,
+  exportOf,
+  findGenerator,
+  RETURNED_TEXT,
+  requireInputParameter,
+} from "./generator.ts";
 import { callPlugin } from "./plugin.ts";
 import { validateWith } from "./standard-schema.ts";
-import type * as Testing from "./testing.d.ts";
 import { openWriter } from "./writer.ts";
+
+export interface GeneratorOptions {
+  input?: unknown;
+  /** The export to run, like `#Export` in `codegen.toml`. */
+  export?: string;
+  properties?: Record<string, unknown>;
+  /** Values for the generator's context. */
+  id?: string;
+  task?: string;
+  root?: string;
+  output?: string;
+  file?: string;
+}
+
+export interface FileResult {
+  text: string;
+  bytes: Uint8Array;
+  warnings: string[];
+}
+
+export interface DirectoryResult {
+  /** The text of each file, by its path in the folder. */
+  files: Record<string, string>;
+  bytes: Record<string, Uint8Array>;
+  warnings: string[];
+}
+
+export interface PluginOptions {
+  /** The plugin's own table. */
+  config?: unknown;
+  properties?: Record<string, unknown>;
+}
+
+export interface PluginResult {
+  tasks: Record<string, TaskTable>;
+}
 
 async function call(
   subject: object,
   target: unknown,
-  options: Testing.GeneratorOptions,
+  options: GeneratorOptions,
 ): Promise<{ warnings: string[]; returned: unknown }> {
   const isGenerator = typeof subject === "function" || ("doGenerate" in subject && options.export === undefined);
   const exports = (isGenerator ? { default: subject } : subject) as Exports;
@@ -40,16 +81,17 @@ async function call(
   return { warnings, returned: await generator.method.call(generator.receiver(), target, input, ctx) };
 }
 
-export const runGenerator: typeof Testing.runGenerator = async (generator, options = {}) => {
+/** `generator` is an imported module, or a function, class or object from one. */
+export async function runGenerator(generator: object, options: GeneratorOptions = {}): Promise<FileResult> {
   const pieces: Buffer[] = [];
   const { writer, close } = openWriter((bytes) => pieces.push(Buffer.from(bytes)));
   const { warnings, returned } = await call(generator, writer, options).finally(close);
   if (typeof returned === "string" && pieces.length === 0) warnings.push(RETURNED_TEXT);
   const bytes = Buffer.concat(pieces);
   return { text: bytes.toString(), bytes, warnings };
-};
+}
 
-export const runDirGenerator: typeof Testing.runDirGenerator = async (generator, options = {}) => {
+export async function runDirGenerator(generator: object, options: GeneratorOptions = {}): Promise<DirectoryResult> {
   const dir = mkdtempSync(join(tmpdir(), "codegen-test-"));
   try {
     const { warnings } = await call(generator, dir, options);
@@ -62,9 +104,10 @@ export const runDirGenerator: typeof Testing.runDirGenerator = async (generator,
   } finally {
     rmSync(dir, { recursive: true, force: true });
   }
-};
+}
 
-export const applyPlugin: typeof Testing.applyPlugin = async (plugin, options = {}) => {
+/** `plugin` is an imported module. Its `schema` and its tasks are checked as `codegen` checks them. */
+export async function applyPlugin(plugin: object, options: PluginOptions = {}): Promise<PluginResult> {
   const tasks: Table = {};
   const problems = (await callPlugin(plugin as Exports, options.config ?? {}, { ...options.properties })).flatMap(
     ([name, table]) => [
@@ -74,5 +117,5 @@ export const applyPlugin: typeof Testing.applyPlugin = async (plugin, options = 
     ],
   );
   if (problems.length > 0) throw new Failure(problems);
-  return { tasks: tasks as Testing.PluginResult["tasks"] };
-};
+  return { tasks: tasks as PluginResult["tasks"] };
+}

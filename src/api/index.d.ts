@@ -1,4 +1,5 @@
 // The types that generators and plugins are written against.
+// Generated from codegen's source. Do not edit.
 
 /** The output of a file generator. Every method returns the writer. */
 export interface Writer {
@@ -40,33 +41,65 @@ export type DirectoryGenerator<Input = unknown> = (dir: string, input: Input, ct
 
 /** The keys that file and directory generators share in `codegen.toml`. */
 export interface EntryTable {
+  /** `path[#Export]` on the classpath (the extension is optional), `./path[#Export]`, or an installed package. */
   generator?: string;
+  /** Any TOML value, passed to the generator as plain JavaScript data. */
   input?: unknown;
+  /** Instead of `input`: a JSON, YAML, TOML or text file, or a module, loaded only when the job runs. */
   inputFrom?: string;
+  /** More folders, searched before the task's. The entry gets a module graph of its own. */
   classpath?: string | string[];
+  /** A glob: one job for each file that matches. In a list, `!glob` leaves matches out. */
   forEach?: string | string[];
+  /** Globs for files that tracing cannot see, such as those that a subprocess reads. */
   inputs?: string | string[];
+  /** Names or globs of variables that tracing cannot see. */
   env?: string | string[];
+  /** Globs from the root whose reads, listings and writes do not count. `".."` stands for the listings of all folders above the root. */
   ignore?: string | string[];
+  /** A command that each output passes through, from stdin to stdout. `${output.path}` is the final path. */
   format?: string[];
+  /** `false` runs the job every time. */
   cache?: boolean;
+  /** Seconds that the job may take; 600 by default. */
   timeout?: number;
+  /** A property's name. Unless it is set and not false, the entry does not exist. */
   onlyIf?: string;
 }
 
 /** What `[tasks.<name>]` takes in `codegen.toml`. */
 export interface TaskTable {
+  /** Where outputs go, from the root. It may be absolute or lie outside the root. */
   outputDir?: string;
+  /** Folders searched for generators and bare imports, before the generator sources. */
   classpath?: string | string[];
+  /** Tasks that finish first. Their outputs may be read, or imported as modules. */
   dependsOn?: string | string[];
+  /** Shown by `codegen tasks`. */
   description?: string;
+  /** The heading that `codegen tasks` lists it under. */
   group?: string;
+  /** Runs only when it is named or depended on. */
   manual?: boolean;
+  /** Everything in `outputDir` is generated, so other files there are backed up and removed. */
   exclusive?: boolean;
+  /** Its generators pass no state to each other, and may run in several processes. */
   independent?: boolean;
-  defaults?: EntryTable & { output?: string };
-  generate?: Record<string, EntryTable & { output?: string }>;
-  dirGenerator?: EntryTable & { outputDir?: string };
+  /** Generator keys that every file generator of the task starts from. */
+  defaults?: EntryTable & {
+    /** The file to write, from the task's `outputDir`. */
+    output?: string;
+  };
+  /** File generators, by name, in the order that they run. */
+  generate?: Record<string, EntryTable & {
+    /** The file to write, from the task's `outputDir`. */
+    output?: string;
+  }>;
+  /** The task's one directory generator. */
+  dirGenerator?: EntryTable & {
+    /** The folder to fill, from the task's `outputDir`; by default that folder itself. */
+    outputDir?: string;
+  };
 }
 
 /** What a plugin's `apply(project, config)` receives. */

@@ -1,8 +1,15 @@
 // Calls a plugin's `apply`, for the worker and the test harness alike.
 import { error, Failure } from "../base/diagnostic.ts";
-import { type Exports, exportOf } from "./generator.ts";
-import type { Project, Properties, TaskTable } from "./index.d.ts";
+import type { TaskTable } from "../config/schema.ts";
+import { type Exports, exportOf, type Properties } from "./generator.ts";
 import { validateWith } from "./standard-schema.ts";
+
+/** What a plugin's `apply(project, config)` receives. */
+export interface Project {
+  /** Adds a task, or adds keys to one. */
+  task(name: string, table: TaskTable): void;
+  readonly properties: Properties;
+}
 
 export type TaskCall = [name: string, table: TaskTable];
 

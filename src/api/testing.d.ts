@@ -1,4 +1,5 @@
 // Runs one generator, or applies one plugin, from a unit test. No project is needed on disk.
+// Generated from codegen's source. Do not edit.
 import type { TaskTable } from "./index.js";
 
 export interface GeneratorOptions {

@@ -1,7 +1,19 @@
 // The Writer that file generators receive. It hands its bytes on in pieces, so an output of any size streams.
-import type { Writer } from "./index.d.ts";
 
 const FLUSH_CHARACTERS = 1 << 16;
+
+/** The output of a file generator. Every method returns the writer. */
+export interface Writer {
+  /** Writes text or bytes exactly as given. */
+  write(data: string | Uint8Array): Writer;
+  /** Writes text, indenting each line that it starts. */
+  append(text: string): Writer;
+  /** Writes text like `append`, then a line feed. */
+  line(text?: string): Writer;
+  /** Indents what `body` writes by two more spaces. Await the result if `body` is async. */
+  indent(body: (out: Writer) => Promise<unknown>): Promise<Writer>;
+  indent(body: (out: Writer) => unknown): Writer;
+}
 
 export interface OpenWriter {
   writer: Writer;
