@@ -37,6 +37,19 @@ export function localEsbuild(): string {
   );
 }
 
+/** esbuild uses the last two only for its synchronous API and for `transform`. */
+const HOSTED_MODULES: string[] = ["child_process", "tty", "crypto", "worker_threads"];
+
+/** esbuild's JavaScript, with src/bundle/host.ts in the place of the modules that are slow to load. */
+function withHost(source: string): string {
+  const host = `require(${JSON.stringify(join(ROOT, "src/bundle/host.ts"))})`;
+  return HOSTED_MODULES.reduce((text, name) => {
+    const call = `require("${name}")`;
+    if (!text.includes(call)) throw new Error(`esbuild no longer has ${call}; update HOSTED_MODULES and host.ts`);
+    return text.replaceAll(call, () => host);
+  }, source);
+}
+
 function embed(esbuild: string): BunPlugin {
   const texts = {
     apiTypes: "src/api/index.d.ts",
@@ -58,15 +71,13 @@ export const checksum = ${Bun.hash.crc32(readFileSync(esbuild))};`,
         contents: modules[path] ?? "",
         loader: "js",
       }));
-      // esbuild uses the last two only for its synchronous API and for `transform`.
+      let isPatched = false;
       build.onLoad({ filter: /esbuild.lib.main\.js$/ }, ({ path }) => {
-        const host = `require(${JSON.stringify(join(ROOT, "src/bundle/host.ts"))})`;
-        return {
-          contents: readFileSync(path, "utf8").replace(
-            /require\("(?:child_process|tty|crypto|worker_threads)"\)/g,
-            () => host,
-          ),
-        };
+        isPatched = true;
+        return { contents: withHost(readFileSync(path, "utf8")) };
+      });
+      build.onEnd(({ success }) => {
+        if (success && !isPatched) throw new Error("esbuild's lib/main.js was not bundled, so it was not patched");
       });
       // Its build for Node prints every token if LOG_TOKENS is set.
       build.onResolve({ filter: /^yaml$/ }, () => ({
