@@ -20,7 +20,8 @@ import { findChanges } from "../changes.ts";
 import { type Identity, type JobRecord, keyOf } from "../record.ts";
 import type { StateFolder } from "../state-file.ts";
 import type { Store } from "../store.ts";
-import { type Backend, openBackend } from "./backend.ts";
+import { openBackend } from "./address.ts";
+import type { Backend } from "./backend.ts";
 import { decodeIndex, decodePack, encodeIndex, encodePack, hasSafeOutputs, indexKey, type Variant } from "./entries.ts";
 
 const CONCURRENT_REQUESTS = 64;

@@ -1,4 +1,5 @@
 // GET and PUT by key, which is all that Gradle's and Turborepo's cache protocols need.
+
 import { MAX_SHARED_BYTES } from "../../base/limits.ts";
 import type { Backend } from "./backend.ts";
 
