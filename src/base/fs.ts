@@ -1,3 +1,4 @@
+import type { Stats } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import type { AbsolutePath } from "./paths.ts";
 
@@ -13,6 +14,7 @@ export const {
   fstatSync,
   ftruncateSync,
   lstatSync,
+  lutimesSync,
   mkdirSync,
   mkdtempSync,
   openSync,
@@ -53,6 +55,40 @@ export function attempt<T>(call: () => T): T | undefined {
 export function realLocation(path: AbsolutePath): AbsolutePath {
   const real = attempt(() => realpathSync(path));
   return real ?? (dirname(path) === path ? path : join(realLocation(dirname(path)), basename(path)));
+}
+
+/** Joins as the system does: after a link, `..` leads to the parent of its target. `onLink` hears of each such link. */
+export function followPath(start: AbsolutePath, text: string, onLink: (path: AbsolutePath) => void): AbsolutePath {
+  if (!text.includes("..")) return resolve(start, text);
+  let path = isAbsolute(text) ? sep : start;
+  for (const segment of text.split(sep === "/" ? "/" : /[/\\]/)) {
+    const real = segment === ".." && path !== start ? (attempt(() => realpathSync(path)) ?? path) : path;
+    if (real !== path) onLink(path);
+    path = resolve(real, sep !== "/" && /^\w:$/.test(segment) ? segment + sep : segment);
+  }
+  return path;
+}
+
+/** The file that writing to a path would write, also through a link to a file that does not exist yet. */
+export function realTarget(path: AbsolutePath): AbsolutePath {
+  let real = realLocation(path);
+  for (let hops = 0; hops < 40 && lstatOf(real)?.isSymbolicLink(); hops++) real = realLocation(resolve(dirname(real), readlinkSync(real)));
+  return real;
+}
+
+/** Undefined for a path that is missing or cannot be looked at. */
+export function lstatOf(path: AbsolutePath): Stats | undefined {
+  return attempt(() => lstatSync(path, { throwIfNoEntry: false }));
+}
+
+export function statOf(path: AbsolutePath): Stats | undefined {
+  return attempt(() => statSync(path, { throwIfNoEntry: false }));
+}
+
+/** Copies a file, sharing its blocks where the file system can, or a link as it is. */
+export function copyEntry(from: AbsolutePath, to: AbsolutePath): void {
+  if (lstatSync(from).isSymbolicLink()) symlinkSync(readlinkSync(from), to);
+  else copyFileSync(from, to, constants.COPYFILE_FICLONE);
 }
 
 export function removeTree(path: AbsolutePath): void {

@@ -10,6 +10,10 @@ export type AbsolutePath = string & { readonly __path?: "absolute" };
 export const STATE_FOLDER = ".codegen";
 export const LOCAL_CONFIG = "codegen.local.toml";
 
+/** The start of the keys of files in the user's home folder. */
+export const HOME_KEY = "/~/";
+const HOME = process.env.HOME?.replace(/\/+$/, "") ?? "/~";
+
 /** A real folder that is reached through a link in the project, and the key of that link. */
 export type Alias = [real: AbsolutePath, key: Key];
 
@@ -38,7 +42,19 @@ export class Paths {
   }
 
   absolute(key: Key): AbsolutePath {
-    return sep === "/" && key !== "." && !key.startsWith("..") ? this.prefix + key : resolve(this.root, key);
+    if (sep === "/" && key !== "." && !key.startsWith("..") && !key.startsWith("/")) return this.prefix + key;
+    return key.startsWith(HOME_KEY) ? resolve(HOME, key.slice(HOME_KEY.length)) : resolve(this.root, key);
+  }
+
+  /**
+   * Like `key`, but for a file that belongs to the machine or the user, whose place does not depend on the root's: one
+   * in another top folder than the root, or in a dot folder of the home folder.
+   */
+  portableKey(path: AbsolutePath): Key {
+    const key = this.key(path);
+    if (!key.startsWith("..") || isRootOrAbove(key) || sep !== "/") return key;
+    if (path.startsWith(`${HOME}/.`)) return HOME_KEY + path.slice(HOME.length + 1);
+    return path.startsWith(this.root.slice(0, this.prefix.indexOf("/", 1) + 1)) && this.root.lastIndexOf("/") > 0 ? key : String(path);
   }
 
   /** A folder and all those above it, up to the top of the file system. */

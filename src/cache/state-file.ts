@@ -9,6 +9,9 @@ import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 
 export const FORMAT = 1;
 
+/** It exists while jobs run in place, and after a run that was killed then. */
+export const JOURNAL_FOLDER = "journal";
+
 /** A file among the temporary ones that lists those made elsewhere, each with a NUL after it. */
 export const FOREIGN_TEMPS = "foreign";
 

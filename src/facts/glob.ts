@@ -140,6 +140,17 @@ export function matchInputs(tree: Tree, patterns: string[]): string[] {
   return matchGlobs(tree, widened);
 }
 
+/** The files of an `outputs` key. A folder stands for everything in it, and wildcards match every name. */
+export function matchOutputs(tree: Tree, patterns: string[]): Key[] {
+  const found = new Set<Key>();
+  for (const pattern of patterns) {
+    const glob = pattern.replace(/^!/, "");
+    const matches = (MAGIC.test(glob) ? [glob] : [glob, `${glob}/**`]).flatMap((one) => matchGlob(tree, ".", one, { dot: true }));
+    for (const key of matches) if (glob === pattern) found.add(key); else found.delete(key);
+  }
+  return [...found].filter((key) => !hasFolder(key, ".git")).sort(byCodePoint);
+}
+
 /** In `ignore`, this stands for the listings of all folders above the root. */
 export const ABOVE_ROOT = "..";
 

@@ -27,13 +27,18 @@ export function findPackage(snapshot: Snapshot, from: string, name: string): str
   return undefined;
 }
 
+/** Where packages put their programs, as seen from a folder, the nearest first. */
+export function binFolders(paths: Paths, from: Key): Key[] {
+  return Array.from(paths.ancestors(from), (folder) => child(folder, "node_modules/.bin"));
+}
+
 /** A name with a slash is a key. With `local`, the project's `node_modules/.bin` comes before `PATH`. */
 export function findProgram(snapshot: Snapshot, name: string, local: boolean): string | undefined {
   const { paths, env } = snapshot;
   if (name.includes("/"))
     return snapshot.kind(paths.resolve(".", name)) === "file" ? paths.resolve(".", name) : undefined;
   snapshot.fact("env", "PATH");
-  const bins = local ? [...paths.ancestors(".")].map((folder) => child(folder, "node_modules/.bin")) : [];
+  const bins = local ? binFolders(paths, ".") : [];
   const onPath = (env.PATH ?? env.Path ?? "").split(delimiter).filter(Boolean);
   const endings = IS_WINDOWS ? [".exe", ".cmd", ".bat", ""] : [""];
   for (const folder of [...bins, ...onPath]) {

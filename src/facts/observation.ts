@@ -53,10 +53,10 @@ function digestOfListing(snapshot: Snapshot, listing: Listing): string {
   const hidden = new Set(listing.hidden);
   const counts = (key: Key): boolean => !hidden.has(key) && !(ignored && isIgnored(paths, ignored, key));
   if (listing.kind !== "list") return digestJson(matchesOf(snapshot, listing).filter(counts));
-  if (snapshot.kind(path) !== "dir") return MISSING;
+  if (snapshot.kind(path) !== "dir") return listing.isMade ? digestJson([]) : MISSING;
   const entries = snapshot.entries(path);
   return digestJson(
-    hidden.size === 0 && !ignored ? entries : entries.filter(([name]) => counts(paths.resolve(path, name))),
+    hidden.size === 0 && !ignored ? entries : entries.filter(([name]) => counts(path.startsWith("..") ? paths.resolve(path, name) : child(path, name))),
   );
 }
 
@@ -78,9 +78,10 @@ export function digestOf(snapshot: Snapshot, stored: Subject): string {
     case "settings":
       return snapshot.once(`?${idOf(subject)}`, () => digestOfSettings(snapshot, subject.path, subject.name));
     case "program":
+    case "command":
     case "formatter":
       return snapshot.once(`?${idOf(subject)}`, () =>
-        digestOfProgram(snapshot, subject.name, subject.kind === "formatter"),
+        digestOfProgram(snapshot, subject.name, subject.kind !== "program"),
       );
     case "property":
       return snapshot.properties.has(subject.name)
@@ -126,5 +127,19 @@ export class Observer {
 
   list(): Observation[] {
     return [...this.seen.values()];
+  }
+}
+
+/** Those that are set are also observed one by one, so that a reason can name them. */
+export function seeVariables(observer: Observer, selector: string): void {
+  for (const name of selectVariables(observer.snapshot.env, selector)) observer.see("env", name);
+  observer.see("variables", selector);
+}
+
+/** Observes the names and globs of an `env` key. */
+export function seeNamedVariables(observer: Observer, names: string[]): void {
+  for (const name of names) {
+    if (/[*?[{]/.test(name)) seeVariables(observer, selectByGlob(name));
+    else observer.see("env", name);
   }
 }

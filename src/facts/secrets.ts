@@ -47,6 +47,6 @@ export function conceal(snapshot: Snapshot, seen: Observation[], isPublic: (name
 
 /** Whether a project path among the observations still holds a value. Those made as modules load are not concealed. */
 export function holdsSecret(snapshot: Snapshot, all: Observation[]): boolean {
-  const own = all.filter((observation) => !inPackage(labelOf(observation)) && !isConcealed(observation));
+  const own = all.filter((observation) => !inPackage(labelOf(observation)) && !isOutside(labelOf(observation)) && !isConcealed(observation));
   return conceal(snapshot, own, () => false).some(isConcealed);
 }

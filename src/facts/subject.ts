@@ -5,7 +5,8 @@ import { parent } from "../base/paths.ts";
 
 /** One thing about one path. `file` is its content, and `kind` whether it is a file, a folder or missing. */
 const PATH_KINDS = ["file", "kind", "real", "link", "mtime", "mode"] as const;
-const NAME_KINDS = ["env", "variables", "system", "program", "formatter", "property", "properties", "root"] as const;
+/** A `program` is looked up on `PATH`. A `command` and a `formatter` are looked up in `node_modules/.bin` first. */
+const NAME_KINDS = ["env", "variables", "system", "program", "command", "formatter", "property", "properties", "root"] as const;
 
 export const SUBJECT_KINDS = [...PATH_KINDS, ...NAME_KINDS, "list", "glob", "inputs", "package", "settings"] as const;
 
@@ -23,7 +24,8 @@ interface Omissions {
 export type Search = Omissions &
   ({ kind: "glob"; path: Key; pattern: string; dot: boolean } | { kind: "inputs"; path: Key; patterns: string[] });
 
-export type Listing = Search | (Omissions & { kind: "list"; path: Key });
+/** With `isMade`, the job makes the folder, so a missing one is as good as an empty one. */
+export type Listing = Search | (Omissions & { kind: "list"; path: Key; isMade?: true });
 
 export type Subject =
   | { kind: PathKind; path: Key }
@@ -91,7 +93,7 @@ function unpackOmissions(parts: string[]): Omissions {
 function packSubject(subject: Subject): string {
   switch (subject.kind) {
     case "list":
-      return subject.path + packOmissions(subject);
+      return subject.path + (subject.isMade ? "\0." : "") + packOmissions(subject);
     case "glob":
       return `${subject.path}\0${subject.pattern}\0${subject.dot ? "dot" : ""}${packOmissions(subject)}`;
     case "inputs":
@@ -109,7 +111,7 @@ function unpackSubject(kind: SubjectKind, packed: string): Subject {
   const [path = "", second = "", third, ...rest] = packed.split("\0");
   switch (kind) {
     case "list":
-      return { kind, path, ...unpackOmissions(packed.split("\0").slice(1)) };
+      return { kind, path, ...(second === "." && { isMade: true }), ...unpackOmissions(packed.split("\0").slice(second === "." ? 2 : 1)) };
     case "glob":
       return { kind, path, pattern: second, dot: third === "dot", ...unpackOmissions(rest) };
     case "inputs":

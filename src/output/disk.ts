@@ -27,22 +27,19 @@ import { isContent, isSameContent, MISSING, type Snapshot, TEMP_SUFFIX } from ".
 import { isUntouched } from "./compare.ts";
 import type { Ownership } from "./ownership.ts";
 
-function copy(from: string, to: string): void {
-  if (lstatSync(from).isSymbolicLink()) symlinkSync(readlinkSync(from), to);
-  else copyFileSync(from, to);
-}
-
 export class Disk {
   readonly warnings: Diagnostic[] = [];
   private readonly folders = new Set<string>();
-  private readonly backupFolder = `${STATE_FOLDER}/backup/${new Date().toISOString().replace(/[:.]/g, "-")}`;
+  private readonly backups: Backups;
 
   constructor(
     private readonly snapshot: Snapshot,
     private readonly state: StateFolder,
     private readonly ownership: Ownership,
     private readonly store: Store,
-  ) {}
+  ) {
+    this.backups = new Backups(snapshot.paths, state);
+  }
 
   /** Keeps a copy of what is about to be replaced, unless it can be made again. Call it before claiming the path. */
   protect(key: Key, job: string, isUpdating: boolean): void {
@@ -60,8 +57,8 @@ export class Disk {
     const hint =
       isUpdating || losesHistory
         ? "compare the two if the file held work of yours"
-        : "change the generator or its input, not the output";
-    this.warnings.push(warning(`${key} ${why}; the old content is backed up in ${this.backUp(key)}`, { job, hint }));
+        : "change what it is made from, not the output";
+    this.warnings.push(warning(`${key} ${why}; the old content is backed up in ${this.backups.keep(key)}`, { job, hint }));
   }
 
   /** Call `protect` first, unless nothing was at the path. */
@@ -87,7 +84,7 @@ export class Disk {
   }
 
   /** Removes owned files, and gives those that were there. Kept ones stay, and so do edited ones, which are the user's. */
-  removeOwned(owned: string[]): string[] {
+  removeOwned(owned: Key[], needsBackup: (job: string) => boolean): string[] {
     const { snapshot, ownership } = this;
     const keys = owned.filter((key) => !ownership.isKept(key) || snapshot.output(key) === MISSING);
     const edited = new Set<string>();
@@ -96,6 +93,7 @@ export class Disk {
       if (snapshot.outputNow(key) === MISSING) continue;
       if (!isUntouched(snapshot, ownership, key)) edited.add(key);
       else {
+        if (needsBackup(ownership.files.get(key)?.job ?? "")) this.backups.keep(key);
         this.remove(key);
         removed.push(key);
       }
@@ -112,8 +110,19 @@ export class Disk {
     return removed;
   }
 
+  /** Removes a file as the job itself did when it ran. */
+  removeFor(job: string, key: Key): void {
+    const { snapshot, ownership } = this;
+    if (!isContent(snapshot.outputNow(key))) return;
+    const backup = isUntouched(snapshot, ownership, key) && !ownership.isKept(key) ? undefined : this.backups.keep(key);
+    if (backup && !isUntouched(snapshot, ownership, key))
+      this.warnings.push(warning(`${key} is removed by the job; it is backed up in ${backup}`, { job, hint: "keep your own files out of the folders that it empties" }));
+    this.remove(key);
+    ownership.log({ removed: [[key, job, ""]] });
+  }
+
   removeStray(key: Key, task: string): void {
-    const message = `${key} is not generated, and task "${task}" is exclusive; it is backed up in ${this.backUp(key)}`;
+    const message = `${key} is not generated, and task "${task}" is exclusive; it is backed up in ${this.backups.keep(key)}`;
     this.warnings.push(warning(message, { hint: "keep your own files outside of that outputDir" }));
     this.remove(key);
     this.ownership.log({ removed: [[key, `${task}:`, ""]] });
@@ -130,23 +139,6 @@ export class Disk {
     this.folders.clear();
     let folder = dirname(paths.absolute(key));
     while (!contains(folder, paths.root) && attempt(() => rmdirSync(folder) ?? true)) folder = dirname(folder);
-  }
-
-  private backUp(key: Key): string {
-    const { paths } = this.snapshot;
-    const name = `${this.backupFolder}/${key.replace(/(?<=^|\/)\.\.(?=\/)|:/g, "__")}`;
-    try {
-      const temp = this.state.tempName();
-      copy(paths.absolute(key), temp);
-      let free = name;
-      for (let count = 2; lstatSync(paths.absolute(free), { throwIfNoEntry: false }); count++)
-        free = `${name}.${count}`;
-      mkdirSync(dirname(paths.absolute(free)), { recursive: true });
-      renameSync(temp, paths.absolute(free));
-      return free;
-    } catch (cause) {
-      throw new Failure(systemError(`back up ${key}`, cause));
-    }
   }
 
   /** A file with the output's content and mode, which may be moved. */
@@ -171,7 +163,7 @@ export class Disk {
       const beside = join(dirname(path), `.${process.pid}${TEMP_SUFFIX}`);
       appendFileSync(join(this.state.temp, FOREIGN_TEMPS), `${beside}\0`);
       try {
-        copy(temp, beside);
+        copyEntry(temp, beside);
         renameSync(beside, path);
       } finally {
         attempt(() => unlinkSync(beside));

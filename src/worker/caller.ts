@@ -255,10 +255,7 @@ export class Caller {
 
   private seeDeclared({ inputs, env }: Call): void {
     const { tracer } = this.tracing;
-    for (const name of env ?? []) {
-      if (/[*?[{]/.test(name)) seeVariables(tracer.scope, selectByGlob(name));
-      else tracer.see("env", name);
-    }
+    seeNamedVariables(tracer.scope, env ?? []);
     if (!inputs) return;
     const matches = matchesOf(tracer.snapshot, tracer.seeSearch(inputsSubject(inputs)));
     for (const key of matches.filter((match) => !tracer.scope.own.has(match))) {

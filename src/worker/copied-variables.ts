@@ -13,12 +13,6 @@ import type { Snapshot } from "../facts/snapshot.ts";
 
 const WORD = /(\$\{?|%|\benv\W{1,2})?\b([A-Za-z_]\w*)/g;
 
-/** Those that are set are also observed one by one, so that a reason can name them. */
-export function seeVariables(observer: Observer, selector: string): void {
-  for (const name of selectVariables(observer.snapshot.env, selector)) observer.see("env", name);
-  observer.see("variables", selector);
-}
-
 function textOf(path: string): string {
   const stats = attempt(() => statSync(path));
   return stats?.isFile() && stats.size <= MAX_SCANNED_BYTES ? (attempt(() => readFileSync(path, "latin1")) ?? "") : "";

@@ -14,7 +14,7 @@ const GRACE_MS = 250;
 
 const WROTE_LATE = error("wrote to its folder after doGenerate had ended", { hint: "await all of its work" });
 
-export async function runWorker([root = "", stateFolder = ""]: string[]): Promise<void> {
+export async function runWorker(root: AbsolutePath, stateFolder: AbsolutePath): Promise<void> {
   const { AsyncLocalStorage } = process.getBuiltinModule("node:async_hooks");
   const owner = new AsyncLocalStorage<number>();
   const post = process.send?.bind(process);

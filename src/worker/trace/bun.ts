@@ -8,7 +8,6 @@ import { portable, watchStats } from "./node-fs.ts";
 import { before, guard, wrap } from "./patch.ts";
 import type { Tracer } from "./tracer.ts";
 
-export const NETWORK = "uses the network";
 export const DATABASE = "uses a database";
 export const THREAD = "starts a thread";
 export const NATIVE = "uses native code";

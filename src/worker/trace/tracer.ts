@@ -41,7 +41,7 @@ export class Tracer {
         ? Buffer.from(target).toString()
         : target;
     if (typeof text !== "string" || text.includes("\0")) return undefined;
-    const path = /[^./\\][/\\]+\.\.(?:[/\\]|$)/.test(text) ? this.followUpward(text, cwd) : resolve(cwd, text);
+    const path = /[^./\\][/\\]+\.\.(?:[/\\]|$)/.test(text) ? followPath(cwd, text, (link) => this.see("real", this.paths.key(link))) : resolve(cwd, text);
     if (HARMLESS_DEVICES.test(path)) return undefined;
     if (!this.scratch.some((folder) => contains(folder, path))) return this.paths.key(path);
     const real = this.madeLinks ? realLocation(path) : path;
@@ -127,16 +127,5 @@ export class Tracer {
     if (scope.madeFolderOf(real) === undefined) this.look({ ...subject, path: real });
     else scope.deferred.push(subject);
     return true;
-  }
-
-  /** After a link, `..` leads to the parent of the link's target, which `resolve` does not know. */
-  private followUpward(text: string, cwd: string): string {
-    let path = isAbsolute(text) ? sep : cwd;
-    for (const segment of text.split(/[/\\]/)) {
-      const real = segment === ".." ? (attempt(() => realpathSync(path)) ?? path) : path;
-      if (real !== path) this.see("real", this.paths.key(path));
-      path = resolve(real, /^\w:$/.test(segment) ? segment + sep : segment);
-    }
-    return path;
   }
 }

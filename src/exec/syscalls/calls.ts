@@ -1,0 +1,170 @@
+// Every system call that the tracer stops at, and what it means.
+
+type Handler = (tracee: Tracee, witness: Witness) => void;
+
+/**
+ * - `namesPath`: not when it asks about an open descriptor, which the flags in this argument say
+ * - `hasAddress`: only when this argument is not null
+ */
+export type Condition = { namesPath: number } | { hasAddress: number };
+
+export interface TracedCall {
+  number: number;
+  handle: Handler;
+  condition?: Condition;
+}
+
+/** The highest call that has been judged. Any later one may do something to files that is not followed. */
+export const LAST_KNOWN_CALL = 469;
+
+const { O_APPEND, O_CREAT, O_DIRECTORY, O_EXCL, O_RDWR, O_TRUNC, O_WRONLY } = constants;
+const O_ACCMODE = 3;
+const O_PATH = 0o10000000;
+const NAMELESS = 0o20000000;
+const RENAME_NOREPLACE = 1;
+const RENAME_EXCHANGE = 2;
+const [AF_UNIX, AF_INET, AF_INET6] = [1, 2, 10];
+
+function open(witness: Witness, path: AbsolutePath, flags: number): void {
+  if (flags & (O_PATH | O_DIRECTORY | NAMELESS)) return witness.look("probe", path);
+  if (!(flags & (O_WRONLY | O_RDWR | O_CREAT | O_TRUNC))) return witness.look("read", path);
+  const found = statOf(path);
+  if (flags & O_EXCL && flags & O_CREAT) return create(witness, path);
+  if (found ? !found.isFile() : !(flags & O_CREAT)) return witness.look("probe", path);
+  if (flags & O_TRUNC) return witness.write(path, true, false);
+  if (flags & O_APPEND || (flags & O_ACCMODE) !== O_WRONLY) return witness.update(path);
+  // Bun opens a file like this and cuts it to size afterwards, while `touch` leaves what it holds.
+  witness.write(path, true, true);
+}
+
+/** For a call that fails if the path exists. */
+function create(witness: Witness, path: AbsolutePath): void {
+  witness.look("probe", path);
+  if (!lstatOf(path)) witness.write(path, false, false);
+}
+
+function remove(witness: Witness, path: AbsolutePath): void {
+  if (lstatOf(path)) witness.write(path, false, false);
+}
+
+function stat(witness: Witness, path: AbsolutePath, flags: number): void {
+  if (flags & AT_SYMLINK_NOFOLLOW) witness.lookAtEntry("stat", path);
+  else witness.look("stat", path);
+}
+
+function rename(witness: Witness, from: AbsolutePath, to: AbsolutePath, flags = 0): void {
+  if (flags & RENAME_NOREPLACE) witness.look("probe", to);
+  if (flags & RENAME_NOREPLACE && lstatOf(to)) return;
+  if (flags & RENAME_EXCHANGE) witness.move(to, from);
+  witness.move(from, to);
+}
+
+/** The source may be a descriptor of a file with no name, which the program made itself. */
+function link(witness: Witness, source: () => AbsolutePath, target: AbsolutePath): void {
+  create(witness, target);
+  witness.look("read", source());
+}
+
+function changeMetadata(witness: Witness, path: AbsolutePath | undefined): void {
+  if (path !== undefined && !witness.hasMade(path) && lstatOf(path)?.isFile()) witness.update(path);
+}
+
+function truncate(witness: Witness, path: AbsolutePath | undefined, isWhole: boolean): void {
+  if (path === undefined) return;
+  if (isWhole) witness.write(path, true, false);
+  else witness.update(path);
+}
+
+/** No call shows the interpreter of a script, so it is looked up. */
+function execute(tracee: Tracee, witness: Witness, path: AbsolutePath, depth = 0): void {
+  witness.look("read", path);
+  const fd = depth < 4 && statOf(path)?.isFile() ? attempt(() => openSync(path, "r")) : undefined;
+  if (fd === undefined) return;
+  const head = Buffer.alloc(256);
+  const interpreter = /^#![ \t]*([^\s\0]+)/.exec(head.toString("utf8", 0, readSync(fd, head)))?.[1];
+  closeSync(fd);
+  if (interpreter) execute(tracee, witness, tracee.resolve(interpreter), depth + 1);
+}
+
+/** The family of a socket's address, and for a local one its name. An abstract name starts with NUL. */
+function addressOfSocket(tracee: Tracee, argument: number): { family: number; name: string } {
+  const bytes = tracee.memory(tracee.pointer(argument), Math.max(2, Math.min(tracee.integer(argument + 1), 110)));
+  const name = bytes.toString("utf8", 2).replace(/(?<!^)\0.*/s, "");
+  const family = bytes.readUInt16LE();
+  return { family, name: family === AF_UNIX && name !== "" && !name.startsWith("\0") ? tracee.resolve(name) : name };
+}
+
+function connect(tracee: Tracee, witness: Witness, argument: number): void {
+  const { family, name } = addressOfSocket(tracee, argument);
+  if (family === AF_INET || family === AF_INET6) witness.untraced(NETWORK);
+  // A socket that is not there has no daemon behind it, and the C library asks these for user names.
+  const isDaemon = name.startsWith("\0") || (!/^\/(?:dev\/log|(?:var\/)?(?:run\/(?:nscd|systemd)|lib\/sss)\/)/.test(name) && statOf(name));
+  if (family === AF_UNIX && isDaemon && !witness.hasBound(name)) witness.untraced(`talks to a daemon (${name.replace("\0", "@")})`);
+}
+
+function opaque(name: string): Handler {
+  return (_, witness) => witness.untraced(`uses the system call ${name}`);
+}
+
+/** The number on x64, the number on arm64, what to do, and when. */
+const TABLE: Record<string, [number, number | undefined, Handler, Condition?]> = {
+  open: [2, undefined, (t, w) => open(w, t.path(0), t.integer(1))],
+  creat: [85, undefined, (t, w) => open(w, t.path(0), O_CREAT | O_WRONLY | O_TRUNC)],
+  openat: [257, 56, (t, w) => open(w, t.path(1, 0), t.integer(2))],
+  openat2: [437, 437, (t, w) => open(w, t.path(1, 0), t.memory(t.pointer(2), 4).readInt32LE())],
+  stat: [4, undefined, (t, w) => stat(w, t.path(0), 0)],
+  lstat: [6, undefined, (t, w) => stat(w, t.path(0), AT_SYMLINK_NOFOLLOW)],
+  newfstatat: [262, 79, (t, w) => stat(w, t.path(1, 0), t.integer(3)), { namesPath: 3 }],
+  statx: [332, 291, (t, w) => stat(w, t.path(1, 0), t.integer(2)), { namesPath: 2 }],
+  access: [21, undefined, (t, w) => w.look("probe", t.path(0))],
+  faccessat: [269, 48, (t, w) => w.look("probe", t.path(1, 0))],
+  faccessat2: [439, 439, (t, w) => w.look("probe", t.path(1, 0))],
+  chdir: [80, 49, (t, w) => w.look("probe", t.path(0))],
+  readlink: [89, undefined, (t, w) => w.lookAtEntry("probe", t.path(0))],
+  readlinkat: [267, 78, (t, w) => w.lookAtEntry("probe", t.path(1, 0))],
+  getdents: [78, undefined, (t, w) => w.look("list", t.resolve("", t.integer(0)))],
+  getdents64: [217, 61, (t, w) => w.look("list", t.resolve("", t.integer(0)))],
+  execve: [59, 221, (t, w) => execute(t, w, t.path(0))],
+  execveat: [322, 281, (t, w) => execute(t, w, t.path(1, 0))],
+  truncate: [76, 45, (t, w) => truncate(w, t.path(0), t.pointer(1) === 0)],
+  ftruncate: [77, 46, (t, w) => truncate(w, t.descriptor(t.integer(0)), true)],
+  rename: [82, undefined, (t, w) => rename(w, t.path(0), t.path(1))],
+  renameat: [264, 38, (t, w) => rename(w, t.path(1, 0), t.path(3, 2))],
+  renameat2: [316, 276, (t, w) => rename(w, t.path(1, 0), t.path(3, 2), t.integer(4))],
+  mkdir: [83, undefined, (t, w) => create(w, t.path(0))],
+  mkdirat: [258, 34, (t, w) => create(w, t.path(1, 0))],
+  mknod: [133, undefined, (t, w) => create(w, t.path(0))],
+  mknodat: [259, 33, (t, w) => create(w, t.path(1, 0))],
+  symlink: [88, undefined, (t, w) => create(w, t.path(1))],
+  symlinkat: [266, 36, (t, w) => create(w, t.path(2, 1))],
+  link: [86, undefined, (t, w) => link(w, () => t.path(0), t.path(1))],
+  linkat: [265, 37, (t, w) => link(w, () => t.path(1, 0), t.path(3, 2))],
+  rmdir: [84, undefined, (t, w) => remove(w, t.path(0))],
+  unlink: [87, undefined, (t, w) => remove(w, t.path(0))],
+  unlinkat: [263, 35, (t, w) => remove(w, t.path(1, 0))],
+  chmod: [90, undefined, (t, w) => changeMetadata(w, realLocation(t.path(0)))],
+  fchmod: [91, 52, (t, w) => changeMetadata(w, t.descriptor(t.integer(0)))],
+  fchmodat: [268, 53, (t, w) => changeMetadata(w, realLocation(t.path(1, 0)))],
+  fchmodat2: [452, 452, (t, w) => changeMetadata(w, realLocation(t.path(1, 0)))],
+  utime: [132, undefined, (t, w) => changeMetadata(w, realLocation(t.path(0)))],
+  utimes: [235, undefined, (t, w) => changeMetadata(w, realLocation(t.path(0)))],
+  futimesat: [261, undefined, (t, w) => changeMetadata(w, realLocation(t.path(1, 0)))],
+  utimensat: [280, 88, (t, w) => changeMetadata(w, t.path(1, 0))],
+  bind: [49, 200, (t, w) => w.bind(addressOfSocket(t, 1).name)],
+  connect: [42, 203, (t, w) => connect(t, w, 1)],
+  sendto: [44, 206, (t, w) => connect(t, w, 4), { hasAddress: 4 }],
+  ptrace: [101, 117, opaque("ptrace")],
+  mount: [165, 40, opaque("mount")],
+  chroot: [161, 51, opaque("chroot")],
+  pivot_root: [155, 41, opaque("pivot_root")],
+  setns: [308, 268, opaque("setns")],
+  open_by_handle_at: [304, 265, opaque("open_by_handle_at")],
+  open_tree: [428, 428, opaque("open_tree")],
+  move_mount: [429, 429, opaque("move_mount")],
+  open_tree_attr: [467, 467, opaque("open_tree_attr")],
+};
+
+export const TRACED_CALLS: TracedCall[] = Object.values(TABLE).flatMap(([x64, arm64, handle, condition]) => {
+  const number = callNumber(x64, arm64);
+  return number === undefined ? [] : [{ number, handle, condition }];
+});

@@ -1,0 +1,98 @@
+// A traced thread that is stopped at a system call: the call's arguments, and the paths that they name.
+
+const PTRACE = callNumber(101, 117);
+const PROCESS_VM_READV = callNumber(310, 270);
+const GET_SYSCALL_INFO = 0x420e;
+const PAGE = 4096;
+const [EFAULT, ESRCH] = [14, 3];
+
+/** The call will fail by itself, or its thread has been killed. */
+export class Doomed extends Error {}
+
+export class Tracee {
+  id = 0;
+  /** The kernel's `ptrace_syscall_info`. */
+  private readonly info = new Uint32Array(22);
+  private readonly bytes = Buffer.alloc(2 * PAGE);
+  private readonly vectors = new BigUint64Array(4);
+  private readonly addresses = [this.info, this.bytes, this.vectors].map(addressOf) as [number, number, number];
+
+  constructor(
+    private readonly libc: Libc,
+    private readonly onLink: (path: AbsolutePath) => void,
+  ) {}
+
+  get architecture(): number {
+    return this.info[1] as number;
+  }
+
+  get call(): number {
+    return this.info[6] as number;
+  }
+
+  load(id: number): void {
+    this.id = id;
+    if (this.libc.syscall(PTRACE, GET_SYSCALL_INFO, id, this.info.byteLength, this.addresses[0]) < 0) this.fail();
+  }
+
+  integer(argument: number): number {
+    return (this.info[8 + 2 * argument] as number) | 0;
+  }
+
+  /** arm64 lets a program keep a tag in the top byte. */
+  pointer(argument: number): number {
+    return ((this.info[9 + 2 * argument] as number) & 0x1fffff) * 2 ** 32 + (this.info[8 + 2 * argument] as number);
+  }
+
+  /** The bytes are valid until the next read. */
+  memory(address: number, length: number, offset = 0): Buffer {
+    const [, bytes, vectors] = this.addresses;
+    this.vectors[0] = BigInt(bytes + offset);
+    this.vectors[2] = BigInt(address);
+    this.vectors[1] = this.vectors[3] = BigInt(length);
+    if (this.libc.syscall(PROCESS_VM_READV, this.id, vectors, 1, vectors + 16, 1, 0) < 0) this.fail();
+    return this.bytes.subarray(0, offset + length);
+  }
+
+  text(argument: number): string {
+    const address = this.pointer(argument);
+    // The page after the text may not be mapped, so it is read only if the text goes on there.
+    const first = PAGE - (address % PAGE);
+    let end = this.memory(address, first).indexOf(0);
+    if (end < 0) end = this.memory(address + first, PAGE, first).indexOf(0);
+    if (end < 0) throw new Doomed();
+    const text = this.bytes.toString("utf8", 0, end);
+    if (text.includes("\ufffd") && Buffer.byteLength(text) !== end) throw new Error("a file's name is not UTF-8");
+    return text;
+  }
+
+  /** The path that a descriptor is open on. Undefined for a pipe, a socket or a file that has been removed. */
+  descriptor(fd: number): AbsolutePath | undefined {
+    const path = attempt(() => readlinkSync(`/proc/${this.id}/${fd === AT_FDCWD ? "cwd" : `fd/${fd}`}`));
+    return path?.startsWith("/") && !path.endsWith(" (deleted)") ? path : undefined;
+  }
+
+  /** The path in an argument. `folder` is the argument that holds the descriptor which it starts from. */
+  path(argument: number, folder?: number): AbsolutePath {
+    const text = this.pointer(argument) === 0 ? "" : this.text(argument);
+    const fd = folder === undefined ? AT_FDCWD : this.integer(folder);
+    if (text === "" && fd === AT_FDCWD) throw new Doomed();
+    return this.resolve(text, fd);
+  }
+
+  resolve(text: string, fd: number = AT_FDCWD): AbsolutePath {
+    if (PLAIN_ABSOLUTE.test(text)) return text;
+    const [own, number, rest = ""] = OWN_DESCRIPTOR.exec(text) ?? [];
+    const start = own ? this.descriptor(number ? Number(number) : AT_FDCWD) : text.startsWith("/") ? "/" : this.descriptor(fd);
+    if (start === undefined) throw new Doomed();
+    return followPath(start, own ? rest : text, this.onLink);
+  }
+
+  private fail(): never {
+    const errno = this.libc.errno();
+    throw errno === EFAULT || errno === ESRCH ? new Doomed() : new Error(`a process cannot be read (errno ${errno})`);
+  }
+}
+
+const PLAIN_ABSOLUTE = /^(?!\/proc\/|\/dev\/fd\/)(?:\/(?!\.\.?(?:\/|$))[^/]+)+$/;
+const OWN_DESCRIPTOR = /^\/(?:(?:proc\/(?:thread-)?self|dev)\/fd\/(\d+)|proc\/self\/cwd)(?:\/(.*))?$/s;

@@ -1,0 +1,106 @@
+// The undo journal, as a job's process writes it: each path is saved here before the job first changes it.
+import type { BigIntStats } from "node:fs";
+
+/** The file in the journal that names the root which it was written in. */
+export const HOME_MARK = "root";
+
+/** In nanoseconds. */
+export type Times = [accessed: string, modified: string];
+
+export type Before =
+  | { type: "missing" }
+  /** A link is saved as a link. `stamp` changes with any write. */
+  | { type: "file"; copy: string; mode: number; times: Times; inode: string; stamp: string }
+  | { type: "dir"; mode: number; times: Times; names: string };
+
+export interface SavedPath {
+  /** With no link in it, but for its last part. */
+  path: AbsolutePath;
+  /** When it was saved, in milliseconds. */
+  at: number;
+  before: Before;
+}
+
+export type JournalLine =
+  | SavedPath
+  /** Writes cannot be seen, so any new match of these globs is the job's. */
+  | { globs: string[] }
+  | { undoneAt: number };
+
+export function now(): number {
+  return performance.timeOrigin + performance.now();
+}
+
+export function exactStats(path: AbsolutePath): BigIntStats | undefined {
+  return attempt(() => lstatSync(path, { bigint: true, throwIfNoEntry: false }));
+}
+
+export function writeStamp({ ctimeNs, size, ino }: BigIntStats): string {
+  return `${ctimeNs} ${size} ${ino}`;
+}
+
+export function digestOfNames(folder: AbsolutePath): string {
+  return digestJson(attempt(() => readdirSync(folder))?.sort() ?? null);
+}
+
+export function readJournal(log: AbsolutePath): JournalLine[] {
+  return readText(log).split("\n").flatMap((line) => fromLine<JournalLine>(line) ?? []);
+}
+
+/** One job's part of the journal. Several processes may add to it. */
+export class JournalWriter {
+  private readonly saved = new Set<AbsolutePath>();
+  private isOpen = false;
+
+  /** `log` is a file in the journal's folder. The copies are kept beside it. */
+  constructor(readonly log: AbsolutePath, private readonly root: AbsolutePath) {}
+
+  add(line: JournalLine): void {
+    this.open();
+    appendFileSync(this.log, `\n${toLine(line)}`);
+  }
+
+  /** Throws if the path cannot be saved. Then the write must not go ahead. */
+  save(path: AbsolutePath): void {
+    // The folder's time changes with what is in it, and a missing folder is about to be made.
+    for (let below = path; !this.saved.has(dirname(below)); below = dirname(below))
+      if (this.saveOne(dirname(below))?.type !== "missing") break;
+    this.saveOne(path);
+  }
+
+  private open(): void {
+    if (!this.isOpen && mkdirSync(dirname(this.log), { recursive: true }) !== undefined)
+      writeFileSync(join(dirname(this.log), HOME_MARK), this.root);
+    this.isOpen = true;
+  }
+
+  private saveOne(path: AbsolutePath): Before | undefined {
+    if (this.saved.has(path)) return undefined;
+    const at = now();
+    const before = this.describe(path);
+    if (before) this.add({ path, at, before });
+    this.saved.add(path);
+    return before;
+  }
+
+  /** Undefined for a pipe or a device, which has nothing to put back. */
+  private describe(path: AbsolutePath): Before | undefined {
+    const stats = exactStats(path);
+    if (!stats) return { type: "missing" };
+    const mode = Number(stats.mode) & 0o7777;
+    const times: Times = [String(stats.atimeNs), String(stats.mtimeNs)];
+    if (stats.isDirectory()) return { type: "dir", mode, times, names: digestOfNames(path) };
+    if (!stats.isFile() && !stats.isSymbolicLink()) return undefined;
+    const copy = `${basename(this.log)}-${process.pid}-${now()}-${this.saved.size}`;
+    this.open();
+    copyEntry(path, join(dirname(this.log), copy));
+    return { type: "file", copy, mode, times, inode: String(stats.ino), stamp: writeStamp(stats) };
+  }
+}
+
+/** A path with all that is below it, as the endings to put after it. */
+export function endingsBelow(path: AbsolutePath): string[] {
+  if (!lstatOf(path)?.isDirectory()) return [""];
+  const names = attempt(() => readdirSync(path)) ?? [];
+  return ["", ...names.flatMap((name) => endingsBelow(join(path, name)).map((ending) => sep + name + ending))];
+}

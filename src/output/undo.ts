@@ -1,0 +1,115 @@
+// The journal, as a run sees it. What a job wrote in place is taken out of the project as soon as the job ends, and the
+// old files are put back. Its outputs then land like any others, or under `check` do not.
+
+/** The file whose time says when a killed run ended. */
+export const END_MARK = "ended";
+
+export interface JobJournal {
+  readonly job: string;
+  readonly writer: JournalWriter;
+  undoneAt: number | undefined;
+  saved: SavedPath[];
+}
+
+/** A path at which a job changed a file. */
+export interface Written {
+  path: AbsolutePath;
+  /** A copy of what the job left there; undefined if it removed the file. */
+  left: AbsolutePath | undefined;
+  /** Another job that wrote it at the same time. */
+  rival: string | undefined;
+}
+
+export function savedIn(lines: JournalLine[]): SavedPath[] {
+  const saved = lines.filter((line) => "path" in line);
+  return [...new Map(saved.toReversed().map((line) => [line.path, line])).values()].reverse();
+}
+
+export class Undo {
+  private readonly folder: AbsolutePath;
+  private readonly running = new Set<JobJournal>();
+  /** For each path, the jobs that have ended and had saved it. */
+  private readonly ended = new Map<AbsolutePath, [JobJournal, SavedPath][]>();
+  /** The saved paths of jobs whose new folders must not stay. */
+  private readonly unwanted: SavedPath[] = [];
+  private count = 0;
+  private sentinel: Bun.Subprocess | undefined;
+
+  constructor(private readonly state: StateFolder, private readonly root: AbsolutePath) {
+    this.folder = state.file(JOURNAL_FOLDER);
+  }
+
+  /** Nothing is written until the job saves a path. */
+  begin(job: string): JobJournal {
+    const journal = { job, writer: new JournalWriter(join(this.folder, `${this.count++}.log`), this.root), undoneAt: undefined, saved: [] };
+    this.running.add(journal);
+    return journal;
+  }
+
+  /** Starts a shell that outlives this process if it is killed, and marks the moment. Files changed later are the user's. */
+  guardAgainstKill(): void {
+    if (IS_WINDOWS) return;
+    const command = ["/bin/sh", "-c", 'read line; : > "$0"', join(this.folder, END_MARK)];
+    this.sentinel ??= attempt(() => Bun.spawn(command, { stdio: ["pipe", "ignore", "ignore"], detached: true, env: {} }));
+    this.sentinel?.unref();
+  }
+
+  /** Call when the job's processes have ended. With `keeps`, what it left is copied before the old files come back. */
+  end(journal: JobJournal, keeps: boolean): Written[] {
+    if (!this.running.has(journal)) return [];
+    journal.saved = savedIn(readJournal(journal.writer.log));
+    if (journal.saved.length === 0) this.running.delete(journal);
+    if (journal.saved.length === 0) return [];
+    const others = [...this.running].filter((other) => other !== journal).flatMap((other) => savedIn(readJournal(other.writer.log)).map((saved) => [other, saved] as const));
+    const live = Map.groupBy(others, ([, { path }]) => path);
+    const written: Written[] = [];
+    const originals: SavedPath[] = [];
+    for (const saved of journal.saved) {
+      const { path, at } = saved;
+      const isFolder = saved.before.type !== "file" && lstatOf(path)?.isDirectory();
+      const earlier = (this.ended.get(path) ?? []).filter(([other]) => (other.undoneAt ?? 0) > at);
+      const rivals = isFolder || saved.before.type === "dir" ? [] : [...earlier, ...(live.get(path) ?? [])];
+      // Of jobs that wrote one file at the same time, the first has saved what was really there.
+      const original = rivals.reduce((first, [, other]) => (other.at < first.at ? other : first), saved);
+      const isChanged = wasChanged(this.folder, original);
+      if (isChanged) originals.push(original);
+      if (keeps && (isChanged || rivals.length > 0)) written.push({ path, left: this.copyOf(path), rival: rivals[0]?.[0].job });
+    }
+    for (const original of inPutBackOrder(originals)) putBackFile(this.folder, original);
+    this.running.delete(journal);
+    journal.undoneAt = now();
+    journal.writer.add({ undoneAt: journal.undoneAt });
+    for (const saved of journal.saved) {
+      if (!this.ended.has(saved.path)) this.ended.set(saved.path, []);
+      this.ended.get(saved.path)?.push([journal, saved]);
+    }
+    return written;
+  }
+
+  /** Has the job's folders put back too. That waits for `close`, since jobs that are still running may be using them. */
+  discard({ saved }: JobJournal): void {
+    for (const path of saved) this.unwanted.push(path);
+  }
+
+  /** Undoes the jobs that have not ended. If that throws, the journal stays for the next run. */
+  close(): void {
+    this.sentinel?.kill("SIGKILL");
+    this.sentinel = undefined;
+    for (const journal of [...this.running]) {
+      this.end(journal, false);
+      this.discard(journal);
+    }
+    putBackFolders(this.unwanted.splice(0));
+    putBackFolderTimes([...this.ended.values()].flat().map(([, saved]) => saved));
+    this.ended.clear();
+    if (this.count > 0) removeTree(this.folder);
+  }
+
+  private copyOf(path: AbsolutePath): AbsolutePath | undefined {
+    const stats = lstatOf(path);
+    if (!stats?.isFile() && !stats?.isSymbolicLink()) return undefined;
+    const copy = this.state.tempName();
+    copyEntry(path, copy);
+    return copy;
+  }
+}
