@@ -6,7 +6,7 @@ import { compile, localEsbuild, ROOT } from "./compile.ts";
 const ending = process.platform === "win32" ? ".exe" : "";
 const outfile = resolve(ROOT, process.argv[2] ?? `codegen${ending}`);
 
-// A binary that is running can be replaced, but not written to.
+// A running binary cannot be written to, so the new one is built under another name and renamed over it.
 const fresh = join(ROOT, "dist", `codegen-${process.pid}${ending}`);
 await Bun.write(join(ROOT, "dist/index.js"), "export {};\n");
 await Bun.build({

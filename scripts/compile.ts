@@ -14,7 +14,9 @@ export interface Target {
   cross?: { target: Bun.Build.CompileTarget; executablePath: string };
 }
 
-/** Changes with anything that could change what a job gives, and with nothing about the machine. */
+/**
+ * A digest of the version, dependencies and sources, which decide what a job gives. It is the same on every machine.
+ */
 export function buildId(root: string = ROOT): string {
   const hasher = new Bun.CryptoHasher("sha256").update(JSON.stringify([manifest.version, manifest.dependencies]));
   const names = readdirSync(join(root, "src"), { recursive: true, encoding: "utf8" }).map((name) =>
@@ -79,11 +81,11 @@ export const checksum = ${Bun.hash.crc32(readFileSync(esbuild))};`,
       build.onEnd(({ success }) => {
         if (success && !isPatched) throw new Error("esbuild's lib/main.js was not bundled, so it was not patched");
       });
-      // Its build for Node prints every token if LOG_TOKENS is set.
+      // The `yaml` package's build for Node prints every token if LOG_TOKENS is set, so its browser build is used.
       build.onResolve({ filter: /^yaml$/ }, () => ({
         path: resolve(Bun.resolveSync("yaml/package.json", ROOT), "../browser/index.js"),
       }));
-      // Its main file finds its parts in a way that no bundler can follow.
+      // jsonc-parser's main file loads its parts in a way that no bundler can follow, so its ESM build is used.
       build.onResolve({ filter: /^jsonc-parser$/ }, () => ({
         path: Bun.resolveSync("jsonc-parser/lib/esm/main.js", ROOT),
       }));

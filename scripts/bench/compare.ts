@@ -1,4 +1,4 @@
-// Times tools on one workload, taking turns so that the machine's moods touch all alike.
+// Times tools on one workload. They take turns, so that changes in the machine's load affect all alike.
 import { readdirSync, readFileSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { AGE_MS, figure, measure, median, printTable, type Sample, weigh, writeFiles } from "./measure.ts";

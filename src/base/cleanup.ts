@@ -1,7 +1,7 @@
 // What must be undone if the process is interrupted: child processes and temporary folders.
 const pending = new Set<() => void>();
 
-/** Registers a step, and returns a function that takes it now instead. */
+/** Registers a step to run on an interrupt. The returned function runs the step now, and unregisters it. */
 export function onInterrupt(step: () => void): () => void {
   pending.add(step);
   return () => {

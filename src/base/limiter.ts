@@ -1,3 +1,4 @@
+// Limits how much asynchronous work runs at once.
 export type Limiter = <T>(work: () => Promise<T>) => Promise<T>;
 
 /** Lets at most `slots` pieces of work run at once, in the order asked. */

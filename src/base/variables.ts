@@ -7,7 +7,7 @@ function anyOf(...groups: string[]): RegExp {
   return new RegExp(`^(?:${groups.join(" ").replaceAll("*", ".*").replaceAll(" ", "|")})$`);
 }
 
-/** They point git at one repository, so a job that runs git elsewhere would write to that one. */
+/** These tie git to one repository. A job that inherited them and ran git elsewhere would write to that repository. */
 const GIT_REPOSITORY = anyOf(
   "GIT_(?:DIR|WORK_TREE|IMPLICIT_WORK_TREE|INDEX_FILE|COMMON_DIR|PREFIX|INTERNAL_SUPER_PREFIX|NAMESPACE)",
   "GIT_(?:OBJECT_DIRECTORY|ALTERNATE_OBJECT_DIRECTORIES|QUARANTINE_PATH|GRAFT_FILE|SHALLOW_FILE)",
@@ -54,14 +54,14 @@ export function namesPlace(name: string): boolean {
   return PLACE.test(name);
 }
 
-/** Whether a variable counts for a job that may have looked at any of them. */
+/** Whether a variable is an input of a job that may have read any variable without naming it. */
 export function countsUnnamed(name: string): boolean {
   return !changesPerCall(name) && !namesPlace(name);
 }
 
 /** The environment without what git sets for a hook. */
 export function withoutGitHook(env: Environment): Environment {
-  // Git gives both to every hook, and a user has no cause to set the first.
+  // A hook is recognised by GIT_PREFIX or GIT_INDEX_FILE. Git then also puts GIT_EXEC_PATH in front of PATH.
   const programs = env.GIT_PREFIX === undefined && env.GIT_INDEX_FILE === undefined ? undefined : env.GIT_EXEC_PATH;
   const kept: Environment = {};
   for (const name of Object.keys(env)) {

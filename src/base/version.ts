@@ -1,3 +1,4 @@
+// codegen's version and build id, which scripts/compile.ts fills in.
 declare const CODEGEN_VERSION: string;
 declare const CODEGEN_BUILD: string;
 

@@ -7,13 +7,13 @@ import { isNameBlock, nameMark } from "./names.ts";
 import { asciiJson, evaluates, isFunction, namesIn, pathName } from "./syntax.ts";
 
 export interface ModuleTraits {
-  /** It runs code as it loads, so it may read files then. */
+  /** The module runs code as it loads, so it may read files then. */
   active: boolean;
 
   computesImports: boolean;
   /** It has data that a job could change. */
   mutable: boolean;
-  /** Its own key, or `GLOBAL_STATE`, if it may hold state that cannot be watched. */
+  /** The module's key, or `GLOBAL_STATE`, if the module may hold state that cannot be watched. */
   stateful: string[];
 }
 

@@ -101,7 +101,7 @@ class Builder {
       ignoreAnnotations: true,
       legalComments: "none",
       define: { "Bun.env": "process.env", "import.meta.env": "process.env" },
-      // Bun runs a file with this mark as it is, and maps its stack traces through the source map.
+      // Bun does not transpile a file that starts with this banner, and maps its stack traces through the source map.
       banner: { js: "// @bun" },
       sourcemap: "linked",
       metafile: true,

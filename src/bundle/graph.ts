@@ -19,7 +19,10 @@ export interface BundledEntry {
   wrapped: boolean;
   /** The module's file. */
   main: string;
-  /** The project modules that it imports, itself included. One with a suffix is here with and without it. */
+  /**
+   * The project modules that the entry imports, itself included. One imported with a `?query` or `#hash` is listed both
+   * with and without it.
+   */
   modules: string[];
   /** Those of them that run code as they load. */
   active: string[];

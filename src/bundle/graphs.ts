@@ -30,7 +30,7 @@ export class Graphs {
   /** Starts esbuild ahead of need, if nothing has been bundled yet. */
   async warm(): Promise<void> {
     if (existsSync(this.state.file(this.name))) return;
-    // If it cannot start, the first graph says so.
+    // A failure to start esbuild is reported later, when the first graph is bundled.
     await (await import("./esbuild.ts")).loadEsbuild(this.state.path).catch(() => {});
   }
 
@@ -59,7 +59,7 @@ export class Graphs {
 
   private read(id: string): Graph | undefined {
     const stored = this.state.readCached<StoredGraph>(join(this.name, id, "graph"));
-    // The chunks name packages by absolute path.
+    // Chunks import packages by absolute path, so a graph that was stored under another root cannot be used.
     if (stored?.root !== this.snapshot.paths.root) return undefined;
     const folder = this.state.file(join(this.name, id));
     if (!stored.files.every(([name, digest]) => attempt(() => digestFile(join(folder, name))) === digest))

@@ -34,7 +34,7 @@ function namesOf(program: AnyNode): ChunkNames & { declared: Set<string> } {
     const named =
       node.type === "CatchClause" ? node.param : /^(?:Function|Class)/.test(node.type) && "id" in node && node.id;
     for (const name of named ? namesIn(named as Pattern) : []) names.declared.add(name);
-    // What a built-in module exports is shared by all, as a global is.
+    // Imports of built-in modules do not count as declared, because every module shares them as it does a global.
     if (node.type === "ImportDeclaration" && !/^(?:node:|bun)/.test(String(node.source.value)))
       for (const { local } of node.specifiers) names.declared.add(local.name);
     if (target) for (const name of namesIn(target as never)) names.assigned.add(name);
@@ -45,7 +45,10 @@ function namesOf(program: AnyNode): ChunkNames & { declared: Set<string> } {
   return names;
 }
 
-/** Bun reads a file with its mark as Latin-1. esbuild escapes other text, but cannot in a tagged template. */
+/**
+ * Bun reads a file with the `// @bun` banner as Latin-1. esbuild escapes non-ASCII text everywhere but in tagged
+ * templates, so that is done here.
+ */
 function escapeTemplate({ quasi }: TaggedTemplateExpression): Edit[] {
   const cooked = quasi.quasis.map(({ value }) => value.cooked);
   const raw = quasi.quasis.map(({ value }) => value.raw);
@@ -56,7 +59,10 @@ function escapeTemplate({ quasi }: TaggedTemplateExpression): Edit[] {
   });
 }
 
-/** Variables are traced by name, and the others are put back or change nothing that a job gives. */
+/**
+ * Writes that do not count as global state. Environment variables are traced by name, and the rest are either restored
+ * or cannot affect an output.
+ */
 const NOT_STATE =
   /^(?:process\d*\.(?:env|exitCode|title)\b|env\d*\.|Error\.(?:stackTraceLimit|prepareStackTrace)|arguments\.)/;
 
@@ -65,7 +71,7 @@ function changesGlobal(node: AnyNode, parent: AnyNode | undefined, declared: Set
   const target = pathName(targetOf(node));
   if (/^\w+\./.test(target)) return !declared.has(target.split(".")[0] as string) && !NOT_STATE.test(target);
   if (!/^(?:globalThis|global|process\d*)$/.test(pathName(node)) || declared.has(pathName(node))) return false;
-  // Once the object is in a variable or an argument, any write may be to it.
+  // A global object that is put in a variable or passed to a function could be written to under any name.
   return (
     parent?.type === "CallExpression" || (parent?.type === "VariableDeclarator" && parent.id.type === "Identifier")
   );

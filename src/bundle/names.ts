@@ -38,7 +38,8 @@ export function dropNeedlessMark(code: string, node: AnyNode, parent: AnyNode | 
   }
   const [value, name] = nameMark(node) ?? [];
   if (!value) return [];
-  // An inner function that got a number after its name does without the mark, so that the outer one's text can stand alone.
+  // An inner function that esbuild renamed with a number loses its mark too, so that the outer function's text does not
+  // need `__name`.
   const isInner = code[code.lastIndexOf("\n", node.start) + 1] === " ";
   const fits = (given: string): boolean => given === name || (isInner && given.replace(/\d+$/, "") === name);
   if (node.type === "ExpressionStatement") return fits(pathName(value)) ? blank(node) : [];

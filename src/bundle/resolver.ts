@@ -33,7 +33,7 @@ function isBuiltin(specifier: string): boolean {
   return /^(?:bun$|bun:|node:)/.test(specifier) || isNodeModule(specifier);
 }
 
-/** Without the prefix, the worker would not hear of the import in time to trace the module. */
+/** Adds the `node:` prefix, without which the worker would not hear of the import in time to trace the module. */
 function builtin(name: string): OnResolveResult {
   return { path: /^(?:bun|ws|undici)$|:/.test(name) ? name : `node:${name}`, external: true };
 }
@@ -51,7 +51,10 @@ interface Found {
   suffix?: string;
   /** `imports` in package.json led to a built-in module, and `key` is its name. */
   isBuiltin?: boolean;
-  /** esbuild finds the same by itself. Only then does it apply the file's tsconfig.json, so it is left to. */
+  /**
+   * esbuild would find the same file unaided. It is then left to resolve the import, since only then does it apply the
+   * file's tsconfig.json.
+   */
   isDefault?: boolean;
 }
 
@@ -86,7 +89,7 @@ export class Resolver {
     return this.suffixed.get(module) ?? module;
   }
 
-  /** What the imports of a module resolved to, for adding to. All the modules of one file share it. */
+  /** The map of a module's resolved imports, which callers add to. All the modules of one file share one map. */
   importsOf(module: string): Map<string, string> {
     const file = this.fileOf(module);
     const known = this.imports.get(file) ?? new Map<string, string>();
@@ -195,7 +198,7 @@ export class Resolver {
     if (isRelative(path) || isAbsolute(path)) {
       const base = paths.resolve(folder, path);
       const found = this.probe(base);
-      // Asking esbuild takes time, and a plain file leaves no doubt.
+      // Asking esbuild is slow, and not needed when the path names a file and no folder.
       if (found?.startsWith(base) && observer.see("kind", base) !== "dir") return { key: found, isDefault: true };
       for (const specifier of specifiers) candidates.seePath(paths.resolve(folder, specifier));
       return ask(folder);
@@ -215,7 +218,7 @@ export class Resolver {
       return index && found?.key.startsWith(`${home}/`) ? { key: index, suffix: found.suffix } : found;
     };
     for (const entry of request.classpath) {
-      // A generator may have the name of the package that it uses.
+      // The importer itself is skipped, because a generator may be named like the package that it imports.
       const file = this.probeIn(entry, path, importer);
       if (file) return file;
       if (observer.see("kind", child(entry, `node_modules/${name}`)) === "dir") return askForPackage(entry);
@@ -234,7 +237,7 @@ export class Resolver {
     if (path === "codegen-toml") return { path, namespace: TYPES_ONLY };
     const importer = args.namespace === WRAPPER ? `${WRAPPER}:${args.importer}` : paths.key(args.importer);
     const found = await this.find(build, args, importer);
-    // esbuild then reports it, or lets it be if the import is inside a `try`.
+    // esbuild reports the unresolved import, unless the import is inside a `try`.
     if (!found) return undefined;
     const { key, suffix = "", isDefault } = found;
     if (found.isBuiltin) {

@@ -27,7 +27,7 @@ function changesAmong(snapshot: Snapshot, observations: Observation[]): Change[]
   return changes;
 }
 
-/** Sets form chains as long as a task has jobs, so each is judged once, and without recursion. */
+/** A chain of parent sets can be as long as a task has jobs, so each set is checked once, and without recursion. */
 function changesInSet(snapshot: Snapshot, sets: Sets, start: string): Change[] {
   const judged = snapshot.once("sets", () => new Map<string, Change[]>());
   const pending = [start];
@@ -54,7 +54,10 @@ export function observedChanges(snapshot: Snapshot, sets: Sets, trace: Trace): C
   return changes;
 }
 
-/** A path outside the root may have moved with the project or stayed where it was, so both places count. */
+/**
+ * After the project has moved from `home`, a file outside the root may have moved with it or stayed behind. This checks
+ * the old place.
+ */
 function changesAtHome(snapshot: Snapshot, sets: Sets, record: JobRecord, home: string): Change[] {
   const there = observationsOf(record, sets).flatMap((observation): Observation[] => {
     if (observation.kind !== "file" && observation.kind !== "kind" && observation.kind !== "list") return [];

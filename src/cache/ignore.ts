@@ -10,7 +10,7 @@ import { Snapshot } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
 import { isListing } from "../facts/subject.ts";
 
-/** These start from a folder, but are about what the config declares or the code imports. */
+/** These subjects have a path, but come from the config or from imports, so `ignore` does not apply to them. */
 const NEVER_IGNORED = new Set(["inputs", "package", "settings"]);
 
 export class Ignore {
@@ -34,7 +34,7 @@ export class Ignore {
   }
 
   apply(trace: Trace): Trace {
-    // What is looked at here must not become a fact of the run.
+    // A separate snapshot keeps these look-ups out of the run's facts.
     const now = new Snapshot(this.snapshot.paths, this.snapshot.env);
     const keep = (all: Observation[]): Observation[] => all.flatMap((observation) => this.keep(now, observation));
     const counterpart = (id: string): string => this.filtered.get(id) ?? id;
@@ -51,7 +51,7 @@ export class Ignore {
     if (NEVER_IGNORED.has(kind) || path === undefined) return [observation];
     if (kind === "list" ? this.hasListing(path) : this.has(path)) return [];
     const ignored = this.patterns.filter((pattern) => pattern !== ABOVE_ROOT);
-    // A listing that has changed since cannot be worked out again, so it stays and the job reruns.
+    // A listing that changed after the job saw it cannot be filtered any more, so it is kept whole and the job reruns.
     if (!isListing(observation) || ignored.length === 0 || !allHold(now, [observation])) return [observation];
     return [observe(now, { ...observation, ignored })];
   }

@@ -14,7 +14,10 @@ function parentOf(pid: number): number {
   return Number(attempt(() => Bun.spawnSync(["/bin/ps", "-o", "ppid=", "-p", String(pid)]).stdout.toString()) ?? 0);
 }
 
-/** Also catches a generator that starts codegen with an empty environment. */
+/**
+ * Whether an ancestor process holds the lock. Process ids are checked too, since a generator may start codegen with an
+ * empty environment.
+ */
 function isHeldAbove(state: StateFolder, env: Environment): boolean {
   if (env[ACTIVE_VARIABLE]?.includes(digest(state.path))) return true;
   const holder = Number(readText(state.file("holder")));

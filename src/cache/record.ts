@@ -33,19 +33,22 @@ export interface GroupMark {
 export interface JobRecord extends Identity, Trace {
   outputs: Output[];
   ms: number;
-  /** Set if it is updating its outputs: what it saw of them before it ran. It is restored only onto that state. */
+  /**
+   * Set if the job reads its own outputs: what it saw of them before it ran. The record is restored only if they still
+   * match.
+   */
   start?: Observation[];
   /** The files that it wrote in the project besides its outputs, as it left them. */
   sideFiles?: Observation[];
-  /** Why the job must run again whatever has changed. */
+  /** Set if the job must run every time, and says why. */
   always?: string;
   warnings?: string[];
   /** Project modules that it loaded while running, beyond those that were bundled. */
   loaded?: string[];
   group?: GroupMark;
-  /** It changed a module's state, so later members of its group depend on it. */
+  /** The job changed a module's state, so later members of its group depend on it. */
   mutates?: true;
-  /** The root that it ran in, if it read outside of it. */
+  /** The root that the job ran in, if the job read files outside that root. */
   home?: string;
 }
 

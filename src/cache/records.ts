@@ -62,7 +62,7 @@ export class Records {
     if (record.always === undefined) this.retired.push(record);
   }
 
-  /** Earlier records with this key, the newest first. Their sets are loaded too. */
+  /** Earlier records with this `keyOf` digest, the newest first. Their sets are loaded too. */
   earlier(key: string): JobRecord[] {
     const lines = this.historyLines().get(key) ?? [];
     const found = lines
@@ -95,7 +95,7 @@ export class Records {
     return [id, packSet(this.sets.get(id) as ObservationSet)];
   }
 
-  /** Each line starts with a key or a set's id, so that only the wanted lines are parsed. */
+  /** Each line starts with a record's `keyOf` digest or a set's id, so that only the wanted lines are parsed. */
   private historyLines(): Map<string, string[]> {
     if (this.history) return this.history;
     this.history = new Map();

@@ -9,7 +9,7 @@ import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 
 export const FORMAT = 1;
 
-/** A file among the temporary ones that lists those made elsewhere, each with a NUL after it. */
+/** A file in `tmp/` that lists the temporary files made outside that folder, each path followed by a NUL. */
 export const FOREIGN_TEMPS = "foreign";
 
 function checksum(text: string): string {
@@ -54,16 +54,19 @@ export class StateFolder {
     return join(this.temp, String(this.count++));
   }
 
-  /** Unless it `isPrecious`, a run that is killed here may leave no file at all. */
+  /**
+   * Replaces a state file. Unless `isPrecious` is set, the old file is removed first, so a killed run may leave
+   * neither.
+   */
   replace(name: string, text: string, isPrecious = false): void {
     const temp = this.tempName();
     writeFileSync(temp, text);
-    // ext4 starts writing a file out when it is renamed over another, which takes milliseconds.
+    // Removing first saves milliseconds: ext4 starts flushing a file that is renamed over another.
     if (!isPrecious) attempt(() => unlinkSync(this.file(name)));
     renameSync(temp, this.file(name));
   }
 
-  /** Reads a file that only the build of codegen that wrote it relies on. */
+  /** Reads a file that `writeCached` wrote. Undefined if it is damaged, or if another build of codegen wrote it. */
   readCached<T>(name: string): T | undefined {
     const stored = fromLine<[string, T]>(readText(this.file(name)));
     return stored?.[0] === BUILD ? stored[1] : undefined;

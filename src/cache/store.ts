@@ -39,7 +39,7 @@ export class Store {
   takeStaged(digest: string, mode: Mode | undefined): string | undefined {
     const files = this.staged.get(digest) ?? [];
     const at = mode === "link" ? -1 : files.findLastIndex((staged) => staged.mode === (mode ?? "file"));
-    // The last copy stays, unless the store has its own.
+    // The last temporary copy is not given away, unless the store also has the content.
     return at < 0 || (files.length === 1 && !this.intact.has(digest)) ? undefined : files.splice(at, 1)[0]?.file;
   }
 
@@ -57,7 +57,7 @@ export class Store {
     return found === digest;
   }
 
-  /** `mode` is that of the temporary `file`. A store that cannot take it only costs a rerun later, so this does not fail. */
+  /** Stores the temporary `file`, whose mode is `mode`. A failed copy is ignored, since it only costs a rerun later. */
   add(digest: string, file: string, size: number, mode: Mode): void {
     if (!this.staged.has(digest)) this.staged.set(digest, []);
     this.staged.get(digest)?.push({ file, mode });

@@ -18,7 +18,7 @@ function usage(message: string, hint: string | undefined, command?: string): Fai
 
 const ALL_OPTIONS: OptionSpec[] = [...COMMON_OPTIONS, ...Object.values(COMMANDS).flatMap(({ options }) => options)];
 
-/** Words that other tools have. */
+/** Hints for options and commands that users may know from other tools. */
 const INSTEAD: Record<string, string> = {
   "--watch": "use `codegen watch`",
   "--dry-run": "use `codegen check`",
@@ -84,7 +84,7 @@ export function parseArguments(words: string[]): Arguments {
   if (command && !options.has("help")) checkCommand(command, operands, options);
   const properties = (options.get("property") ?? []).map((pair): [string, string] => {
     const at = pair.indexOf("=");
-    // The word is not repeated, since it may be a secret.
+    // The message does not quote the argument, since it may be a secret.
     if (at < 1) throw usage("-P needs a name and a value", "write -P name=value");
     return [pair.slice(0, at), pair.slice(at + 1)];
   });

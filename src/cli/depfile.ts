@@ -13,7 +13,8 @@ export class Depfile {
   /** Removes the old file, so that after a failed or killed run make tries again. */
   constructor(private readonly target: string) {
     this.path = resolve(target);
-    // One in the state folder may be replaced even if it is damaged. The state's own files have no extension.
+    // A depfile in the state folder is replaced even without its header. It cannot be a state file, since those have no
+    // extension.
     const isInState = basename(dirname(this.path)) === STATE_FOLDER && extname(this.path) !== "";
     const isOurs = isInState || attempt(() => readFileSync(this.path, "utf8").startsWith(DEPFILE_HEADER));
     if (!isOurs && attempt(() => lstatSync(this.path).size)) {
@@ -39,7 +40,8 @@ export class Depfile {
       mkdirSync(dirname(this.path), { recursive: true });
       writeFileSync(temp, text);
       renameSync(temp, this.path);
-      // The rename gave the file's folder a newer time, and that folder may be among the prerequisites.
+      // The rename made the folder newer than the depfile, and the folder may be a prerequisite. This write updates the
+      // depfile's time.
       writeFileSync(this.path, DEPFILE_HEADER, { flag: "r+" });
     } catch (cause) {
       attempt(() => unlinkSync(temp));

@@ -1,3 +1,4 @@
+// The text of `--help`, made from the commands and options in spec.ts.
 import { COMMANDS, COMMON_OPTIONS, type CommandName, type OptionSpec, specOf } from "./spec.ts";
 
 function table(rows: [string, string][]): string[] {

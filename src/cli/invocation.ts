@@ -45,7 +45,7 @@ export class Invocation {
     return { mode, selectors: this.args.operands, force: this.has("force"), jobs: this.args.jobs };
   }
 
-  /** Whether the answer may come from the last run's facts, which name no job. */
+  /** Whether the quick check may answer. It cannot list jobs, which `--json` and `--verbose` need. */
   get allowsQuickCheck(): boolean {
     return !this.json && !this.verbose && !this.has("force");
   }

@@ -11,7 +11,7 @@ function hex(character: string, digits: number): string {
   return character.charCodeAt(0).toString(16).padStart(digits, "0");
 }
 
-/** One line of text that a terminal shows and does not obey. */
+/** Escapes control characters, so that the text stays on one line and cannot send commands to a terminal. */
 export function escapeControls(text: string): string {
   return text.replace(
     CONTROL,
@@ -20,7 +20,7 @@ export function escapeControls(text: string): string {
 }
 
 export class Stream {
-  /** The first error that lost text which a reader was waiting for. */
+  /** The first write error, other than the reader having closed the stream. */
   refusal: unknown;
   private terminal: boolean | undefined;
 

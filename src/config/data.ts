@@ -20,7 +20,7 @@ async function jsonParser(allowsComments: boolean): Promise<Parser> {
       return { value: (allowsComments ? Bun.JSONC : JSON).parse(text), warnings: [], locate };
     } catch (cause) {
       if (cause instanceof RangeError) throw cause;
-      // Neither parser says where.
+      // Neither `JSON.parse` nor `Bun.JSONC` gives the error's position, so jsonc-parser finds it.
       let offset: number | undefined;
       const onError = (_: unknown, at: number): void => {
         offset ??= at;

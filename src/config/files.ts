@@ -20,7 +20,7 @@ export interface ConfigSource {
   willRead(file: string): void;
   /** The files that match, sorted. */
   glob(pattern: string): string[];
-  /** The same file, whichever link it is reached through. */
+  /** A name for the file that is the same whichever link it is reached through. */
   identity(file: string): string;
 }
 
@@ -96,7 +96,7 @@ export async function readConfig(source: ConfigSource, main: string): Promise<Co
       const origin = { file, path: ["include", at] as KeyPath, value: true };
       const isGlob = /[*?[{]/.test(pattern);
       const folder = escapeGlob(parent(file));
-      // A glob beside the file that holds it need not leave that file out.
+      // A glob may match the file that holds it, or codegen.local.toml. The loop below skips both.
       const matches = source.glob(posix.isAbsolute(pattern) ? pattern : posix.join(folder, pattern));
       if (matches.length === 0) {
         const report = isGlob ? warning : error;

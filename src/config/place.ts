@@ -36,7 +36,7 @@ export function placeDiagnostics(diagnostics: Diagnostic[], paths: Paths, files:
   return diagnostics.map(({ origin, related, ...diagnostic }) => {
     const { depth: _, ...place } = origin && diagnostic.file === undefined ? find(origin) : {};
     const placed: Diagnostic = { ...diagnostic, ...place };
-    // Its lines may hold secrets.
+    // The lines of codegen.local.toml may hold secrets, so they are not shown.
     if (placed.file === LOCAL_CONFIG) placed.source = undefined;
     if (!related) return placed;
     const { file, line, column } = find(related);

@@ -61,7 +61,7 @@ export interface Project {
   /** The modules of its plugins. */
   pluginModules: string[];
   tasks: Task[];
-  /** Those of the config files only. */
+  /** The properties of the config files only, without local, environment or `-P` values. */
   properties: Record<string, Packed>;
   cache: CacheSettings;
   warnings: Diagnostic[];

@@ -7,7 +7,7 @@ import { isTable, type Table } from "./table.ts";
 
 const BEYOND_IARNA = new RegExp(
   [
-    // It drops or refuses keys that Object.prototype has, however they are escaped.
+    // @iarna/toml drops or refuses keys that Object.prototype has, however they are escaped.
     ...Object.getOwnPropertyNames(Object.prototype),
     String.raw`\\[uU]`,
     // It loses the order of keys such as 404.
@@ -20,7 +20,7 @@ const BEYOND_IARNA = new RegExp(
 
 const TOKEN = /"""(?:[^\\"]+|\\.|"(?!""))*"{3,5}|'''.*?'{3,5}|"(?:[^\\"\n]+|\\.)*"|'[^'\n]*'|#[^\n]*|[[\]{}.=,\n]/gs;
 
-/** Both parsers recurse, so depth is judged first. */
+/** Both parsers recurse and could overflow the stack, so depth is checked before parsing. */
 function refuseDeepNesting(text: string, file: string): void {
   let brackets = 0;
   let dots = 0;

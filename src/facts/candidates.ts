@@ -1,5 +1,6 @@
 // Observes every file that an import could mean, for the bundle and for imports at run time alike.
-// Only esbuild or Bun says which one it does mean. Nothing here ranks them, so nothing here can rank them differently.
+// esbuild or Bun picks the file. All candidates are observed here, so this code need not copy their order of
+// preference.
 
 import { child, inPackage, isRelative, packageName, packageOf, parent } from "../base/paths.ts";
 import { moduleCandidates } from "./lookup.ts";
@@ -55,7 +56,10 @@ export class Candidates {
     }
   }
 
-  /** A package.json with another name is left out, or each new version of a dependency would rerun the job. */
+  /**
+   * An import of the project's own name. If the import found a file under another name, package.json is not observed,
+   * or every dependency update would rerun the job.
+   */
   private seeSelfReference(folder: string, specifier: string, found: string | undefined): void {
     const file = this.settings.manifestOf(folder);
     if (file === undefined) return;

@@ -4,7 +4,7 @@ import { countsUnnamed, type Environment } from "../base/variables.ts";
 
 export const UNSET = "unset";
 
-/** Tells the processes that a run starts which projects are locked above them. */
+/** Tells child processes which projects their ancestors have locked. */
 export const ACTIVE_VARIABLE = "CODEGEN_ACTIVE";
 
 export function digestOfVariable(env: Environment, name: string): string {
@@ -17,7 +17,10 @@ function wordDigest(word: string): string {
   return digest(word).slice(0, WORD_DIGEST_LENGTH);
 }
 
-/** Selects the variables that are named by a word, or whose prefix is one. Words may come from secrets too. */
+/**
+ * Selects the variables whose name, or prefix up to a `_`, is one of the words. Only digests are kept, since a word may
+ * come from a secret.
+ */
 export function selectByWords(words: Iterable<string>): string {
   return `words:${[...new Set(Array.from(words, wordDigest))].sort().join("")}`;
 }
@@ -93,7 +96,7 @@ export const SYSTEM_FACTS = [
 const { platform, arch, getBuiltinModule } = process;
 let untracedOs: Pick<typeof import("node:os"), (typeof SYSTEM_FACTS)[number]> | undefined;
 
-/** The worker calls this before it traces the module. */
+/** The untraced functions of `node:os`. The worker calls this before it patches that module. */
 export function systemFunctions(): NonNullable<typeof untracedOs> {
   untracedOs ??= { ...getBuiltinModule("node:os") };
   return untracedOs;

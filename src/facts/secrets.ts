@@ -30,7 +30,10 @@ export function reveal<T extends Subject>(snapshot: Snapshot, subject: T): T {
 
 const NEVER_CONCEALED = new Set<SubjectKind>(["env", "variables", "property", "system"]);
 
-/** `isPublic` tells the properties that the config itself gives. */
+/**
+ * Replaces the values of observed variables and properties with marks. `isPublic` picks the properties set in the
+ * config, which are left as they are.
+ */
 export function conceal(snapshot: Snapshot, seen: Observation[], isPublic: (name: string) => boolean): Observation[] {
   const secrets = seen.flatMap((source): [value: string, mark: string][] => {
     if (source.kind !== "env" && (source.kind !== "property" || isPublic(source.name))) return [];
@@ -45,7 +48,10 @@ export function conceal(snapshot: Snapshot, seen: Observation[], isPublic: (name
   return seen.map((observation) => (NEVER_CONCEALED.has(observation.kind) ? observation : mapText(observation, hide)));
 }
 
-/** Whether a project path among the observations still holds a value. Those made as modules load are not concealed. */
+/**
+ * Whether a project path among the observations holds the value of a variable or property. Paths read while modules
+ * load are not concealed.
+ */
 export function holdsSecret(snapshot: Snapshot, all: Observation[]): boolean {
   const own = all.filter((observation) => !inPackage(labelOf(observation)) && !isConcealed(observation));
   return conceal(snapshot, own, () => false).some(isConcealed);

@@ -108,9 +108,9 @@ export class Snapshot {
   properties: Properties = new Map();
   /** Grows whenever a fact turns out to have changed since this run relied on it. */
   drift = 0;
-  /** Whether a file that had to be read is now old enough for its stamp to stand in. */
+  /** Whether some file that had to be read is now old enough for a later run to trust its stamp instead. */
   hasAged = false;
-  /** Values that some subjects hold, and that must not be saved. */
+  /** Values of variables and properties that appear in some subjects. Facts that contain one must not be saved. */
   readonly secrets = new Set<string>();
   private epoch = 1;
   private readonly memos = new Map<string, Memo>();
@@ -161,7 +161,7 @@ export class Snapshot {
     return this.fact("real", key);
   }
 
-  /** Follows links. It is not a fact by itself. */
+  /** The file's stats, following links. They are not recorded as a fact. */
   stat(key: Key): Stats | undefined {
     if (!this.stats.has(key)) this.stats.set(key, statsOf(this.paths.absolute(key), true));
     return this.stats.get(key);
@@ -222,7 +222,7 @@ export class Snapshot {
     this.advance();
   }
 
-  /** Notes an output that this run has just written or removed, which is no drift. */
+  /** Notes an output that this run has just written or removed, without counting the change as `drift`. */
   wrote(key: Key, found: Found): void {
     const old = this.memos.get(`output${key}`);
     const before = old && unpackFound(old.value);
@@ -255,7 +255,7 @@ export class Snapshot {
     return allHold;
   }
 
-  /** The facts that this run asked for, or else the others that have a stamp. */
+  /** The facts that this run asked for. With `used` false, gives instead the other facts that have a trusted stamp. */
   facts(used = true): Fact[] {
     const facts: Fact[] = used
       ? this.confirmed.filter((fact) => !this.memos.get(memoId(fact[0], fact[1], fact[4]))?.used)

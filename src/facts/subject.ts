@@ -16,7 +16,7 @@ export type SubjectKind = (typeof SUBJECT_KINDS)[number];
 interface Omissions {
   /** The job's own files, which do not count among the names found. */
   hidden: Key[];
-  /** Nor do the matches of these globs, from the entry's `ignore`. */
+  /** Globs from the entry's `ignore`, whose matches do not count either. */
   ignored?: string[];
 }
 

@@ -1,5 +1,5 @@
 // The settings files that esbuild and Bun read on their own. They are read here too, to observe them and their bases.
-// The two disagree on which base or mapping wins, so every one that could is taken and none is chosen.
+// esbuild and Bun disagree on which base or mapping wins, so every possible one is observed.
 
 import { isAbsolute } from "node:path";
 import { child, isRelative, packageName, parent } from "../base/paths.ts";

@@ -160,7 +160,7 @@ export class IndexCopy {
     }
   }
 
-  /** What the project reads outside the repository must be at the same place from the copy. */
+  /** Brings in what the project reads outside the repository, so that the same relative paths work from the copy. */
   private bringSurroundings(): void {
     const { snapshot, paths } = this.original;
     const { top } = this.repository;

@@ -82,7 +82,7 @@ export class StagedCheck {
     return seen || this.removedButStaged().length > 0;
   }
 
-  /** The changed paths that are no part of any commit. */
+  /** The changed outputs that cannot be committed, because git ignores them or they lie outside the repository. */
   private uncommitted(
     { snapshot }: Pick<Parts, "snapshot">,
     top: string,
@@ -111,7 +111,7 @@ export class StagedCheck {
   private async inPlace(session: Session): Promise<Checked | undefined> {
     const isDirty = this.unstaged.size > 0;
     try {
-      // Looking first saves running generators on edits that are not being committed.
+      // Assessing first finds the facts without running generators on edits that are not being committed.
       if (isDirty) await run(await openParts(session, { ...this.options, mode: "assess" }));
       if (this.seesUnstaged()) return undefined;
       const parts = await openParts(session, this.options);
@@ -152,7 +152,7 @@ export class StagedCheck {
     }
   }
 
-  /** The working tree may well have the file that the index lacks. */
+  /** Adds a note to a failure in the copy, whose cause may be a file that was not staged. */
   private withAdvice(cause: unknown): unknown {
     if (!(cause instanceof Failure)) return cause;
     const note = "this is about what is staged; if the working tree is right, `git add` what is missing";

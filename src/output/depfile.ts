@@ -40,7 +40,7 @@ export function renderDepfile(snapshot: Snapshot, { target, cwd, facts, always }
   const awaited = new Set<string>();
   const fromCwd = (path: string): string =>
     (contains(paths.root, path) ? relative(cwd, path) || "." : path).replaceAll(sep, "/");
-  // Builds write to make's own folder, and other programs to those above it, so their times say nothing.
+  // The times of make's folder, the root and the folders above them are no use, since other programs write there too.
   const isBusy = (folder: string): boolean => contains(folder, cwd) || contains(folder, paths.root);
   const kindOf = (path: string): string => snapshot.kind(paths.key(path));
   const conditions: string[] = [];

@@ -77,7 +77,7 @@ export class Disk {
       if (kept !== undefined) chmodSync(temp, kept);
       if (!this.folders.has(dirname(path))) mkdirSync(dirname(path), { recursive: true });
       this.folders.add(dirname(path));
-      // An edit may be saved at any moment, so the last look comes right before the rename.
+      // The user may save an edit at any moment, so the file is checked again right before the rename.
       if (!isSameContent(this.snapshot.outputNow(key), judged)) this.protect(key, job, false);
       this.move(temp, path);
       this.snapshot.wrote(key, { digest, mode: mode ?? (replaces ? judged.mode : "file") });
@@ -86,7 +86,9 @@ export class Disk {
     }
   }
 
-  /** Removes owned files, and gives those that were there. Kept ones stay, and so do edited ones, which are the user's. */
+  /**
+   * Removes owned files, and gives the ones removed. Files that a job is updating stay, and so do files edited by hand.
+   */
   removeOwned(owned: string[]): string[] {
     const { snapshot, ownership } = this;
     const keys = owned.filter((key) => !ownership.isKept(key) || snapshot.output(key) === MISSING);

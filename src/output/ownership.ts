@@ -8,9 +8,11 @@ import { fromLine, readText, type StateFolder, toLine } from "../cache/state-fil
 export interface Owner {
   job: string;
   digest: string;
-  /** What the file held before, and still holds if the run was killed in between. */
+  /**
+   * The digest of the file's earlier content, which is still there if the run was killed between logging and writing.
+   */
   previous?: string;
-  /** Its job is updating it, so it is never removed. */
+  /** The file's job reads and updates it, so the file is never removed. */
   isKept?: boolean;
 }
 

@@ -26,10 +26,10 @@ export interface Summary {
 }
 
 interface Saved {
-  /** Set if that run left nothing to do. */
+  /** Set if the run that saved this snapshot left nothing to do. */
   settled?: Summary & { request: string };
   facts: Fact[];
-  /** Stamps of files that belong to other selectors. */
+  /** Facts that the run did not use, kept so that a run with other selectors can reuse their stamps. */
   spare: Fact[];
 }
 
@@ -48,7 +48,7 @@ export function locateProject(cwd: string, named: string | undefined): Location 
   throw new Failure(error(`cannot find ${CONFIG_NAME} in ${cwd} or a folder above it`, { hint }));
 }
 
-/** A copy of a project that borrows the original's cache, and leaves its records as they are. */
+/** Marks a checkout as a temporary copy, which uses the original's cache and leaves its records as they are. */
 export interface Scratch {
   original: Checkout;
   aliases: Alias[];

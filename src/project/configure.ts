@@ -97,7 +97,7 @@ class Plugins {
       const main = graph.entries.get(module)?.main ?? module;
       for (const observation of observationsOf(result, sets)) {
         this.observer.add(observation);
-        // Asked here too, so that it is among the facts of this run.
+        // The worker's observation is repeated in this process, so that it is among the facts of this run.
         this.volatile ||= !allHold(checkout.snapshot, [observation]);
       }
       this.volatile ||= result.untraced !== undefined || result.unstable.length > 0;
@@ -132,7 +132,7 @@ class Plugins {
 /** What else is wrong with a config whose entries have errors, so that all are reported at once. */
 function laterProblems({ checkout }: Session, { table, problems }: Config): Diagnostic[] {
   const faulty = problems.filter(({ severity }) => severity === "error").map(({ origin }) => origin?.path ?? []);
-  // After an error above the entries, or without a plugin's tasks, sound keys could look wrong.
+  // Valid keys could look wrong if an error lies outside the entries, or if a plugin's tasks are missing.
   if (table.plugins || !faulty.every((path) => path[2] === "generate" && path.length > 3)) return [];
   for (const path of faulty) {
     const entries = path.slice(0, 3).reduce<unknown>((at, key) => getKey(at, String(key)), table);

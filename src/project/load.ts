@@ -17,7 +17,10 @@ interface StoredProject extends Pick<LoadedProject, "configSeen" | "pluginsSeen"
   project: Project | string;
 }
 
-/** A plugin may have put a property or a variable into its tasks, in any form. So they are the key to the stored project. */
+/**
+ * The encryption key of the stored project: a digest of the properties and variables that plugins read, since their
+ * tasks may hold those secrets in any form.
+ */
 function sealingKey({ snapshot }: Checkout, seen: Observation[]): string | undefined {
   const values = seen.flatMap((read) => {
     if (read.kind === "property") return [snapshot.properties.get(read.name) ?? null];

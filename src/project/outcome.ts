@@ -32,7 +32,7 @@ interface Common {
   attempt: Attempt | undefined;
 }
 
-/** It has outputs. `files` is empty until they have been compared with the disk. */
+/** A job that has outputs. `files` is empty until they have been compared with the disk. */
 export type Finished = Common & { job: Job; record: JobRecord; files: FileReport[] } & (
     | { status: "skipped" }
     | { status: "restored"; fromShared: boolean }
@@ -42,7 +42,7 @@ export type Finished = Common & { job: Job; record: JobRecord; files: FileReport
 
 export type Outcome =
   | Finished
-  /** It must run, and has not yet. */
+  /** The job must run, and has not yet. */
   | (Common & { status: "pending" })
   | (Common & { status: "failed"; errors: Diagnostic[] })
   /** `blockedBy` is the job or the output that it waits for. */

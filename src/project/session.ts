@@ -1,4 +1,4 @@
-// The time that a command holds a project's lock.
+// A session: the part of a command during which it holds a checkout's lock.
 import { join } from "node:path";
 import { onInterrupt } from "../base/cleanup.ts";
 import { type Diagnostic, EXIT, Failure, systemError } from "../base/diagnostic.ts";
@@ -52,7 +52,7 @@ export async function explainFailure(checkout: Checkout, cause: unknown): Promis
   throw new Failure(systemError(`write ${path ? checkout.paths.key(path) : `to ${STATE_FOLDER}`}`, cause), EXIT.failed);
 }
 
-/** `kept` are workers that the caller looks after. */
+/** Runs `work` under the lock. Workers passed as `kept` are left running, for the caller to stop. */
 export async function withSession<T>(
   checkout: Checkout,
   emit: Emit,

@@ -43,7 +43,7 @@ export class ModuleWatch {
   /** `observed` are objects whose use is traced by other means. */
   constructor(private readonly observed: unknown[]) {}
 
-  /** The functions in these values close over top-level variables only. */
+  /** Marks the functions in these values as safe: they close over top-level variables only, and those are watched. */
   readonly trust = (_module: string, values: Values): void => {
     this.flatten(values, (fn) => Boolean(this.trusted.add(fn)));
   };
@@ -89,7 +89,8 @@ export class ModuleWatch {
       visited.add(cell);
       if (isProxy(cell)) clear = false;
       else if (ArrayBuffer.isView(cell)) cells.push(Bun.hash(cell as Uint8Array));
-      // Schemas are made by calls, yet are constants by convention. A module's exports are watched where they are declared.
+      // Standard Schemas are skipped, being constants by convention. So are module namespaces, whose exports are
+      // watched where they are declared.
       else if (!("~standard" in cell) && Object.prototype.toString.call(cell) !== "[object Module]") {
         const isFunction = typeof cell === "function";
         const hidden = isFunction ? (accept(cell) ? [] : undefined) : hiddenPartsOf(cell);

@@ -70,7 +70,8 @@ export class SharedCache {
       for (const { record, pack } of await this.readIndex(keyOf(identity))) {
         if (!hasSafeOutputs(record, job)) throw new Error(`an entry for ${job.id} has a path outside the job's output`);
         if (!allHold(this.snapshot, record.seen) || !fits(record)) continue;
-        // What the job itself saw holds, so the rest most likely does: its outputs are fetched while that is checked.
+        // The job's own observations hold, so its sets probably do too. The outputs are fetched while the sets are
+        // checked.
         const holds = this.download(pack, (bytes) => this.addSets(bytes)).then(
           (has) => has && findChanges(this.snapshot, this.sets, record, identity).length === 0,
         );
@@ -103,7 +104,7 @@ export class SharedCache {
           this.upload(pack, () => bytes),
           ...contents,
         ]);
-        // The index goes last, so that it never names what is not there.
+        // The index is uploaded last, so that it never names a pack or an output that the store lacks.
         if (stored.includes(false)) return;
         const same = (other: JobRecord): string =>
           digestJson([
@@ -166,7 +167,7 @@ export class SharedCache {
       } finally {
         clearTimeout(timer);
         const now = performance.now();
-        // Requests that were slow side by side count once.
+        // Time during which several slow requests overlap is counted once.
         if (now - started > SLOW_MS)
           this.slow = { ms: this.slow.ms + now - Math.max(started, this.slow.until), until: now };
       }

@@ -1,3 +1,4 @@
+// `codegen cache`: shows the size of the local cache, and tests the shared one.
 import { EXIT } from "../../base/diagnostic.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
 import { inspect } from "../inspection.ts";

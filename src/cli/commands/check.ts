@@ -1,3 +1,4 @@
+// `codegen check`: shows what `generate` would change, without changing any output.
 import { relative } from "node:path";
 import { EXIT } from "../../base/diagnostic.ts";
 import { shellQuote } from "../../base/escape.ts";
@@ -26,7 +27,7 @@ export async function compareWithDisk(
   });
 }
 
-/** The command that mends what was found, as it would be typed where this one was. */
+/** The `generate` command that updates the outputs, as typed from the folder that codegen was started in. */
 export function fixCommand(invocation: Invocation, { paths }: Checkout, ...extra: string[]): string {
   const { caller, args } = invocation;
   const isAtRoot = caller === paths.root && Bun.file(paths.absolute("codegen")).size > 0;

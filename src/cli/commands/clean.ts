@@ -1,3 +1,4 @@
+// `codegen clean`: removes the files that codegen wrote.
 import { EXIT } from "../../base/diagnostic.ts";
 import { clean as removeOutputs } from "../../engine/clean.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";

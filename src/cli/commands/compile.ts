@@ -1,3 +1,4 @@
+// `codegen compile`: bundles the generators and reports errors, without running them.
 import { EXIT } from "../../base/diagnostic.ts";
 import { compile as compileAll } from "../../engine/compile.ts";
 import { presentable } from "../../project/session.ts";

@@ -1,3 +1,4 @@
+// `codegen completions`: prints a completion script for bash, zsh or fish.
 import { EXIT } from "../../base/diagnostic.ts";
 import { shellQuote } from "../../base/escape.ts";
 import type { Invocation } from "../invocation.ts";

@@ -1,3 +1,4 @@
+// `codegen explain`: says why a job would run, what it depends on, or what made a file.
 import { resolve } from "node:path";
 import { EXIT, error, Failure } from "../../base/diagnostic.ts";
 import { realLocation } from "../../base/fs.ts";
@@ -110,7 +111,7 @@ export function explain(invocation: Invocation): Promise<number> {
     const { tasks } = parts.loaded.project;
     const selectors = operands.filter((word) => !selectorError(parts, word));
     const words = operands.filter((word) => !selectors.includes(word));
-    // Any task may have made a file, a manual one too.
+    // To explain a file, every task is selected, since even a manual one may have made it.
     parts.options.selectors = words.length > 0 ? tasks.map(({ name }) => name) : selectors;
     const result = await run(parts);
     const all = result.outcomes.map((outcome) => gather(parts, outcome));

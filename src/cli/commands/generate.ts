@@ -1,3 +1,4 @@
+// `codegen generate`: tries the quick check, and otherwise runs the jobs that are out of date.
 import { EXIT } from "../../base/diagnostic.ts";
 import { attempt } from "../../base/fs.ts";
 import type { Checkout } from "../../project/checkout.ts";
@@ -6,7 +7,7 @@ import type { Invocation } from "../invocation.ts";
 
 async function generateInFull(invocation: Invocation, checkout: Checkout): Promise<[RunResult, number]> {
   const workers = new (await import("../../exec/workers.ts")).Workers();
-  // It starts on another core while the rest loads and the jobs are checked.
+  // A worker starts on another core while the engine loads and the jobs are checked.
   attempt(() => workers.warm(checkout));
   return (await import("../generation.ts")).runAndReport(invocation, checkout, workers);
 }

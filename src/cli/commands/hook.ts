@@ -1,3 +1,4 @@
+// `codegen hook`: adds `check --staged` to git's pre-commit hook, or takes it out.
 import { dirname, join, relative, resolve, sep } from "node:path";
 import { EXIT } from "../../base/diagnostic.ts";
 import { shellQuote } from "../../base/escape.ts";
@@ -11,7 +12,10 @@ const SHELL = "#!/bin/sh\n";
 const KEPT = "pre-commit.before-codegen";
 const FIND_KEPT = `kept="$(dirname "$0")/${KEPT}"\n`;
 
-/** A shell script that goes by its own name, as one that serves several hooks does, is run under the old name. */
+/**
+ * The lines that call the kept hook. A shell script that looks at its own name is sourced, so that `$0` is still the
+ * old name.
+ */
 function callOf(kept: string): string {
   const text = attempt(() => readFileSync(kept, "latin1")) ?? "";
   const shell = /^#![^\n]*[/ ]((?:ba|da|k|z)?sh)\b/.exec(text)?.[1];

@@ -1,3 +1,4 @@
+// `codegen init`: writes the files of a new project, and keeps any that exist.
 import { apiTypes, configSchema } from "embedded:text";
 import { basename, dirname, join, resolve } from "node:path";
 import { EXIT } from "../../base/diagnostic.ts";
@@ -58,7 +59,7 @@ export function init(invocation: Invocation): number {
     [`${SOURCES}/colors.ts`, isNew && GENERATOR],
     [`${SOURCES}/codegen-toml.d.ts`, `declare module "codegen-toml" {\n${apiTypes.replace(/^(?=.)/gm, "  ")}}\n`],
     [`${SOURCES}/codegen.schema.json`, configSchema],
-    // It would hide the project's own settings from the generators.
+    // If the root has a tsconfig.json, a second one here would hide it from the generators.
     [`${SOURCES}/tsconfig.json`, !existsSync(join(root, "tsconfig.json")) && `${JSON.stringify(TSCONFIG, null, 2)}\n`],
     ["codegen", LAUNCHER],
   ];
@@ -72,7 +73,8 @@ export function init(invocation: Invocation): number {
     result[exists ? "kept" : "created"].push(name);
     invocation.say(`${exists ? "kept    " : "created "} ${name}`);
   }
-  // The launcher's last resort. It names a path on this machine, so it stays out of the repository.
+  // The launcher falls back on this link to the binary. The link is specific to this machine, so it is kept in the
+  // state folder, which git ignores.
   makeStateFolder(root);
   removeTree(join(root, STATE_FOLDER, "binary"));
   attempt(() => symlinkSync(process.execPath, join(root, STATE_FOLDER, "binary")));

@@ -1,3 +1,4 @@
+// `codegen licenses`: prints the licence notices of what the binary embeds.
 import { notices } from "embedded:text";
 import { EXIT } from "../../base/diagnostic.ts";
 import { stdout } from "../terminal.ts";

@@ -1,3 +1,4 @@
+// `codegen tasks`: lists the tasks, with their generators and outputs.
 import { EXIT } from "../../base/diagnostic.ts";
 import type { Task } from "../../config/project.ts";
 import type { Parts } from "../../engine/parts.ts";

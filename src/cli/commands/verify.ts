@@ -1,3 +1,4 @@
+// `codegen verify`: runs every job afresh, and compares the outputs with the cache and the disk.
 import { EXIT } from "../../base/diagnostic.ts";
 import { staleInCache } from "../../engine/check.ts";
 import { printDiffs } from "../diffs.ts";

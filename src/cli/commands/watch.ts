@@ -1,3 +1,4 @@
+// `codegen watch`: generates again whenever a fact of the last run changes.
 import { Failure } from "../../base/diagnostic.ts";
 import { attempt } from "../../base/fs.ts";
 import { Watcher } from "../../engine/watch.ts";
@@ -8,7 +9,7 @@ import { runAndReport } from "../generation.ts";
 import type { Invocation } from "../invocation.ts";
 import { stderr } from "../terminal.ts";
 
-/** A job that changes its own input would otherwise run for ever. */
+/** Limits immediate reruns, since a job that changes its own input would otherwise run for ever. */
 const MAX_REPEATS = 2;
 
 export async function watch(invocation: Invocation): Promise<never> {
@@ -17,7 +18,8 @@ export async function watch(invocation: Invocation): Promise<never> {
   const watcher = new Watcher();
   for (let repeats = 0; ; ) {
     const checkout = new Checkout(location, env, flags);
-    // Asked first: the config is watched however the run ends, and asking later would take in a save that it missed.
+    // The config becomes a fact before the run, so that it is watched even if the run fails, and a save during the run
+    // counts as a change.
     checkout.snapshot.fact("file", location.config);
     const [result] = await runAndReport(invocation, checkout, workers).catch((cause) => {
       if (!(cause instanceof Failure)) throw cause;

@@ -63,7 +63,7 @@ export function traceBuiltins(tracer: Tracer): (specifier: string) => void {
     worker_threads: () => guard(load("node:worker_threads"), ["Worker"], because(THREAD)),
     wasi: () => guard(load("node:wasi"), ["WASI"], because("uses WASI")),
     sqlite: () => guard(load("node:sqlite"), ["DatabaseSync"], database),
-    // Their exports are fixed before they can be replaced.
+    // The exports of these two cannot be patched, so importing one counts as using it.
     "bun:sqlite": because(DATABASE),
     "bun:ffi": because(NATIVE),
   };

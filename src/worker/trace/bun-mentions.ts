@@ -3,14 +3,17 @@
 /** Enough on each side of a mention for an import's list of names. */
 const CONTEXT_BYTES = 400;
 
-/** The text around each mention of Bun; empty if there is none. A compiler's 9 MB are too many for a pattern. */
+/**
+ * The text around each mention of Bun; empty if there is none. It avoids a regular expression, which is slow on a 9 MB
+ * file such as a compiler.
+ */
 export function mentionsOfBun(bytes: Buffer): string {
   const passages: string[] = [];
   for (const word of ["Bun", 'bun"', "bun'", "meta.env"]) {
     for (let at = bytes.indexOf(word); at >= 0; at = bytes.indexOf(word, at + word.length)) {
       if (word === "Bun" && /\w/.test(String.fromCharCode(bytes[at + word.length] ?? 0))) continue;
       passages.push(bytes.toString("latin1", Math.max(0, at - CONTEXT_BYTES), at + CONTEXT_BYTES));
-      // A module that is taken as a whole may be used anywhere, under any name.
+      // An import of "bun" may be used anywhere in the file, under any name, so the whole text is returned.
       if (
         word.startsWith("bun") &&
         /(?:from\s*|(?:require|import)\()["']$/.test(bytes.toString("latin1", Math.max(0, at - 12), at))

@@ -13,7 +13,7 @@ export const DATABASE = "uses a database";
 export const THREAD = "starts a thread";
 export const NATIVE = "uses native code";
 
-/** As an argument, or as a word in a line of shell. */
+/** Matches this binary's path, as an argument or as a word in a line of shell. */
 const NAMES_THIS_BINARY = new RegExp(`(?<![\\w./-])${RegExp.escape(process.execPath)}(?![\\w./-])`);
 
 interface SpawnOptions {
@@ -73,7 +73,7 @@ function traceFiles(tracer: Tracer): void {
 
 function seeProgram(tracer: Tracer, written: string, cwd: unknown = "."): void {
   const { snapshot } = tracer;
-  // This binary's version is in every key already.
+  // This binary needs no observation, since every record already holds codegen's version.
   if (written === process.execPath || (written.includes("/") && tracer.keyOf(written, String(cwd)) === undefined))
     return;
   const name = programName(snapshot, written, tracer.keyOf(cwd) ?? ".");
@@ -119,7 +119,7 @@ function traceProcesses(tracer: Tracer, values: Environment): void {
   guard(Bun, ["Terminal", "cron", "openInEditor"], () => tracer.untraced("starts a subprocess"));
 }
 
-/** These load code when they are first touched, so they are guarded only once some module mentions Bun. */
+/** These members of `Bun` load code when first touched, so they are guarded only once some module mentions Bun. */
 export function traceCostlyBunApis(tracer: Tracer): void {
   guard(Bun, ["$"], (strings?: { raw?: string[] }) => {
     tracer.untraced("starts a subprocess (Bun.$)");

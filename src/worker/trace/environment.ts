@@ -45,7 +45,7 @@ export function traceEnvironment(tracer: Tracer): Environment {
       return nameOf(key) in target;
     },
     getOwnPropertyDescriptor(target, key): PropertyDescriptor | undefined {
-      // Listing an object asks this of every key.
+      // Listing `process.env` calls this trap for every variable, which must not count as reading each by name.
       if (tracer.scope.variables.listings === 0 || !(key in target)) count(key);
       return Object.getOwnPropertyDescriptor(target, key);
     },
@@ -99,7 +99,7 @@ export function traceProperties(tracer: Tracer): PublicProperties {
       has: (_, name) => look(name),
       set: () => false,
       getOwnPropertyDescriptor(_, name): PropertyDescriptor | undefined {
-        // Listing the names asks this of each, and must not count as reading the values.
+        // Listing the properties calls this trap for each name, which must not count as reading the values.
         tracer.see("properties", "");
         return properties.has(name as string)
           ? { get: () => get(name), enumerable: true, configurable: true }

@@ -9,7 +9,7 @@ export interface Ending {
   failed?(): void;
 }
 
-/** Looks at a call's arguments. A function that it gives stands for `done`. */
+/** Looks at a call's arguments, and may return an `Ending`, or a function to use as its `done`. */
 // biome-ignore lint/suspicious/noExplicitAny: the arguments are whatever the generator passed
 export type Hook = (...args: any[]) => unknown;
 

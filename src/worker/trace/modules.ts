@@ -28,7 +28,7 @@ interface Node {
   envReaders: string[];
 }
 
-/** All that some roots lead to. */
+/** Everything that a job's imports (`Scope.roots`) lead to. */
 export interface Closure {
   nodes: Set<string>;
   set: string | undefined;
@@ -43,7 +43,7 @@ export function nodeOf(key: Key): string {
 }
 
 export class Modules {
-  /** Files that changed while they were being loaded. That spoils every later job. */
+  /** Files that changed while they were being loaded. Every later job in this worker may be using their old content. */
   readonly unstable: string[] = [];
   private readonly nodes = new Map<string, Node>();
   private readonly files = new Set<string>();
@@ -219,7 +219,8 @@ export class Modules {
           if (into.see("kind", base) === "dir") into.see("file", child(base, "package.json"));
         }
       } else if (!/^\w+:/.test(name)) {
-        // What a chunk imports has been through the project's settings already, when it was bundled.
+        // A chunk's imports went through tsconfig.json and package.json when it was bundled, so only the package search
+        // is observed.
         const isChunk = contains(this.stateFolder, tracer.paths.absolute(importer));
         if (isChunk) candidates.seePackage(parent(importer), name, key);
         else candidates.seeName(parent(importer), name, key);

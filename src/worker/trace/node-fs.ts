@@ -17,7 +17,7 @@ export function watchStats<T extends Stats | undefined>(tracer: Tracer, key: Key
     get(target, name): unknown {
       if ((name === "size" || name === "blocks") && target.isFile()) tracer.see("file", key);
       else if (name === "mode") tracer.see("mode", key);
-      // Packages use times to keep caches of their own, which says nothing about what they give.
+      // A package that reads a file's times is assumed to need them only for its own cache, so that is not observed.
       else if (/^(?:m|c|birth)time/.test(String(name)) && !tracer.isCalledByPackage()) tracer.see("mtime", key);
       const value: unknown = Reflect.get(target, name);
       return typeof value === "function" && name !== "constructor" ? value.bind(target) : value;
@@ -43,7 +43,7 @@ function serve(dir: Dir, entries: Dirent[]): Dir {
   return Object.defineProperties(dir, Object.getOwnPropertyDescriptors(methods));
 }
 
-/** All three forms use the sync one, whose own listings would otherwise count in full. */
+/** All three forms of `glob` go through `globSync`. Only its matches are observed, not each folder that it lists. */
 function traceGlobs(tracer: Tracer): void {
   wrap(fs, "globSync", (original, args) => {
     const [patterns, options] = args as [string | string[], { cwd?: string | URL } | undefined];
@@ -149,7 +149,7 @@ export function traceNodeFs(tracer: Tracer): void {
     trace(name, (source) => {
       read(source);
       tracer.see("mode", tracer.keyOf(source));
-      // A new link changes the file's change time.
+      // A hard link updates the source's change time, which must not be taken for an edit during the job.
       if (name === "link") tracer.scope.changeTimes.delete(tracer.keyOf(source) ?? "");
     });
   }

@@ -1,4 +1,4 @@
-// Ways to get in front of a function without changing what it looks like.
+// Ways to intercept calls of a function while keeping its name and other properties.
 
 // biome-ignore lint/suspicious/noExplicitAny: these wrap functions of every signature
 export type AnyFunction = (...args: any[]) => any;
@@ -53,7 +53,7 @@ export function guard(owner: object, names: string[], report: AnyFunction): void
         const own = Object.getOwnPropertyDescriptor(target, key);
         const isFixed = own && !own.configurable && !own.writable;
         if (typeof member !== "function" || key in Function.prototype) return member;
-        // A proxy must give such a member as it is, so looking at it has to count as using it.
+        // A proxy may not wrap a read-only, non-configurable member, so reading that member counts as calling it.
         if (isFixed) report();
         if (isFixed) return member;
         return (...args: unknown[]): unknown => {

@@ -27,13 +27,13 @@ export class VariableUse {
 }
 
 export class Scope extends Observer {
-  /** The packages, and the modules outside the bundle, that it imported. */
+  /** The packages, and the modules outside the bundle, that the job imported. */
   readonly roots = new Set<string>();
-  /** Files that it wrote from scratch, so that reading them tells it nothing new. */
+  /** Files that the job wrote from scratch. Reading them back is not an observation. */
   readonly written = new Set<string>();
   /** Folders that it made, which hold only what it put there. */
   readonly madeFolders = new Set<string>();
-  /** What it looked at in those folders. That counts only if the folder stays. */
+  /** What the job looked at in those folders. These become observations only if the folder is not removed again. */
   readonly deferred: Subject[] = [];
   /** The paths that its listings showed. */
   readonly listed = new Set<string>();
@@ -47,7 +47,7 @@ export class Scope extends Observer {
   /** It loaded a part of the bundle on demand. */
   loadedBundled = false;
 
-  /** `own` are its outputs, which it does not see in listings. `subjects` are the files that its entry names. */
+  /** `own` are the job's outputs, which its listings leave out. `subjects` are the files that its entry names. */
   constructor(
     snapshot: Snapshot,
     readonly own: Set<string> = new Set(),
@@ -64,7 +64,7 @@ export class Scope extends Observer {
     return found;
   }
 
-  /** What it saw that is different now. The snapshot must have advanced. */
+  /** The paths and names that changed after the job observed them. The snapshot must have advanced. */
   findUnstable(): string[] {
     const changed = this.list().filter((observation) => {
       const key = labelOf(observation);

@@ -85,7 +85,7 @@ export class Tracer {
     return search;
   }
 
-  /** `what` completes "the job …". */
+  /** Notes that the job did something that cannot be traced. `what` completes the sentence "the job …". */
   untraced(what: string): void {
     this.scope.untraced ??= what;
     if (this.scope.untracedInPackage === undefined && this.isCalledByPackage()) this.scope.untracedInPackage = what;

@@ -36,7 +36,7 @@ export class Writes {
       const { writes, truncates } = readFlags(flags);
       if (!writes) return undefined;
       const { done, failed } = this.begin(path, truncates ? "replace" : "change");
-      // A failure shows something about the path, such as that an exclusive create found a file there.
+      // A failed open is an observation: an exclusive create, for example, shows that a file is there.
       const probe = (): void => {
         failed?.();
         tracer.see("kind", tracer.keyOf(path));
