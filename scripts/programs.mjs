@@ -14,6 +14,7 @@ const PACKAGES = {
   zsh: "zsh",
   fish: "fish",
   script: "bsdutils",
+  strace: "strace",
   ps: "procps",
   setpriv: "util-linux",
 };

@@ -53,7 +53,7 @@ export interface EntryTable {
   forEach?: string | string[];
   /** Globs for files that tracing cannot see, such as those that a subprocess reads. */
   inputs?: string | string[];
-  /** Names or globs of variables that tracing cannot see. */
+  /** Names or globs of variables that tracing cannot see. A command gets only these, and those that say where it runs. */
   env?: string | string[];
   /** Globs from the root whose reads, listings and writes do not count. `".."` stands for the listings of all folders above the root. */
   ignore?: string | string[];
@@ -85,20 +85,42 @@ export interface TaskTable {
   exclusive?: boolean;
   /** Its generators pass no state to each other, and may run in several processes. */
   independent?: boolean;
-  /** Generator keys that every file generator of the task starts from. */
+  /** Keys that every entry under `generate` starts from. */
   defaults?: EntryTable & {
-    /** The file to write, from the task's `outputDir`. */
+    /** Instead of `generator`: a JavaScript or TypeScript file, from the root, run as `node FILE` would. */
+    script?: string;
+    /** The script's arguments. */
+    args?: string[];
+    /** Instead of `generator`: a program and its arguments. No shell is used, and `node_modules/.bin` is first on `PATH`. */
+    command?: string[];
+    /** The folder that a script or command runs in, from the root; the root by default. */
+    cwd?: string;
+    /** The file to write, from the task's `outputDir`. For a script or command, it takes stdout. */
     output?: string;
+    /** Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root. */
+    outputs?: string | string[];
   };
-  /** File generators, by name, in the order that they run. */
+  /** Generators, scripts and commands, by name, in the order that they run. */
   generate?: Record<string, EntryTable & {
-    /** The file to write, from the task's `outputDir`. */
+    /** Instead of `generator`: a JavaScript or TypeScript file, from the root, run as `node FILE` would. */
+    script?: string;
+    /** The script's arguments. */
+    args?: string[];
+    /** Instead of `generator`: a program and its arguments. No shell is used, and `node_modules/.bin` is first on `PATH`. */
+    command?: string[];
+    /** The folder that a script or command runs in, from the root; the root by default. */
+    cwd?: string;
+    /** The file to write, from the task's `outputDir`. For a script or command, it takes stdout. */
     output?: string;
+    /** Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root. */
+    outputs?: string | string[];
   }>;
   /** The task's one directory generator. */
   dirGenerator?: EntryTable & {
     /** The folder to fill, from the task's `outputDir`; by default that folder itself. */
     outputDir?: string;
+    /** Gives the generator its real folder, not an empty one, for a library that puts paths into its output. */
+    inPlace?: boolean;
   };
 }
 

@@ -1,5 +1,5 @@
 import type { Stats } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, isAbsolute, join, resolve, sep } from "node:path";
 import type { AbsolutePath } from "./paths.ts";
 
 // The file system as the tool itself uses it. `import "node:fs"` would load every stream class at start-up and freeze
@@ -72,7 +72,8 @@ export function followPath(start: AbsolutePath, text: string, onLink: (path: Abs
 /** The file that writing to a path would write, also through a link to a file that does not exist yet. */
 export function realTarget(path: AbsolutePath): AbsolutePath {
   let real = realLocation(path);
-  for (let hops = 0; hops < 40 && lstatOf(real)?.isSymbolicLink(); hops++) real = realLocation(resolve(dirname(real), readlinkSync(real)));
+  for (let hops = 0; hops < 40 && lstatOf(real)?.isSymbolicLink(); hops++)
+    real = realLocation(resolve(dirname(real), readlinkSync(real)));
   return real;
 }
 

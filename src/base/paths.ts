@@ -54,7 +54,9 @@ export class Paths {
     const key = this.key(path);
     if (!key.startsWith("..") || isRootOrAbove(key) || sep !== "/") return key;
     if (path.startsWith(`${HOME}/.`)) return HOME_KEY + path.slice(HOME.length + 1);
-    return path.startsWith(this.root.slice(0, this.prefix.indexOf("/", 1) + 1)) && this.root.lastIndexOf("/") > 0 ? key : String(path);
+    return path.startsWith(this.root.slice(0, this.prefix.indexOf("/", 1) + 1)) && this.root.lastIndexOf("/") > 0
+      ? key
+      : String(path);
   }
 
   /** A folder and all those above it, up to the top of the file system. */

@@ -38,6 +38,12 @@ export interface JobRecord extends Identity, Trace {
    * match.
    */
   start?: Observation[];
+  /** It only asked whether its outputs were there, so they can be made again, although it has a `start`. */
+  onlyProbes?: true;
+  /** The files that it removed. */
+  removes?: Key[];
+  /** Set if it ran in place: how its outputs were found. */
+  inPlace?: "traced" | "declared";
   /** The files that it wrote in the project besides its outputs, as it left them. */
   sideFiles?: Observation[];
   /** Set if the job must run every time, and says why. */
@@ -50,6 +56,11 @@ export interface JobRecord extends Identity, Trace {
   mutates?: true;
   /** The root that the job ran in, if the job read files outside that root. */
   home?: string;
+}
+
+/** Whether its outputs may hold work that cannot be made again. */
+export function isUpdating({ start, onlyProbes }: JobRecord): boolean {
+  return start !== undefined && !onlyProbes;
 }
 
 export function keyOf({ tool, entry, code }: Identity): string {

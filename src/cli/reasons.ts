@@ -1,6 +1,6 @@
 // Changes and observations in words.
 
-import { isRootOrAbove } from "../base/paths.ts";
+import { HOME_KEY, isRootOrAbove } from "../base/paths.ts";
 import type { Change } from "../cache/changes.ts";
 import { GLOBAL_STATE } from "../cache/groups.ts";
 import { globOfSelector, SELECT_ALL, UNSET } from "../facts/environment.ts";
@@ -12,7 +12,7 @@ import type { Outcome } from "../project/outcome.ts";
 
 /** What an observation is about, as the subject of a sentence. */
 export function describeSubject(stored: Subject): string {
-  const subject = mapText(stored, (text) => text.replace(MARK, "{$2}"));
+  const subject = mapText(stored, (text) => text.replace(MARK, "{$2}").replace(HOME_KEY, "~/"));
   const { kind } = subject;
   const first = labelOf(subject);
   switch (kind) {
@@ -33,6 +33,8 @@ export function describeSubject(stored: Subject): string {
     case "variables":
       if (first === SELECT_ALL) return "the environment";
       return globOfSelector(first) ? `the variables ${globOfSelector(first)}` : "the variables that it names";
+    case "command":
+      return `program ${first}`;
     case "property":
     case "program":
     case "formatter":

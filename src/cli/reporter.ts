@@ -45,6 +45,7 @@ export class Reporter {
     const { quiet, verbose, json } = this.invocation;
     if (!quiet) this.progress.hear(event);
     if (event.kind === "waiting" && !quiet) stderr.lines(["waiting for another codegen in this project"]);
+    if (event.kind === "recovered") printDiagnostics(event.warnings);
     if (event.kind === "printed" && !quiet) this.printLog(event.by, event.log);
     if (event.kind !== "landed" || quiet) return;
     this.progress.clear();

@@ -57,7 +57,7 @@ export const COMMANDS = {
   explain: {
     operands: "[SELECTOR or FILE...]",
     help: "Say why a job would run, what it depends on, or what made a file",
-    options: [json],
+    options: [{ name: "declare", help: "Print the inputs and outputs keys for what was traced" }, json],
   },
   verify: { operands, help: "Run everything afresh and compare it with the cache", options: [jobs, json] },
   compile: { operands, help: "Bundle the generators and report errors, without running them", options: [json] },

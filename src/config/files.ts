@@ -31,7 +31,7 @@ export interface Config {
   problems: Diagnostic[];
 }
 
-const ENTRY_HEADER = /^\[(?:tasks|sourceSets)\.[\w-]+\.generate\.[\w-]+\]/gm;
+const ENTRY_HEADER = /^\[(?:(?:tasks|sourceSets)\.[\w-]+\.)?generate\.[\w-]+\]/gm;
 
 async function readTable(paths: Paths, file: string, budget = { bytes: MAX_CONFIG_BYTES }): Promise<Table> {
   const bytes = readBytes(paths.absolute(file), file, MAX_CONFIG_BYTES);
@@ -56,6 +56,7 @@ export function anchorPaths(
   folder: string,
   keys = ANCHORED,
   accept = (_path: string): boolean => true,
+  hasShortForm = true,
 ): void {
   if (folder === ".") return;
   const anchor = (value: unknown): unknown => {
@@ -67,14 +68,14 @@ export function anchorPaths(
   };
   const owners = [...tablesIn(config.sourceSets), ...tablesIn(config.tasks)];
   const entries = owners.flatMap((owner) => [owner.defaults, owner.dirGenerator, ...tablesIn(owner.generate)]);
-  for (const table of [...owners, ...entries].filter(isTable)) {
+  for (const table of [...owners, ...entries, ...(hasShortForm ? tablesIn(config.generate) : [])].filter(isTable)) {
     for (const key of keys) if (table[key] !== undefined) table[key] = anchor(table[key]);
   }
   const { plugins } = config;
   if (isTable(plugins)) for (const name of keysOf(plugins)) plugins[name] = anchor(plugins[name]);
 }
 
-const ANCHORED = ["generator", "generators", "inputFrom", "classpath", "forEach", "inputs"];
+const ANCHORED = ["generator", "generators", "inputFrom", "classpath", "forEach", "inputs", "script", "cwd", "outputs"];
 
 function inFile(file: string, problems: Diagnostic[]): Diagnostic[] {
   return problems.map((problem) => ({ ...problem, origin: problem.origin && { ...problem.origin, file } }));
@@ -125,7 +126,7 @@ export async function readConfig(source: ConfigSource, main: string): Promise<Co
   const merged: Table = {};
   for (const [file, { include: _, ...table }] of tables) {
     problems.push(...inFile(file, validate(ConfigSchema, tables.get(file), [], plugins)));
-    anchorPaths(table, parent(file));
+    anchorPaths(table, parent(file), undefined, undefined, !plugins.includes("generate"));
     for (const conflict of inFile(file, mergeTables(merged, table))) {
       const path = conflict.origin?.path ?? [];
       const first = files.find(
@@ -134,7 +135,7 @@ export async function readConfig(source: ConfigSource, main: string): Promise<Co
       problems.push({ ...conflict, related: { path, file: first, label: "first set" } });
     }
   }
-  for (const name of plugins.filter((plugin) => Object.hasOwn(ConfigSchema.entries, plugin))) {
+  for (const name of plugins.filter((plugin) => plugin !== "generate" && Object.hasOwn(ConfigSchema.entries, plugin))) {
     const origin = { path: ["plugins", name] };
     problems.push(
       error(`a plugin cannot be named "${name}"`, { origin, hint: "that table is codegen's own; rename it" }),

@@ -4,9 +4,16 @@ import type { Packed } from "./value.ts";
 
 /** An entry's keys, with its defaults applied and every path from the root. Placeholders are still in it. */
 export interface EntryKeys {
-  generator: string;
+  /** An entry has exactly one of these three. */
+  generator?: string;
+  script?: string;
+  command?: string[];
+  args?: string[];
+  cwd?: string;
+  outputs?: string[];
+  inPlace?: boolean;
   /** The `output` of a file generator, or the `outputDir` of a directory generator. */
-  output: string;
+  output?: string;
   input?: Packed;
   inputFrom?: string;
   classpath?: string[];
@@ -65,6 +72,11 @@ export interface Project {
   properties: Record<string, Packed>;
   cache: CacheSettings;
   warnings: Diagnostic[];
+}
+
+/** Whether its jobs write into the project themselves. */
+export function runsInPlace({ keys }: Entry): boolean {
+  return keys.generator === undefined || keys.inPlace === true;
 }
 
 /** Where one of an entry's keys is written; for an entry that a plugin made, where the plugin is. */

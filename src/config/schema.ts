@@ -30,7 +30,10 @@ const sharedKeys = {
   classpath: key(Paths, "More folders, searched before the task's. The entry gets a module graph of its own."),
   forEach: key(Paths, "A glob: one job for each file that matches. In a list, `!glob` leaves matches out."),
   inputs: key(Paths, "Globs for files that tracing cannot see, such as those that a subprocess reads."),
-  env: key(Names, "Names or globs of variables that tracing cannot see."),
+  env: key(
+    Names,
+    "Names or globs of variables that tracing cannot see. A command gets only these, and those that say where it runs.",
+  ),
   ignore: key(
     Paths,
     'Globs from the root whose reads, listings and writes do not count. `".."` stands for the listings of all folders above the root.',
@@ -50,21 +53,48 @@ const sharedKeys = {
   onlyIf: key(Name, "A property's name. Unless it is set and not false, the entry does not exist."),
 };
 
+// biome-ignore lint/suspicious/noControlCharactersInRegex: no argument can hold one
+const Argument = v.pipe(Text, v.regex(/^[^\u0000]*$/, "holds a NUL character"));
+
 export const FileEntrySchema = v.strictObject({
   generator: generatorKey,
-  output: key(Path, "The file to write, from the task's `outputDir`."),
+  script: key(
+    Path,
+    "Instead of `generator`: a JavaScript or TypeScript file, from the root, run as `node FILE` would.",
+  ),
+  args: key(v.array(Argument, "must be a list of strings"), "The script's arguments."),
+  command: key(
+    v.pipe(
+      v.array(Argument, 'must be a list of the program and its arguments, such as ["buf", "generate"]'),
+      v.nonEmpty("must name a program"),
+    ),
+    "Instead of `generator`: a program and its arguments. No shell is used, and `node_modules/.bin` is first on `PATH`.",
+  ),
+  cwd: key(Path, "The folder that a script or command runs in, from the root; the root by default."),
+  output: key(Path, "The file to write, from the task's `outputDir`. For a script or command, it takes stdout."),
+  outputs: key(
+    Paths,
+    "Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root.",
+  ),
   ...sharedKeys,
 });
 
 export const DirEntrySchema = v.strictObject({
   generator: generatorKey,
   outputDir: key(Path, "The folder to fill, from the task's `outputDir`; by default that folder itself."),
+  inPlace: key(
+    Flag,
+    "Gives the generator its real folder, not an empty one, for a library that puts paths into its output.",
+  ),
   ...sharedKeys,
 });
 
 const entryKeys = {
-  defaults: key(FileEntrySchema, "Generator keys that every file generator of the task starts from."),
-  generate: key(v.record(v.string(), FileEntrySchema), "File generators, by name, in the order that they run."),
+  defaults: key(FileEntrySchema, "Keys that every entry under `generate` starts from."),
+  generate: key(
+    v.record(v.string(), FileEntrySchema),
+    "Generators, scripts and commands, by name, in the order that they run.",
+  ),
   dirGenerator: key(DirEntrySchema, "The task's one directory generator."),
 };
 
@@ -103,6 +133,7 @@ const properties = key(v.record(v.string(), v.unknown()), "Values for `${propert
 
 export const ConfigSchema = v.strictObject({
   include: key(Paths, "Globs of more config files to merge, from the folder of this one."),
+  generate: key(v.record(v.string(), FileEntrySchema), "Entries, by name. It is short for `sourceSets.main.generate`."),
   properties,
   plugins: key(v.record(v.string(), Path), "Plugin modules, by the name of the top-level table that each one reads."),
   cache: key(CacheSchema, "The local store and the shared cache."),

@@ -1,13 +1,14 @@
 // Turns the validated tables into tasks and entries.
-import { type Diagnostic, dotted, error, type KeyPath } from "../base/diagnostic.ts";
+
+import { type Diagnostic, error, type KeyPath } from "../base/diagnostic.ts";
 import { findCycle } from "../base/graph.ts";
 import type { Paths } from "../base/paths.ts";
 import { didYouMean } from "../base/suggest.ts";
-import { type CacheSettings, type Entry, type EntryKeys, type Task, taskOrigin } from "./project.ts";
+import { asList, makeEntry } from "./entry.ts";
+import { type CacheSettings, type Entry, type Task, taskOrigin } from "./project.ts";
 import type { ConfigTable, EntryTable, TaskTable } from "./schema.ts";
 import { getKey, keysOf } from "./table.ts";
 import { checkName } from "./validate.ts";
-import { pack } from "./value.ts";
 
 /** The plugin that made each task table and entry table. */
 export type Makers = WeakMap<object, string>;
@@ -17,47 +18,8 @@ interface Declaration {
   path: KeyPath;
 }
 
-function list(value: string | string[] | undefined): string[] | undefined {
-  return value === undefined ? undefined : [value].flat();
-}
-
 function taskNameOf(sourceSet: string): string {
   return sourceSet === "main" ? "generate" : `generate${sourceSet.charAt(0).toUpperCase()}${sourceSet.slice(1)}`;
-}
-
-function makeEntry(own: EntryTable, defaults: EntryTable, entry: Omit<Entry, "keys">, problems: Diagnostic[]): Entry {
-  const hasInput = own.input !== undefined || own.inputFrom !== undefined;
-  // `input` and `inputFrom` are two ways to give one thing, so either overrides both.
-  const base = hasInput ? { ...defaults, input: undefined, inputFrom: undefined } : defaults;
-  const all = { ...base, ...own };
-  const origin = { path: entry.plugin === undefined ? entry.path : ["plugins", entry.plugin] };
-  const label = `${dotted(entry.path)}${entry.plugin === undefined ? "" : ` of plugin "${entry.plugin}"`}`;
-  if (all.generator === undefined) {
-    problems.push(error(`${label} has no "generator"`, { origin, hint: 'add one, such as generator = "colors.ts"' }));
-  }
-  if (!entry.isDirectory && all.output === undefined) {
-    problems.push(error(`${label} has no "output"`, { origin, hint: 'add one, such as output = "colors.ts"' }));
-  }
-  if (all.input !== undefined && all.inputFrom !== undefined) {
-    problems.push(error(`${label} has both "input" and "inputFrom"`, { origin, hint: "remove one of the two" }));
-  }
-  const keys: EntryKeys = {
-    generator: all.generator ?? "",
-    output: all.output ?? all.outputDir ?? ".",
-    input: all.input === undefined ? undefined : pack(all.input),
-    inputFrom: all.inputFrom,
-    classpath: list(all.classpath),
-    forEach: list(all.forEach),
-    inputs: list(all.inputs),
-    env: list(all.env),
-    ignore: list(all.ignore),
-    format: all.format,
-    cache: all.cache,
-    timeout: all.timeout,
-    onlyIf: all.onlyIf,
-  };
-  const inherited = Object.keys(defaults).filter((key) => !(key in own));
-  return { ...entry, keys, inherited: inherited.length > 0 ? inherited : undefined };
 }
 
 /** A source set's task takes entries from both of its tables. */
@@ -138,8 +100,8 @@ export function buildTasks(config: ConfigTable, paths: Paths, makers: Makers, pr
       sourceSet,
       sources: paths.resolve(".", sources),
       outputDir: paths.resolve(".", table.outputDir ?? (sourceSet === undefined ? "gen" : `gen/${sourceSet}`)),
-      classpath: (list(table.classpath) ?? []).map((folder) => paths.resolve(".", folder)),
-      dependsOn: list(table.dependsOn) ?? [],
+      classpath: (asList(table.classpath) ?? []).map((folder) => paths.resolve(".", folder)),
+      dependsOn: asList(table.dependsOn) ?? [],
       description: table.description,
       group: table.group,
       manual: table.manual ?? false,
@@ -150,10 +112,11 @@ export function buildTasks(config: ConfigTable, paths: Paths, makers: Makers, pr
     };
     const declarations: Declaration[] = [{ table, path: ["tasks", name] }];
     if (sourceSet === undefined) problems.push(...checkName(name, taskOrigin(task).path));
-    else if (setTable) {
-      const setsFirst = Object.keys(config).find((key) => key === "tasks" || key === "sourceSets") === "sourceSets";
-      declarations.splice(setsFirst ? 0 : 1, 0, { table: setTable, path: ["sourceSets", sourceSet] });
-    }
+    else if (setTable) declarations.push({ table: setTable, path: ["sourceSets", sourceSet] });
+    if (sourceSet === "main" && config.generate && getKey(config.plugins, "generate") === undefined)
+      declarations.push({ table: { generate: config.generate }, path: [] });
+    const position = ({ path }: Declaration): number => Object.keys(config).indexOf(String(path[0] ?? "generate"));
+    declarations.sort((a, b) => position(a) - position(b));
     addEntries(task, declarations, makers, problems);
     tasks.set(name, task);
   }

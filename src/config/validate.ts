@@ -59,6 +59,7 @@ export function validate(schema: Schema, value: unknown, path: KeyPath, others: 
   const problems: Diagnostic[] = [];
   for (const key of keysOf(value)) {
     const inner = each ?? (getKey(entries, key) as Schema | undefined);
+    if (key === "generate" && others.includes(key)) continue;
     if (inner) problems.push(...validate(inner, value[key], [...path, key]));
     else if (!others.includes(key)) problems.push(unknownKey(key, [...Object.keys(entries ?? {}), ...others], path));
     if (problems.length > MAX_PROBLEMS) break;

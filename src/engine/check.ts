@@ -2,6 +2,7 @@
 
 import type { Key } from "../base/paths.ts";
 import type { JobRecord } from "../cache/record.ts";
+import { isUpdating } from "../cache/record.ts";
 import { diffFile, type FileDiff } from "../output/diff.ts";
 import type { RunResult } from "../project/events.ts";
 import type { Outcome } from "../project/outcome.ts";
@@ -35,6 +36,9 @@ export function staleInCache(outcome: Outcome): Key[] {
   if (outcome.status !== "ran" || !outcome.cached) return [];
   const contentsOf = ({ outputs }: JobRecord): Map<Key, string> =>
     new Map(outputs.map(({ path, digest, mode }) => [path, digest + mode]));
+  // A job that is updating its outputs need not write those again that are right.
   const [fresh, old] = [contentsOf(outcome.record), contentsOf(outcome.cached)];
-  return [...new Set([...fresh.keys(), ...old.keys()])].filter((key) => fresh.get(key) !== old.get(key));
+  return [...new Set([...fresh.keys(), ...old.keys()])].filter(
+    (key) => fresh.get(key) !== old.get(key) && (fresh.has(key) || !isUpdating(outcome.record)),
+  );
 }

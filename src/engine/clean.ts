@@ -7,7 +7,7 @@ import type { Parts } from "./parts.ts";
 
 /** Removes the owned files of the selected jobs, or with no selector all of them. Gives those that were there. */
 export function clean(
-  parts: Pick<Parts, "options" | "ownership" | "loaded" | "disk" | "checkout">,
+  parts: Pick<Parts, "options" | "records" | "ownership" | "loaded" | "disk" | "checkout">,
   emptyCache: boolean,
 ): { removed: string[]; warnings: Diagnostic[] } {
   const { options, ownership, loaded, disk, checkout } = parts;
@@ -17,7 +17,9 @@ export function clean(
     const task = named.get(taskOfId(job));
     return options.selectors.length === 0 || (task && isWanted(selection, task, job)) ? [key] : [];
   });
-  const removed = disk.removeOwned(keys).sort();
+  // Where reads could not be traced, the job may have been updating its outputs.
+  const isUnsure = (job: string): boolean => parts.records.get(job)?.inPlace === "declared";
+  const removed = disk.removeOwned(keys, isUnsure).sort();
   const cached = emptyCache ? ["snapshot", "records", "history", "objects", "bundles", "plan"] : [];
   for (const name of cached) removeTree(checkout.state.file(name));
   return { removed, warnings: disk.warnings };

@@ -22,7 +22,7 @@ export async function compile(
     for (const { jobs, missing } of plan.stagesOf(task).map((stage) => plan.jobsOf(task, stage))) {
       for (const { id } of missing)
         diagnostics.push(
-          warning("its generator is not generated yet", { job: id, hint: "run `codegen generate` first" }),
+          warning("what it runs is not generated yet", { job: id, hint: "run `codegen generate` first" }),
         );
       for (const runner of await prepareRunners(parts.tools, jobs, isWanted)) {
         for (const job of runner.jobs.filter(isWanted)) {

@@ -12,6 +12,7 @@ import { keyOf } from "../cache/record.ts";
 import type { Records } from "../cache/records.ts";
 import type { Code, Runner } from "../exec/runner.ts";
 import { allHold } from "../facts/observation.ts";
+import { isContent } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
 import { labelOf } from "../facts/subject.ts";
 import { compareOutput } from "../output/compare.ts";
@@ -138,12 +139,14 @@ class Decider {
     });
   }
 
-  private outputChanges({ outputs }: JobRecord): Change[] {
+  private outputChanges({ outputs, removes = [] }: JobRecord): Change[] {
     const changes: Change[] = [];
     for (const output of outputs) {
       const change = compareOutput(this.parts.snapshot, this.parts.ownership, output);
       if (change !== "unchanged") changes.push({ kind: "output", path: output.path, missing: change === "created" });
     }
+    for (const path of removes)
+      if (isContent(this.parts.snapshot.output(path))) changes.push({ kind: "output", path, missing: false });
     return changes;
   }
 

@@ -17,7 +17,7 @@ import type { Parts } from "./parts.ts";
 import type { RecordingParts } from "./recording.ts";
 import { Recorder } from "./recording.ts";
 
-type ExecutingParts = RecordingParts & Pick<Parts, "options" | "limitFormatters">;
+type ExecutingParts = RecordingParts & Pick<Parts, "options" | "tools" | "limitFormatters">;
 
 interface Run extends Execution {
   outcome: Outcome;
@@ -53,13 +53,13 @@ class Executor {
 
   /** Each result is formatted and recorded while the later jobs run. */
   private async start(candidates: Candidate[]): Promise<Map<Candidate, Run>> {
-    const { checkout, ledger, limitFormatters } = this.parts;
+    const { tools, ledger, limitFormatters } = this.parts;
     const { landings } = ledger;
     const byJob = new Map(candidates.map((candidate) => [candidate.job, candidate]));
     const finish = async (candidate: Candidate, { job, result: raw, process }: Execution): Promise<Run> => {
       const formats = job.format !== undefined && raw.errors.length === 0;
       const result = formats
-        ? await (await import("../exec/format.ts")).formatResult(checkout, limitFormatters, job, raw)
+        ? await (await import("../exec/format.ts")).formatResult(tools, limitFormatters, job, raw)
         : raw;
       return { job, result, process, outcome: this.recorder.conclude(candidate, result, landings) };
     };

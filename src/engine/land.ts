@@ -1,15 +1,19 @@
 // The last step of a stage: compares its outputs with the disk and, unless only checking, puts them there.
+
 import { error, Failure } from "../base/diagnostic.ts";
 import type { Key } from "../base/paths.ts";
+import type { JobRecord } from "../cache/record.ts";
+import { isUpdating } from "../cache/record.ts";
 import type { Task } from "../config/project.ts";
 import { allHold } from "../facts/observation.ts";
-import { isContent } from "../facts/snapshot.ts";
+import { reveal } from "../facts/secrets.ts";
+import { isContent, Snapshot } from "../facts/snapshot.ts";
 import { compareOutput } from "../output/compare.ts";
 import type { OwnedFile } from "../output/ownership.ts";
 import { NEVER_WRITTEN } from "../output/ownership.ts";
 import { blame, findsOutputs } from "../plan/job.ts";
 import type { FileReport, Finished, Outcome } from "../project/outcome.ts";
-import { changedFilesOf, failed, isFinished } from "../project/outcome.ts";
+import { changedFilesOf, failed, isFinished, recordOf } from "../project/outcome.ts";
 import type { RemovingParts } from "./leftovers.ts";
 import { Leftovers } from "./leftovers.ts";
 import type { Plan } from "./plan.ts";
@@ -59,6 +63,7 @@ export class Landing {
       finished,
       isWhole() ? (id) => plan.isWanted(task, id) : (id) => done.has(id),
     );
+    outcomes = forFinished(outcomes, (outcome) => this.removeFor(this.requireStart(outcome), removed));
     outcomes = outcomes.map((outcome) => (isFinished(outcome) ? this.compare(outcome, removed) : outcome));
     if (this.writes) outcomes = this.write(outcomes);
     this.keepRecords(outcomes.filter(isFinished));
@@ -73,8 +78,11 @@ export class Landing {
   private claim(outcome: Finished): Outcome {
     const { job, record } = outcome;
     if (!findsOutputs(job)) return outcome;
-    const conflicts = record.outputs.flatMap(({ path }) => this.plan.claims.claim(job, path) ?? []);
+    const conflicts = [...record.outputs.map(({ path }) => path), ...(record.removes ?? [])].flatMap(
+      (path) => this.plan.claims.claim(job, path) ?? [],
+    );
     if (conflicts.length > 0) return failed(outcome, conflicts);
+    for (const path of record.removes ?? []) this.plan.removedByJobs.add(path);
     this.plan.claimedLate.add(job.id);
     return outcome;
   }
@@ -98,7 +106,7 @@ export class Landing {
     const { ownership, snapshot } = this.parts;
     const batch = { own: [] as OwnedFile[], kept: [] as OwnedFile[] };
     for (const { id, record, files } of finished) {
-      const isKept = record.start !== undefined;
+      const isKept = isUpdating(record);
       for (const [at, { path, digest: made }] of record.outputs.entries()) {
         const owner = ownership.files.get(path);
         const isThere = files[at]?.change === "unchanged";
@@ -115,25 +123,47 @@ export class Landing {
     ownership.log(batch);
   }
 
+  private isAsLeft({ outputs, removes = [] }: JobRecord): boolean {
+    const { snapshot, ownership } = this.parts;
+    return (
+      outputs.every((output) => compareOutput(snapshot, ownership, output) === "unchanged") &&
+      !removes.some((path) => isContent(snapshot.output(path)))
+    );
+  }
+
+  /** What a job made of a file's old content must not replace an edit that was saved since. The next pass reruns it. */
+  private requireStart(outcome: Finished): Outcome {
+    const { snapshot } = this.parts;
+    const { job, record, status } = outcome;
+    if (!this.writes || !record.start || status === "skipped") return outcome;
+    if (
+      allHold(
+        new Snapshot(snapshot.paths, snapshot.env),
+        record.start.map((read) => reveal(snapshot, read)),
+      )
+    )
+      return outcome;
+    snapshot.advance();
+    if (this.isAsLeft(record)) return outcome;
+    snapshot.drift++;
+    const problem = error("its output was edited while it ran, and is left as it was saved", { hint: "run again" });
+    return failed({ ...outcome, attempt: undefined }, blame(job, [problem], "output"));
+  }
+
+  /** Removes the files that the job removed when it ran, and adds them to `removed`. */
+  private removeFor(outcome: Outcome, removed: Key[]): Outcome {
+    const { snapshot, disk } = this.parts;
+    for (const path of recordOf(outcome)?.removes?.filter((key) => isContent(snapshot.output(key))) ?? []) {
+      if (this.writes) disk.removeFor(outcome.id, path);
+      removed.push(path);
+    }
+    return outcome;
+  }
+
   /** Backs up what a job is about to replace. */
   private protect(outcome: Finished): Outcome {
-    const { snapshot, disk } = this.parts;
-    const {
-      id,
-      job,
-      record: { start },
-    } = outcome;
-    const changed = changedFilesOf(outcome);
-    if (start && changed.length > 0) {
-      snapshot.advance();
-      // What a job made of a file's old content must not replace an edit that was saved since. The next pass reruns it.
-      if (!allHold(snapshot, start)) {
-        snapshot.drift++;
-        const problem = error("its output was edited while it ran, and is left as it was saved", { hint: "run again" });
-        return failed({ ...outcome, attempt: undefined }, blame(job, [problem], "output"));
-      }
-    }
-    for (const { path, change } of changed) if (change === "updated") disk.protect(path, id, start !== undefined);
+    for (const { path, change } of outcome.files)
+      if (change === "updated") this.parts.disk.protect(path, outcome.id, isUpdating(outcome.record));
     return outcome;
   }
 
@@ -153,7 +183,7 @@ export class Landing {
     if (!this.writes) this.logOwnership(finished, true);
     for (const outcome of finished) {
       const { id, record, status } = outcome;
-      if (!checkout.scratch && (this.writes || changedFilesOf(outcome).length === 0)) records.set(id, record);
+      if (!checkout.scratch && (this.writes || this.isAsLeft(record))) records.set(id, record);
       else if (status === "ran") records.remember(record);
     }
   }

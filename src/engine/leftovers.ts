@@ -3,6 +3,7 @@
 import { EXIT, Failure } from "../base/diagnostic.ts";
 import type { Key } from "../base/paths.ts";
 import { foldersOf } from "../base/paths.ts";
+import { isUpdating } from "../cache/record.ts";
 import type { Task } from "../config/project.ts";
 import { MISSING } from "../facts/snapshot.ts";
 import { isUntouched } from "../output/compare.ts";
@@ -22,11 +23,15 @@ export class Leftovers {
   private readonly writes: boolean;
   private readonly ownedByTask: Map<string, Key[]>;
 
+  /** The outputs of these jobs were only found from their writes, so they are backed up before they go. */
+  private readonly ranInPlace: Set<string>;
+
   constructor(
     private readonly parts: RemovingParts,
     private readonly plan: Plan,
   ) {
     const { files } = parts.ownership;
+    this.ranInPlace = new Set(parts.records.ids().filter((id) => parts.records.get(id)?.inPlace));
     this.writes = parts.options.mode === "write";
     this.ownedByTask = Map.groupBy(files.keys(), (key) => taskOfId(files.get(key)?.job ?? ""));
   }
@@ -75,7 +80,7 @@ export class Leftovers {
   /** The earlier outputs of a job that is updating stay, even those that it did not write again. Gives the others. */
   private keepUpdated(keys: Key[], finished: Finished[]): Key[] {
     const { ownership } = this.parts;
-    const updating = new Set(finished.flatMap(({ id, record }) => (record.start ? [id] : [])));
+    const updating = new Set(finished.flatMap(({ id, record }) => (isUpdating(record) ? [id] : [])));
     const jobOf = (key: Key): string => ownership.files.get(key)?.job ?? "";
     const kept = new Set(keys.filter((key) => updating.has(jobOf(key)) && !ownership.isKept(key)));
     if (this.writes)
@@ -97,7 +102,7 @@ export class Leftovers {
       checkout.scratch ? snapshot.output(key) !== MISSING : isUntouched(snapshot, ownership, key);
     if (!this.writes) return stale.filter((key) => !ownership.isKept(key) && wouldGo(key));
     try {
-      return disk.removeOwned(stale);
+      return disk.removeOwned(stale, (job) => this.ranInPlace.has(job));
     } catch (cause) {
       throw cause instanceof Failure ? new Failure(cause.diagnostics, EXIT.failed) : cause;
     } finally {

@@ -2,7 +2,7 @@
 
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { systemError } from "../base/diagnostic.ts";
-import { errorCode } from "../base/fs.ts";
+import { errorCode, existsSync } from "../base/fs.ts";
 import type { Limiter } from "../base/limiter.ts";
 import { limiter } from "../base/limiter.ts";
 import type { Key } from "../base/paths.ts";
@@ -18,6 +18,7 @@ import type { Snapshot } from "../facts/snapshot.ts";
 import { Disk } from "../output/disk.ts";
 import type { OwnedFile } from "../output/ownership.ts";
 import { NEVER_WRITTEN, Ownership } from "../output/ownership.ts";
+import type { Undo } from "../output/undo.ts";
 import type { Checkout } from "../project/checkout.ts";
 import { loadProject } from "../project/load.ts";
 import type { LoadedProject } from "../project/loaded.ts";
@@ -84,7 +85,7 @@ export async function openParts(session: Session, options: RunOptions): Promise<
   const { checkout, workers, emit, recovering } = session;
   const { snapshot, state, scratch, env } = checkout;
   const graphs = new Graphs(snapshot, state, scratch ? "tmp/bundles" : "bundles");
-  if (options.mode !== "assess") await graphs.warm();
+  if (options.mode !== "assess" && !existsSync(state.file("plan"))) await graphs.warm();
   const loaded = await loadProject(session, graphs);
   const settings = loaded.project.cache;
   const records = new Records(state);
@@ -92,11 +93,28 @@ export async function openParts(session: Session, options: RunOptions): Promise<
   keepUpdatedFiles(records, ownership);
   const store = new Store(state.file("objects"), settings.maxSize, recovering ? undefined : records.storeBytes);
   const width = options.jobs ?? navigator.hardwareConcurrency;
+  let undo: Undo | undefined;
   let shared: Promise<SharedCache> | undefined;
   return {
     ...{ session, checkout, snapshot, options, loaded, records, store, ownership },
     disk: new Disk(snapshot, state, ownership, store),
-    tools: { site: checkout, sets: records.sets, graphs, workers, ownership, width, limit: limiter(width), emit },
+    tools: {
+      site: checkout,
+      sets: records.sets,
+      graphs,
+      workers,
+      ownership,
+      width,
+      limit: limiter(width),
+      emit,
+      lands: options.mode === "write",
+      async journal(): Promise<Undo> {
+        const { Undo } = await import("../output/undo.ts");
+        undo ??= new Undo(state, checkout.paths.root);
+        return undo;
+      },
+      closeJournal: () => undo?.close(),
+    },
     limitFormatters: limiter(width),
     ledger: { outcomes: new Map(), sideWrites: new Map(), landings: 0 },
     sharedCache(open = true): Promise<SharedCache> | undefined {

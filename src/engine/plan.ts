@@ -6,7 +6,7 @@ import { MAX_JOBS, tooManyJobs } from "../base/limits.ts";
 import type { Key } from "../base/paths.ts";
 import { child, contains } from "../base/paths.ts";
 import type { Entry } from "../config/project.ts";
-import { originOf, type Task } from "../config/project.ts";
+import { originOf, runsInPlace, type Task } from "../config/project.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 import type { Owner } from "../output/ownership.ts";
 import { Claims, checkExclusive } from "../plan/claims.ts";
@@ -35,6 +35,8 @@ export class Plan {
   readonly claims: Claims;
   /** The jobs that find their outputs by running, and whose outputs are known in this pass. */
   readonly claimedLate = new Set<string>();
+  /** The files that jobs remove. They are claimed too, so that no job writes them. */
+  readonly removedByJobs = new Set<Key>();
   private readonly tasks: Map<string, Task>;
   private readonly expansions = new Map<Task, Expanded>();
 
@@ -55,7 +57,9 @@ export class Plan {
     const { loaded, snapshot } = this.parts;
     const problems = this.selection.tasks.flatMap((task) => {
       const { problems: own, missing, jobs } = this.expansions.get(task) as Expanded;
-      const notComing = missing.filter(({ id, tried }) => this.isWanted(task, id) && !this.mayBeGenerated(task, tried));
+      const notComing = missing.filter(
+        ({ id, entry, tried }) => this.isWanted(task, id) && !this.mayBeGenerated(task, entry, tried),
+      );
       const allJobs = (): Job[] => [...this.expansions.values()].flatMap((other) => other.jobs);
       return [
         ...own.filter(({ severity }) => severity === "error"),
@@ -71,7 +75,10 @@ export class Plan {
       const ids = [...(this.expansions.get(task)?.byId.keys() ?? [])];
       const unknown = selectors.find(
         (selector) =>
-          selector.endsWith("]") && task.dependsOn.length === 0 && !ids.some((id) => matchesId(selector, id)),
+          selector.endsWith("]") &&
+          task.dependsOn.length === 0 &&
+          !task.entries.some(runsInPlace) &&
+          !ids.some((id) => matchesId(selector, id)),
       );
       if (unknown !== undefined) throw unknownSelector(unknown, ids);
     }
@@ -79,7 +86,13 @@ export class Plan {
 
   /** A task's entries in the runs that land together. Each stage sees the outputs of those before it. */
   stagesOf(task: Task): Set<Entry>[] {
-    return [new Set(task.entries)];
+    const stages = [new Set<Entry>()];
+    for (const [at, entry] of task.entries.entries()) {
+      const before = task.entries[at - 1];
+      if (before && (runsInPlace(entry) || runsInPlace(before))) stages.push(new Set());
+      stages.at(-1)?.add(entry);
+    }
+    return stages;
   }
 
   isWanted(task: Task, id: string): boolean {
@@ -91,7 +104,7 @@ export class Plan {
     let known = this.expansions.get(task) as Expanded;
     const looksAround = known.missing.length > 0 || task.entries.some(({ keys }) => keys.forEach || keys.inputFrom);
     if (known.landings !== this.parts.ledger.landings && looksAround) {
-      this.claims.release((job) => job.task === task && !findsOutputs(job));
+      this.claims.release((job) => job.task === task && !this.claimedLate.has(job.id));
       known = this.expand(task);
     }
     const errors = known.problems.filter(({ severity }) => severity === "error");
@@ -133,7 +146,7 @@ export class Plan {
     const { snapshot, ownership, ledger } = this.parts;
     const expansion = expandTask(snapshot, task, (key) => ownership.files.get(key)?.job);
     for (const job of expansion.jobs) {
-      const conflict = findsOutputs(job) ? undefined : this.claims.claim(job, job.target.path);
+      const conflict = job.target.kind === "file" ? this.claims.claim(job, job.target.path) : undefined;
       if (conflict) expansion.problems.push(conflict);
     }
     const expanded = {
@@ -145,9 +158,15 @@ export class Plan {
     return expanded;
   }
 
-  private mayBeGenerated(task: Task, tried: string[]): boolean {
+  private mayBeGenerated(task: Task, entry: Entry, tried: string[]): boolean {
     const { paths } = this.parts.snapshot;
     const before = reachable(task.dependsOn, (name) => this.tasks.get(name)?.dependsOn);
+    const earlier = [
+      ...task.entries.slice(0, task.entries.indexOf(entry)),
+      ...[...before].flatMap((name) => this.tasks.get(name)?.entries ?? []),
+    ];
+    if (tried.length > 0 && earlier.some(runsInPlace)) return true;
+    if (runsInPlace(entry) && earlier.length > 0) before.add(task.name);
     const folders = Array.from(before, (name) => paths.absolute((this.tasks.get(name) as Task).outputDir));
     return tried.some((key) => folders.some((folder) => contains(folder, paths.absolute(key))));
   }
@@ -155,6 +174,7 @@ export class Plan {
   private checkOutput(job: Job): Diagnostic | undefined {
     const { snapshot, ownership } = this.parts;
     const { target, entry, task, id } = job;
+    if (target.kind === "log") return undefined;
     const output = target.path;
     const details = (hint: string): object => ({ origin: originOf(task, entry, "output"), job: id, hint });
     if (target.kind === "folder") {

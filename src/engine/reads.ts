@@ -81,9 +81,9 @@ export function blockReaders(parts: ReadingParts, outcomes: Outcome[], removed: 
       if (needed === undefined) continue;
       needs.set(outcome, needed);
       // What a blocked job would write is not known either.
-      const output = outcome.job?.target.path;
-      if (output === undefined || changed.has(output)) continue;
-      changed.set(output, { job: outcome.id, isStructural: parts.snapshot.kind(output) === MISSING });
+      const made = (recordOf(outcome) ?? parts.records.get(outcome.id))?.outputs.map(({ path }) => path) ?? [];
+      for (const output of [outcome.job?.target.path ?? [], made].flat().filter((key) => !changed.has(key)))
+        changed.set(output, { job: outcome.id, isStructural: parts.snapshot.kind(output) === MISSING });
     }
   }
   // Jobs that read each other would all be blocked, and nothing would be left to show.

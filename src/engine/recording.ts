@@ -8,7 +8,7 @@ import type { JobRecord } from "../cache/record.ts";
 import { OwnReads } from "../cache/updating.ts";
 import type { Result, StagedOutput } from "../exec/result.ts";
 import { digestOf, observe } from "../facts/observation.ts";
-import { conceal } from "../facts/secrets.ts";
+import { conceal, reveal } from "../facts/secrets.ts";
 import type { Trace } from "../facts/sets.ts";
 import { addSet } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
@@ -24,8 +24,9 @@ export type RecordingParts = Pick<Parts, "checkout" | "snapshot" | "records" | "
 
 type Dependencies = Pick<JobRecord, "seen" | "sets" | "start" | "sideFiles">;
 
-function whyAlways(job: Job, { untraced }: Result, unstable: Key[]): string | undefined {
+function whyAlways(job: Job, { untraced, always }: Result, unstable: Key[]): string | undefined {
   if (job.entry.keys.cache === false) return "it has cache = false";
+  if (always !== undefined) return always;
   if (untraced !== undefined && !job.inputs)
     return `it ${untraced}, which cannot be traced; list what that reads under "inputs"`;
   return unstable.length > 0 ? `${unstable[0]} changed while it ran` : undefined;
@@ -69,8 +70,15 @@ export class Recorder {
     const record: JobRecord = { ...identity, ...dependencies, outputs, ms };
     const always = whyAlways(job, result, unstable);
     if (always !== undefined) record.always = checkout.redact(always);
-    if (result.warnings.length > 0) record.warnings = result.warnings.map(checkout.redact);
+    const stray =
+      sideFiles?.[0] &&
+      `it writes ${reveal(snapshot, sideFiles[0]).path}, outside its output, where that is not cached or checked; make it a script, or list the file under ignore`;
+    const warnings = stray ? [...result.warnings, stray] : result.warnings;
+    if (warnings.length > 0) record.warnings = warnings.map(checkout.redact);
     if (result.loaded.length > 0) record.loaded = result.loaded;
+    if (result.inPlace) record.inPlace = result.inPlace.found;
+    if (result.inPlace?.removes.length) record.removes = result.inPlace.removes;
+    if (result.inPlace && start && !result.inPlace.isUpdating) record.onlyProbes = true;
     if (result.mutates) record.mutates = true;
     if (result.readsOutside && !checkout.scratch) record.home = checkout.paths.root;
     return { ...common, status: "ran", record, files: [], cached: undefined };
@@ -78,8 +86,8 @@ export class Recorder {
 
   private dependenciesOf({ job, code }: Candidate, result: Result, ignore: Ignore | undefined): Dependencies {
     const { snapshot, checkout } = this.parts;
-    const outputs = result.outputs.map(({ output }) => output.path);
-    const folder = job.target.kind === "folder" ? job.target.path : undefined;
+    const outputs = [...result.outputs.map(({ output }) => output.path), ...(result.inPlace?.removes ?? [])];
+    const folder = job.target.kind === "folder" && !result.inPlace ? job.target.path : undefined;
     const { start, ...observed } = this.ownReads.split(result, outputs, result.kept, folder);
     const counted = ignore?.apply(observed) ?? observed;
     const properties = job.properties.map((name) => observe(snapshot, { kind: "property", name }));
@@ -91,7 +99,8 @@ export class Recorder {
       seen: seen.slice(sideFiles.length),
       sets: [...codeSets, ...counted.sets],
       // A generator that imports its own output is updating it too.
-      start: start ?? this.ownReads.split({ seen: [], sets: codeSets }, outputs).start,
+      start:
+        start ?? (result.inPlace?.isUpdating ? [] : this.ownReads.split({ seen: [], sets: codeSets }, outputs).start),
       sideFiles: sideFiles.length > 0 ? seen.slice(0, sideFiles.length) : undefined,
     };
   }

@@ -1,6 +1,7 @@
 // One run, from top to bottom: plan, then for each stage decide, execute and land, and again if that changed an input.
 // `generate`, `check`, `verify`, `explain` and `watch` all go through it.
 
+import { onInterrupt } from "../base/cleanup.ts";
 import { Failure, warning } from "../base/diagnostic.ts";
 import type { Key } from "../base/paths.ts";
 import type { Task } from "../config/project.ts";
@@ -15,7 +16,7 @@ import { loadProject } from "../project/load.ts";
 import type { Outcome } from "../project/outcome.ts";
 import { blocked, changedFilesOf, changedOutputs, failed, isFinished, pending, unstarted } from "../project/outcome.ts";
 import { presentable } from "../project/session.ts";
-import { decide } from "./decide.ts";
+import { decide, isSettled } from "./decide.ts";
 import { execute } from "./execute.ts";
 import type { Landed } from "./land.ts";
 import { Landing } from "./land.ts";
@@ -29,13 +30,16 @@ const MAX_PASSES = 100;
 type Passes = Omit<RunResult, "settled">;
 
 export async function run(parts: Parts): Promise<RunResult> {
-  const passes = await runPasses(parts).catch((cause) => {
-    saveParts(parts);
-    // Backups may have been made before it went wrong.
-    throw cause instanceof Failure
-      ? new Failure([...parts.disk.warnings, ...cause.diagnostics], cause.exitCode)
-      : cause;
-  });
+  const closeJournal = onInterrupt(() => parts.tools.closeJournal());
+  const passes = await runPasses(parts)
+    .finally(closeJournal)
+    .catch((cause) => {
+      saveParts(parts);
+      // Backups may have been made before it went wrong.
+      throw cause instanceof Failure
+        ? new Failure([...parts.disk.warnings, ...cause.diagnostics], cause.exitCode)
+        : cause;
+    });
   return finishRun(parts, passes);
 }
 
@@ -51,14 +55,21 @@ async function runPasses(parts: Parts): Promise<Passes> {
     for (const outcome of pass.outcomes)
       ledger.outcomes.set(outcome.id, merge(ledger.outcomes.get(outcome.id), outcome));
     if (ledger.landings !== landings || ledger.sideWrites.size > 0) snapshot.refresh();
-    const isRestless = snapshot.drift !== drift && options.mode === "write";
+    // A job may have read a file while another was writing it in place, under `check` too.
+    const mayRepeat = options.mode === "write" || (options.mode === "check" && ledger.sideWrites.size > 0);
+    const isDisturbed = (outcome: Outcome): boolean =>
+      Boolean(outcome.attempt?.unstable.length) && !isSettled(parts, outcome, undefined);
+    const isRestless =
+      mayRepeat && (snapshot.drift !== drift || (count < PASSES_BEFORE_SUSPICION && pass.outcomes.some(isDisturbed)));
     const isSuspect = isRestless && count >= PASSES_BEFORE_SUSPICION;
     const cycle =
       isSuspect && (await import("./reads.ts")).findRestlessCycle(parts, pass.outcomes, count >= MAX_PASSES);
     if (!isRestless || cycle) {
       return {
         outcomes: pass.outcomes.map(({ id }) => ledger.outcomes.get(id) as Outcome),
-        removed: [...removed].filter((key) => plan.claims.ownerOf(key) === undefined).sort(),
+        removed: [...removed]
+          .filter((key) => plan.claims.ownerOf(key) === undefined || plan.removedByJobs.has(key))
+          .sort(),
         diagnostics: cycle ? [cycle] : [],
         standing: [...parts.loaded.project.warnings, ...plan.warnings()],
       };
@@ -98,6 +109,10 @@ async function runTask(parts: Parts, plan: Plan, landing: Landing, task: Task): 
   const done: Landed[] = [];
   for (const stage of stages) {
     const { jobs, missing } = plan.jobsOf(task, stage);
+    const unknown = missing.filter(({ id, entry }) => entry.keys.generator === undefined && plan.isWanted(task, id));
+    // An earlier stage might have made the script or program. Since none did, the config is wrong.
+    if (unknown[0] && parts.options.mode === "write" && joinLanded(done).outcomes.every(isFinished))
+      throw new Failure(unknown[0].diagnostic);
     const runners = await prepareRunners(parts.tools, jobs, isWanted);
     const executed = await Promise.all(
       runners.map(async (runner) => execute(parts, runner, await decide(parts, runner, isWanted))),

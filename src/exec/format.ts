@@ -1,25 +1,25 @@
 // Passes an output through the entry's `format` command.
 
 import { posix } from "node:path";
-import { onInterrupt } from "../base/cleanup.ts";
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { digestFile } from "../base/digest.ts";
-import { chmodSync, closeSync, openSync, readFileSync, statSync, writeFileSync } from "../base/fs.ts";
+import { chmodSync, existsSync, statSync, writeFileSync } from "../base/fs.ts";
 import type { Limiter } from "../base/limiter.ts";
-import type { Key } from "../base/paths.ts";
-import { parent } from "../base/paths.ts";
-import type { Environment } from "../base/variables.ts";
-import type { StateFolder } from "../cache/state-file.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
+import { foldersOf, parent } from "../base/paths.ts";
 import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import { findProgram, programName } from "../facts/lookup.ts";
 import { Observer } from "../facts/observation.ts";
 import type { Job } from "../plan/job.ts";
 import { timeoutOf } from "../plan/job.ts";
-import { takeLog } from "./log.ts";
+import { observeReport } from "./accesses.ts";
+import { splitCommon } from "./in-place.ts";
+import type { Exit } from "./process.ts";
+import { runTraced, runUntraced } from "./process.ts";
 import type { Result, StagedOutput } from "./result.ts";
-import type { Site } from "./runner.ts";
-import { afterSeconds, killGroup } from "./worker.ts";
+import type { Site, Tools } from "./runner.ts";
+import type { Tracers } from "./tracers.ts";
 
 const RUNNERS = /^(?:npx|bunx|pnpx|pnpm|yarn|node|bun|deno|python[\d.]*|uvx?|env|sh|bash|go|cargo)$/;
 
@@ -46,50 +46,40 @@ function observeFormatter(observer: Observer, command: string[], name: string, k
   }
 }
 
-export interface FormatRun {
+interface FormatRun {
+  site: Site;
+  tracers: Tracers;
   observer: Observer;
-  state: StateFolder;
-  env: Environment;
   /** Seconds. */
   timeout: number;
 }
 
-interface Piped {
-  /** The file that took stdout. */
-  path: string;
-  isUnread: boolean;
-  log: string | undefined;
-  problem: string | undefined;
-}
-
+/** `path` is the file that took stdout. */
 async function pipeThrough(
   argv: string[],
-  input: string,
-  { observer, state, env, timeout }: FormatRun,
-): Promise<Piped> {
+  stdin: AbsolutePath,
+  { site, tracers, timeout }: FormatRun,
+): Promise<Exit & { path: AbsolutePath }> {
+  const { state, env, paths } = site;
   const path = state.tempName();
-  const stdio = [openSync(input, "r"), openSync(path, "w"), openSync(state.tempName(), "a+")] as const;
-  try {
-    const child = Bun.spawn(argv, { cwd: observer.snapshot.paths.root, env, stdio: [...stdio], detached: true });
-    const stop = onInterrupt(() => killGroup(child));
-    let problem: string | undefined;
-    const timer = afterSeconds(timeout, () => {
-      problem = `timed out after ${timeout} s`;
-      stop();
-    });
-    const code = await child.exited;
-    clearTimeout(timer);
-    stop();
-    if (code !== 0) problem ??= child.signalCode ? `was killed by ${child.signalCode}` : `exited with code ${code}`;
-    const isUnread = readFileSync(stdio[0]).length === statSync(input).size;
-    return { path, isUnread, log: takeLog(stdio[2]), problem };
-  } finally {
-    for (const fd of stdio) closeSync(fd);
-  }
+  const launch = {
+    path: argv[0] ?? "",
+    argv,
+    cwd: paths.root,
+    env: { ...env, [ACTIVE_VARIABLE]: state.activeMark(env) },
+    stdin,
+    stdout: path,
+    timeout,
+  };
+  const bounds = { root: paths.root, aliases: paths.aliases };
+  return { ...((await runTraced(site, tracers, launch, { bounds })) ?? (await runUntraced(site, launch))), path };
 }
 
 async function formatOutput(command: string[], staged: StagedOutput, run: FormatRun): Promise<StagedOutput> {
-  const { observer, state } = run;
+  const {
+    observer,
+    site: { state, env },
+  } = run;
   const { paths } = observer.snapshot;
   const { path: key, mode } = staged.output;
   const [written = "", ...rest] = command;
@@ -106,15 +96,20 @@ async function formatOutput(command: string[], staged: StagedOutput, run: Format
   }
   const argv = [paths.absolute(program), ...rest];
   try {
-    const { path, isUnread, log, problem: failure } = await pipeThrough(argv, staged.file, run);
+    const { path, report, log, problem: failure } = await pipeThrough(argv, staged.file, run);
+    // The output's old content and its folder are about to change, and the text came through stdin.
+    const isOutput = (other: Key): boolean => other === key || foldersOf(key).includes(other);
+    if (report) observeReport(observer, report, { kind: "program", path: env.PATH }, isOutput);
     const { size } = statSync(path);
     const content = digestFile(path);
     let problem = failure;
+    const mayHaveReadOld =
+      existsSync(paths.absolute(key)) &&
+      (report?.accesses.some(({ look, path: read }) => look === "read" && read === paths.absolute(key)) ?? true);
     // One that edits files in place would otherwise leave the output empty.
     if (size === 0 && staged.size > 0) problem ??= "printed nothing";
-    // One that is given the output's path may have formatted the old file. Reading /dev/stdin leaves the offset as it
-    // is too, so an empty input tells the two apart.
-    if (problem === undefined && isUnread && staged.size > 0 && rest.includes(key)) {
+    // A formatter that is given the output's path may have formatted the old file. An empty input shows whether it did.
+    if (problem === undefined && mayHaveReadOld && staged.size > 0 && rest.includes(key)) {
       const empty = state.tempName();
       writeFileSync(empty, "");
       if (digestFile((await pipeThrough(argv, empty, run)).path) === content) problem = "did not read stdin";
@@ -132,13 +127,18 @@ async function formatOutput(command: string[], staged: StagedOutput, run: Format
 }
 
 /** The result with its outputs formatted, and with what the formatter depends on. */
-export async function formatResult(site: Site, limit: Limiter, job: Job, result: Result): Promise<Result> {
-  const { state, env } = site;
+export async function formatResult(
+  { site, workers, sets }: Tools,
+  limit: Limiter,
+  job: Job,
+  result: Result,
+): Promise<Result> {
   const observer = new Observer(site.snapshot);
-  const run = { observer, state, env: { ...env, [ACTIVE_VARIABLE]: state.activeMark(env) }, timeout: timeoutOf(job) };
+  const run = { site, tracers: workers.tracers, observer, timeout: timeoutOf(job) };
   let errors: Diagnostic[] = [];
   const formatOne = async (staged: StagedOutput): Promise<StagedOutput> => {
-    if (staged.output.mode === "link" || errors.length > 0) return staged;
+    if (staged.output.mode === "link" || (job.target.kind === "file" && staged.output.mode) || errors.length > 0)
+      return staged;
     return formatOutput(job.format?.(staged.output.path) ?? [], staged, run).catch((cause) => {
       if (!(cause instanceof Failure)) throw cause;
       errors = cause.diagnostics.map((item) => ({ ...item, origin: { path: ["format"] } }));
@@ -146,5 +146,13 @@ export async function formatResult(site: Site, limit: Limiter, job: Job, result:
     });
   };
   const outputs = await Promise.all(result.outputs.map((staged) => limit(() => formatOne(staged))));
-  return { ...result, outputs, errors, failedAlone: errors.length > 0, formatterSeen: observer.list() };
+  const { seen, sets: common } = splitCommon(sets, observer.list());
+  return {
+    ...result,
+    outputs,
+    errors,
+    failedAlone: errors.length > 0,
+    formatterSeen: seen,
+    sets: [...result.sets, ...common],
+  };
 }

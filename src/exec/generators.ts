@@ -2,9 +2,11 @@
 
 import type { Key } from "../base/paths.ts";
 import type { BundledEntry, Graph } from "../bundle/graph.ts";
+import type { JobJournal, Undo } from "../output/undo.ts";
 import type { GeneratorAction, Job } from "../plan/job.ts";
 import { timeoutOf } from "../plan/job.ts";
 import type { ModuleId } from "../plan/locate.ts";
+import type { Sighting } from "./accesses.ts";
 import type { Call } from "./protocol.ts";
 import { makeRequest } from "./request.ts";
 import type { Result } from "./result.ts";
@@ -40,7 +42,7 @@ class GeneratorRunner implements Runner {
   /** Runs the jobs in order. Those of an independent task are spread over several workers. */
   async run(jobs: GeneratorJob[], hear: (execution: Execution) => void): Promise<void> {
     const { width, limit } = this.tools;
-    const share = this.isIndependent ? Math.ceil(jobs.length / width) : jobs.length;
+    const share = jobs[0]?.entry.keys.inPlace ? 1 : this.isIndependent ? Math.ceil(jobs.length / width) : jobs.length;
     const batches = Array.from({ length: Math.ceil(jobs.length / share) }, (_, at) =>
       jobs.slice(at * share, (at + 1) * share),
     );
@@ -86,18 +88,24 @@ class GeneratorRunner implements Runner {
     const { id, action, target, file, inputs, env } = job;
     const { module, exportName, input, inputFrom, inputModule } = action;
     const call: Call = {
-      ...{ kind: "file", id, task: job.task.name, module, exportName, output: target.path, file },
+      ...{ kind: "file", id, task: job.task.name, module, exportName, output: target.path ?? ".", file },
       ...{ input, inputFrom, inputModule, inputs, env, timeout: timeoutOf(job) },
     };
     if (target.kind !== "folder") return call;
     const { ownership } = this.tools;
-    const owned = [...ownership.files].flatMap(([key, owner]) => (owner.job === id ? [key] : []));
+    const owned = ownership.filesOf(id);
     const kept = owned.filter((key) => ownership.isKept(key));
-    return { ...call, kind: "directory", owned: [...owned, ...(this.unrecorded.get(job) ?? [])], kept };
+    return {
+      ...call,
+      kind: job.entry.keys.inPlace ? "inPlace" : "directory",
+      owned: [...owned, ...(this.unrecorded.get(job) ?? [])],
+      kept,
+    };
   }
 
-  private async runBatch(batch: GeneratorJob[], hear: (execution: Execution) => void): Promise<void> {
+  private async runBatch(batch: GeneratorJob[], listen: (execution: Execution) => void): Promise<void> {
     const { site, workers, sets, emit } = this.tools;
+    const undo = await this.tools.journal();
     emit({ kind: "queued", count: batch.length });
     // If a worker dies, the job that it was in fails, and another takes the rest.
     for (let done = 0; done < batch.length; ) {
@@ -107,7 +115,18 @@ class GeneratorRunner implements Runner {
       const start = (index: number): void => jobs[index] && emit({ kind: "started", job: jobs[index].id });
       start(0);
       const calls = jobs.map((job) => this.callFor(job));
-      done += await process.run(makeRequest(site, this.graph, calls, this.isIndependent), sets, {
+      const first = jobs[0] as GeneratorJob;
+      const folder = first.entry.keys.inPlace ? first.target.path : undefined;
+      const journal = undo.begin(first.id);
+      const bounds = { root: site.paths.root, aliases: site.paths.aliases, folder, ignore: first.ignore };
+      const request = {
+        ...makeRequest(site, this.graph, calls, this.isIndependent),
+        journal: { log: journal.writer.log, bounds },
+      };
+      // What a job made in place is known only once its process has ended.
+      const hear = folder === undefined ? listen : (): void => {};
+      if (folder !== undefined) undo.guardAgainstKill();
+      done += await process.run(request, sets, {
         result(index, result): void {
           const job = jobs[index] as Job;
           emit({ kind: "ended", job: job.id });
@@ -122,7 +141,19 @@ class GeneratorRunner implements Runner {
           hear({ job: jobs[index] as Job, result, process });
         },
       });
+      if (folder !== undefined)
+        listen({ job: first, result: await this.takeFromPlace(undo, journal, first, results[0] as Result), process });
+      else if (undo.end(journal, true).length > 0) site.snapshot.advance();
+      if (folder === undefined) undo.discard(journal);
     }
+  }
+
+  private async takeFromPlace(undo: Undo, journal: JobJournal, job: Job, result: Result): Promise<Result> {
+    const { concludeInPlace, sightingOf } = await import("./in-place.ts");
+    const { snapshot, paths } = this.tools.site;
+    const touched = new Set(result.touched.map((key) => paths.absolute(key)));
+    const sightings = (): Sighting[] => result.seen.map((observation) => sightingOf(snapshot, observation, touched));
+    return concludeInPlace(this.tools, undo, journal, job, { found: "traced", sightings, touched }, result);
   }
 }
 

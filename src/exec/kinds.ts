@@ -5,6 +5,8 @@ import type { Prepare, Runner, Tools } from "./runner.ts";
 
 const KINDS: { [K in Action["kind"]]: () => Promise<Prepare<Action & { kind: K }>> } = {
   generator: async () => (await import("./generators.ts")).prepareGenerators,
+  script: async () => (await import("./scripts.ts")).prepareScripts,
+  command: async () => (await import("./commands.ts")).prepareCommands,
 };
 
 /** `jobs` are those of one stage, so they are of one kind. */

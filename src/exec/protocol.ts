@@ -1,13 +1,15 @@
 // The messages between a run and its worker. One worker is one instance of one graph.
 
 import type { Diagnostic } from "../base/diagnostic.ts";
-import type { Alias } from "../base/paths.ts";
+import type { AbsolutePath, Alias } from "../base/paths.ts";
 import type { BundledEntry, Exposed } from "../bundle/graph.ts";
 import type { Packed } from "../config/value.ts";
 import type { ObservationSet } from "../facts/sets.ts";
 import type { Fact } from "../facts/snapshot.ts";
+import type { Observation } from "../facts/subject.ts";
 import type { ModuleId } from "../plan/locate.ts";
 import type { Result } from "./result.ts";
+import type { Bounds } from "./territory.ts";
 
 /** The root and the state folder follow it. */
 export const WORKER_ARGUMENT = "--internal-worker";
@@ -16,7 +18,7 @@ export const WORKER_ARGUMENT = "--internal-worker";
 export const SAVED_VARIABLES = "CODEGEN_WORKER_SAVED";
 
 export interface Call {
-  kind: "file" | "directory" | "plugin";
+  kind: "file" | "directory" | "inPlace" | "plugin";
   id: string;
   task: string;
   module: ModuleId;
@@ -46,6 +48,8 @@ export interface Request {
   known: Fact[];
   entries: [ModuleId, BundledEntry][];
   independent: boolean;
+  /** Where writes are saved before they happen: those of a generator that runs in place, or of a module as it loads. */
+  journal?: { log: AbsolutePath; bounds: Bounds };
   calls: Call[];
 }
 
@@ -54,3 +58,28 @@ export type Message =
   /** A job that had ended has failed after all. */
   | { kind: "late"; index: number; errors: Diagnostic[] }
   | { kind: "done" };
+
+/** The file with a `ScriptRequest` follows it. */
+export const SCRIPT_ARGUMENT = "--internal-script";
+
+export interface ScriptRequest {
+  stateFolder: AbsolutePath;
+  file: AbsolutePath;
+  args: string[];
+  bounds: Bounds;
+  /** The aliases for what it reads. */
+  aliases: Alias[];
+  known: Fact[];
+  /** Its log in the journal. It is not given under the system-call tracer, which sees to the journal and to subprocesses. */
+  journal: AbsolutePath | undefined;
+  /** The file for its `ScriptAnswer`. */
+  answer: AbsolutePath;
+}
+
+export interface ScriptAnswer {
+  seen: Observation[];
+  touched: AbsolutePath[];
+  untraced: string | undefined;
+  /** The project's own code copied the environment, or a subprocess was given it. */
+  usesAllVariables: boolean;
+}

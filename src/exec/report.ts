@@ -1,6 +1,10 @@
 // What a traced program did, as the tracer writes it down and as it is read back. It is a file that grows line by
 // line, so that a program which is still running, or was killed, has a report too.
 
+import type { Stats } from "node:fs";
+import type { AbsolutePath } from "../base/paths.ts";
+import { MISSING } from "../facts/snapshot.ts";
+
 /**
  * - `read`: its content was opened or run
  * - `stat`: its size or times were asked for, which stands for its content: make and Python decide by them

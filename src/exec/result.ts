@@ -1,7 +1,7 @@
 // What running a job gives, whatever its kind.
 
 import type { Diagnostic } from "../base/diagnostic.ts";
-import type { AbsolutePath } from "../base/paths.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
 import type { Output } from "../cache/record.ts";
 import type { Packed } from "../config/value.ts";
 import type { Trace } from "../facts/sets.ts";
@@ -12,6 +12,14 @@ export interface StagedOutput {
   /** A temporary file with its content. */
   file: AbsolutePath;
   size: number;
+}
+
+export interface InPlace {
+  found: "traced" | "declared";
+  /** The files that it removed. */
+  removes: Key[];
+  /** It read or listed one of its outputs, or looked for an earlier one. */
+  isUpdating: boolean;
 }
 
 export interface Result extends Trace {
@@ -38,6 +46,10 @@ export interface Result extends Trace {
   readsOutside?: boolean;
   /** Its outputs that showed in its listings, because they were not known to be its own. */
   listedOutputs?: string[];
+  /** Set if it ran in place. */
+  inPlace?: InPlace;
+  /** Why it must run every time, whatever it has declared. */
+  always?: string;
   /** What its formatter depends on. */
   formatterSeen?: Observation[];
   /** Earlier outputs that stay, though it did not write them. */

@@ -10,6 +10,7 @@ import type { Sets } from "../facts/sets.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
 import type { Ownership } from "../output/ownership.ts";
+import type { Undo } from "../output/undo.ts";
 import type { Action, Job } from "../plan/job.ts";
 import type { Result } from "./result.ts";
 import type { Workers } from "./workers.ts";
@@ -69,11 +70,16 @@ export interface Tools {
   sets: Sets;
   graphs: Graphs;
   workers: Workers;
-  ownership: Pick<Ownership, "files" | "isKept">;
+  ownership: Pick<Ownership, "files" | "filesOf" | "isKept">;
   /** How many processes may work at once, which `limit` sees to. */
   width: number;
   limit: Limiter;
   emit(event: Progress): void;
+  /** Outputs are going to be written, not only compared. */
+  lands: boolean;
+  /** The run's undo journal, for jobs that write in place. */
+  journal(): Promise<Undo>;
+  closeJournal(): void;
 }
 
 /** Makes the runners for those of a stage's jobs that `isWanted` takes, and for the jobs that share a process with them. */

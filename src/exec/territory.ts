@@ -1,5 +1,11 @@
 // Which of the paths that a job touches count as its inputs, and which as its outputs.
 
+import { realLocation } from "../base/fs.ts";
+import type { AbsolutePath, Alias, Key } from "../base/paths.ts";
+import { contains, inPackage, isOutside, Paths } from "../base/paths.ts";
+import { isIgnored, matchOutputs, treeOf } from "../facts/glob.ts";
+import { isToolName } from "../facts/snapshot.ts";
+
 /** The kernel's views, and what the loader, locales, name lookup and certificates read. */
 const SYSTEM = new RegExp(
   `^/(?:${[
@@ -55,7 +61,10 @@ export class Territory {
 
   /** `real` is `path` with its links resolved. A link in the project may lead to a folder outside it. */
   isOutput(path: AbsolutePath, real: AbsolutePath): boolean {
-    const { paths, bounds: { ignore, outputs, folder } } = this;
+    const {
+      paths,
+      bounds: { ignore, outputs, folder },
+    } = this;
     const keys = [...new Set([paths.key(path), paths.key(real)])];
     const inside = keys.filter((key) => !isOutside(key));
     if (keys.some((key) => NEVER_OUTPUT.test(key) && (!isOutside(key) || inside.length === 0))) return false;

@@ -9,32 +9,11 @@ import type { Environment } from "../base/variables.ts";
 import type { StateFolder } from "../cache/state-file.ts";
 import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import type { Sets } from "../facts/sets.ts";
+import { afterSeconds, killGroup, runtimeEnvironment, TRIM_EVERY_MS } from "./child.ts";
 import { openLog, takeLog, trimLog } from "./log.ts";
-import { type Message, type Request, SAVED_VARIABLES, WORKER_ARGUMENT } from "./protocol.ts";
+import { type Message, type Request, WORKER_ARGUMENT } from "./protocol.ts";
 import type { Result } from "./result.ts";
 import { failedResult } from "./result.ts";
-
-const RUNTIME_VARIABLES = {
-  // Dates come out the same on every machine.
-  TZ: "UTC",
-  // The worker dies with this process, even in an endless loop.
-  BUN_FEATURE_FLAG_NO_ORPHANS: "1",
-  // Bun would put the values of these into a package's code as it loads it, where reading them is not traced.
-  BUN_OPTIONS: ["NODE_ENV", "BUN_ENV"].map((name) => `--define=process.env.${name}=process.env.${name}`).join(" "),
-};
-
-const TRIM_EVERY_MS = 200;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
-export function afterSeconds(seconds: number, callback: () => void): Timer {
-  return setTimeout(callback, Math.min(seconds * 1000, LONGEST_TIMER_MS));
-}
-
-/** Ends a child that was started `detached`, with all that it has started. */
-export function killGroup(child: Subprocess): void {
-  attempt(() => process.kill(-child.pid, "SIGKILL"));
-  child.kill("SIGKILL");
-}
 
 export interface WorkerHome {
   paths: Paths;
@@ -56,17 +35,11 @@ export class WorkerProcess {
 
   constructor({ paths: { root }, state, env }: WorkerHome) {
     this.log = openLog(root);
-    const saved = JSON.stringify(Object.keys(RUNTIME_VARIABLES).map((name) => [name, env[name] ?? null]));
     const disconnected = Promise.withResolvers<void>();
     this.child = Bun.spawn([process.execPath, WORKER_ARGUMENT, root, state.path], {
       cwd: root,
-      env: {
-        ...env,
-        ...RUNTIME_VARIABLES,
-        [SAVED_VARIABLES]: saved,
-        [ACTIVE_VARIABLE]: state.activeMark(env),
-        PWD: root,
-      },
+      // Dates come out the same on every machine.
+      env: runtimeEnvironment({ ...env, [ACTIVE_VARIABLE]: state.activeMark(env), PWD: root }, { TZ: "UTC" }),
       stdio: ["ignore", this.log, this.log],
       detached: true,
       serialization: "json",

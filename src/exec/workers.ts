@@ -1,7 +1,9 @@
 // Keeps a worker started ahead of need, since starting one takes as long as checking a thousand jobs.
+import { Tracers } from "./tracers.ts";
 import { type WorkerHome, WorkerProcess } from "./worker.ts";
 
 export class Workers {
+  readonly tracers: Tracers = new Tracers();
   private spare: { root: string; worker: WorkerProcess } | undefined;
 
   warm(home: WorkerHome): void {
@@ -17,7 +19,12 @@ export class Workers {
     return worker;
   }
 
-  stop(): void {
+  close(): void {
+    this.stop();
+    this.tracers.stop();
+  }
+
+  private stop(): void {
     this.spare?.worker.stop();
     this.spare = undefined;
   }

@@ -4,7 +4,7 @@ import { basename, isAbsolute, parse } from "node:path";
 import { error, Failure } from "../base/diagnostic.ts";
 import { MAX_GLOB_ALTERNATIVES } from "../base/limits.ts";
 import type { Key } from "../base/paths.ts";
-import { byCodePoint, child, isRootOrAbove, type Paths } from "../base/paths.ts";
+import { byCodePoint, child, hasFolder, isRootOrAbove, type Paths } from "../base/paths.ts";
 import { type EntryType, MISSING, type Snapshot } from "./snapshot.ts";
 
 /** What globs are matched against: the snapshot, or a few given paths. */
@@ -145,8 +145,12 @@ export function matchOutputs(tree: Tree, patterns: string[]): Key[] {
   const found = new Set<Key>();
   for (const pattern of patterns) {
     const glob = pattern.replace(/^!/, "");
-    const matches = (MAGIC.test(glob) ? [glob] : [glob, `${glob}/**`]).flatMap((one) => matchGlob(tree, ".", one, { dot: true }));
-    for (const key of matches) if (glob === pattern) found.add(key); else found.delete(key);
+    const matches = (MAGIC.test(glob) ? [glob] : [glob, `${glob}/**`]).flatMap((one) =>
+      matchGlob(tree, ".", one, { dot: true }),
+    );
+    for (const key of matches)
+      if (glob === pattern) found.add(key);
+      else found.delete(key);
   }
   return [...found].filter((key) => !hasFolder(key, ".git")).sort(byCodePoint);
 }

@@ -1,6 +1,8 @@
 // Where modules, packages and programs are found. Every place that is tried becomes a fact.
+
 import { delimiter, isAbsolute } from "node:path";
-import { child, IS_WINDOWS } from "../base/paths.ts";
+import type { Key } from "../base/paths.ts";
+import { child, IS_WINDOWS, type Paths } from "../base/paths.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 export const MODULE_EXTENSIONS = [".ts", ".tsx", ".mts", ".cts", ".js", ".jsx", ".mjs", ".cjs", ".json"];

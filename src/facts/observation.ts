@@ -5,7 +5,7 @@ import { digest, digestJson } from "../base/digest.ts";
 import { attempt, readFileSync } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { child, packageOf } from "../base/paths.ts";
-import { UNSET } from "./environment.ts";
+import { selectByGlob, selectVariables, UNSET } from "./environment.ts";
 import { isIgnored, matchGlob, matchInputs, type Tree } from "./glob.ts";
 import { findPackage, findProgram } from "./lookup.ts";
 import { reveal } from "./secrets.ts";
@@ -56,7 +56,9 @@ function digestOfListing(snapshot: Snapshot, listing: Listing): string {
   if (snapshot.kind(path) !== "dir") return listing.isMade ? digestJson([]) : MISSING;
   const entries = snapshot.entries(path);
   return digestJson(
-    hidden.size === 0 && !ignored ? entries : entries.filter(([name]) => counts(path.startsWith("..") ? paths.resolve(path, name) : child(path, name))),
+    hidden.size === 0 && !ignored
+      ? entries
+      : entries.filter(([name]) => counts(path.startsWith("..") ? paths.resolve(path, name) : child(path, name))),
   );
 }
 

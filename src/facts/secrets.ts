@@ -1,6 +1,6 @@
 // A job may build a path from a property or a variable. Its record then holds a mark in the place of the value.
 
-import { inPackage } from "../base/paths.ts";
+import { inPackage, isOutside } from "../base/paths.ts";
 import { SHORTEST_SECRET } from "../config/properties.ts";
 import { asText } from "../config/value.ts";
 import type { Snapshot } from "./snapshot.ts";
@@ -53,6 +53,8 @@ export function conceal(snapshot: Snapshot, seen: Observation[], isPublic: (name
  * load are not concealed.
  */
 export function holdsSecret(snapshot: Snapshot, all: Observation[]): boolean {
-  const own = all.filter((observation) => !inPackage(labelOf(observation)) && !isOutside(labelOf(observation)) && !isConcealed(observation));
+  const own = all.filter(
+    (observation) => !inPackage(labelOf(observation)) && !isOutside(labelOf(observation)) && !isConcealed(observation),
+  );
   return conceal(snapshot, own, () => false).some(isConcealed);
 }

@@ -6,7 +6,17 @@ import { parent } from "../base/paths.ts";
 /** One thing about one path. `file` is its content, and `kind` whether it is a file, a folder or missing. */
 const PATH_KINDS = ["file", "kind", "real", "link", "mtime", "mode"] as const;
 /** A `program` is looked up on `PATH`. A `command` and a `formatter` are looked up in `node_modules/.bin` first. */
-const NAME_KINDS = ["env", "variables", "system", "program", "command", "formatter", "property", "properties", "root"] as const;
+const NAME_KINDS = [
+  "env",
+  "variables",
+  "system",
+  "program",
+  "command",
+  "formatter",
+  "property",
+  "properties",
+  "root",
+] as const;
 
 export const SUBJECT_KINDS = [...PATH_KINDS, ...NAME_KINDS, "list", "glob", "inputs", "package", "settings"] as const;
 
@@ -25,7 +35,7 @@ export type Search = Omissions &
   ({ kind: "glob"; path: Key; pattern: string; dot: boolean } | { kind: "inputs"; path: Key; patterns: string[] });
 
 /** With `isMade`, the job makes the folder, so a missing one is as good as an empty one. */
-export type Listing = Search | (Omissions & { kind: "list"; path: Key; isMade?: true });
+export type Listing = Search | (Omissions & { kind: "list"; path: Key; isMade?: boolean });
 
 export type Subject =
   | { kind: PathKind; path: Key }
@@ -111,7 +121,12 @@ function unpackSubject(kind: SubjectKind, packed: string): Subject {
   const [path = "", second = "", third, ...rest] = packed.split("\0");
   switch (kind) {
     case "list":
-      return { kind, path, ...(second === "." && { isMade: true }), ...unpackOmissions(packed.split("\0").slice(second === "." ? 2 : 1)) };
+      return {
+        kind,
+        path,
+        ...(second === "." && { isMade: true }),
+        ...unpackOmissions(packed.split("\0").slice(second === "." ? 2 : 1)),
+      };
     case "glob":
       return { kind, path, pattern: second, dot: third === "dot", ...unpackOmissions(rest) };
     case "inputs":

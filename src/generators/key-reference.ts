@@ -15,8 +15,8 @@ const SECTIONS: [heading: string, schema: GenericSchema, only?: string[]][] = [
   ["The top level", ConfigSchema],
   ["`[sourceSets.<name>]`", SourceSetSchema],
   ["`[tasks.<name>]`", TaskSchema],
-  ["A file generator: `generate.<name>`, and `defaults`", FileEntrySchema],
-  ["A directory generator: `dirGenerator`", DirEntrySchema, ["outputDir"]],
+  ["An entry: `generate.<name>`, and `defaults`", FileEntrySchema],
+  ["A directory generator: `dirGenerator`", DirEntrySchema, ["outputDir", "inPlace"]],
   ["`[cache]`", CacheSchema],
 ];
 
@@ -31,7 +31,7 @@ export function doGenerate(out: Writer): void {
   out.line("Every key of `codegen.toml`. [Config](config.md) explains how they work together.");
   for (const [heading, schema, only] of SECTIONS) {
     out.line().line(`## ${heading}`).line();
-    if (only) out.line("It takes the keys of a file generator, with this one in the place of `output`.").line();
+    if (only) out.line("It takes the keys of a file generator, with these in the place of `output`.").line();
     out.line("| Key | Type | Meaning |").line("|---|---|---|");
     for (const [key, value] of Object.entries(toJsonSchema(schema).properties ?? {}) as [string, JsonSchema][]) {
       if (only?.includes(key) ?? true) out.line(`| \`${key}\` | ${typeOf(value)} | ${value.description} |`);

@@ -165,7 +165,7 @@ export class IndexCopy {
     const { snapshot, paths } = this.original;
     const { top } = this.repository;
     for (const [kind, subject, value] of snapshot.facts()) {
-      let path = isPathFact(kind) && value !== MISSING ? paths.absolute(subject) : top;
+      let path = isPathFact(kind) && !subject.startsWith("/") && value !== MISSING ? paths.absolute(subject) : top;
       if (contains(top, path) || contains(path, top)) continue;
       while (!contains(dirname(path), top) && dirname(path) !== path) path = dirname(path);
       if (!contains(path, this.base)) this.bring(path);

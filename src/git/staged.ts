@@ -147,7 +147,7 @@ export class StagedCheck {
           return this.conclude(parts, result, uncommitted);
       }
     } finally {
-      session.workers.stop();
+      session.workers.close();
       copy.remove();
     }
   }

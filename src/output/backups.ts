@@ -1,5 +1,12 @@
 // Copies of what codegen replaces or removes and cannot make again. They are never dropped.
 
+import { dirname } from "node:path";
+import { Failure, systemError } from "../base/diagnostic.ts";
+import { copyEntry, lstatOf, mkdirSync, renameSync } from "../base/fs.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
+import { type Paths, STATE_FOLDER } from "../base/paths.ts";
+import type { StateFolder } from "../cache/state-file.ts";
+
 export class Backups {
   /** This run's folder. */
   readonly folder: Key = `${STATE_FOLDER}/backup/${new Date().toISOString().replace(/[:.]/g, "-")}`;

@@ -6,12 +6,12 @@ import {
   appendFileSync,
   attempt,
   chmodSync,
+  copyEntry,
   copyFileSync,
   errorCode,
   lstatSync,
   mkdirSync,
   readFileSync,
-  readlinkSync,
   renameSync,
   rmdirSync,
   symlinkSync,
@@ -19,11 +19,12 @@ import {
 } from "../base/fs.ts";
 import { permissionsFor } from "../base/modes.ts";
 import type { Key } from "../base/paths.ts";
-import { contains, STATE_FOLDER } from "../base/paths.ts";
+import { contains } from "../base/paths.ts";
 import type { Output } from "../cache/record.ts";
 import { FOREIGN_TEMPS, type StateFolder } from "../cache/state-file.ts";
 import type { Store } from "../cache/store.ts";
 import { isContent, isSameContent, MISSING, type Snapshot, TEMP_SUFFIX } from "../facts/snapshot.ts";
+import { Backups } from "./backups.ts";
 import { isUntouched } from "./compare.ts";
 import type { Ownership } from "./ownership.ts";
 
@@ -58,7 +59,9 @@ export class Disk {
       isUpdating || losesHistory
         ? "compare the two if the file held work of yours"
         : "change what it is made from, not the output";
-    this.warnings.push(warning(`${key} ${why}; the old content is backed up in ${this.backups.keep(key)}`, { job, hint }));
+    this.warnings.push(
+      warning(`${key} ${why}; the old content is backed up in ${this.backups.keep(key)}`, { job, hint }),
+    );
   }
 
   /** Call `protect` first, unless nothing was at the path. */
@@ -116,7 +119,12 @@ export class Disk {
     if (!isContent(snapshot.outputNow(key))) return;
     const backup = isUntouched(snapshot, ownership, key) && !ownership.isKept(key) ? undefined : this.backups.keep(key);
     if (backup && !isUntouched(snapshot, ownership, key))
-      this.warnings.push(warning(`${key} is removed by the job; it is backed up in ${backup}`, { job, hint: "keep your own files out of the folders that it empties" }));
+      this.warnings.push(
+        warning(`${key} is removed by the job; it is backed up in ${backup}`, {
+          job,
+          hint: "keep your own files out of the folders that it empties",
+        }),
+      );
     this.remove(key);
     ownership.log({ removed: [[key, job, ""]] });
   }

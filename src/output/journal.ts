@@ -1,5 +1,20 @@
 // The undo journal, as a job's process writes it: each path is saved here before the job first changes it.
+
 import type { BigIntStats } from "node:fs";
+import { basename, dirname, join, sep } from "node:path";
+import { digestJson } from "../base/digest.ts";
+import {
+  appendFileSync,
+  attempt,
+  copyEntry,
+  lstatOf,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  writeFileSync,
+} from "../base/fs.ts";
+import type { AbsolutePath } from "../base/paths.ts";
+import { fromLine, readText, toLine } from "../cache/state-file.ts";
 
 /** The file in the journal that names the root which it was written in. */
 export const HOME_MARK = "root";
@@ -44,7 +59,9 @@ export function digestOfNames(folder: AbsolutePath): string {
 }
 
 export function readJournal(log: AbsolutePath): JournalLine[] {
-  return readText(log).split("\n").flatMap((line) => fromLine<JournalLine>(line) ?? []);
+  return readText(log)
+    .split("\n")
+    .flatMap((line) => fromLine<JournalLine>(line) ?? []);
 }
 
 /** One job's part of the journal. Several processes may add to it. */
@@ -53,7 +70,10 @@ export class JournalWriter {
   private isOpen = false;
 
   /** `log` is a file in the journal's folder. The copies are kept beside it. */
-  constructor(readonly log: AbsolutePath, private readonly root: AbsolutePath) {}
+  constructor(
+    readonly log: AbsolutePath,
+    private readonly root: AbsolutePath,
+  ) {}
 
   add(line: JournalLine): void {
     this.open();

@@ -39,6 +39,7 @@ const MAX_REMEMBERED = 10_000;
 export class Ownership {
   readonly files = new Map<string, Owner>();
   readonly removed = new Map<string, Owner>();
+  private byJob: Map<string, Key[]> | undefined;
   private lines = 0;
 
   /** Without `durable`, changes stay in memory. */
@@ -54,6 +55,11 @@ export class Ownership {
   wrote(key: Key, content: string): boolean {
     const { digest, previous } = this.files.get(key) ?? {};
     return content === digest || content === previous;
+  }
+
+  filesOf(job: string): Key[] {
+    this.byJob ??= Map.groupBy(this.files.keys(), (key) => this.files.get(key)?.job ?? "");
+    return this.byJob.get(job) ?? [];
   }
 
   isKept(key: Key): boolean {
@@ -87,6 +93,7 @@ export class Ownership {
 
   private apply({ own = [], kept = [], removed = [], dropped = [] }: Batch): void {
     this.lines++;
+    this.byJob = undefined;
     for (const key of dropped) this.files.delete(key);
     for (const [key, job, digest] of removed) {
       this.files.delete(key);

@@ -1,5 +1,24 @@
 // Puts one path of the journal back as it was.
 
+import { dirname, join } from "node:path";
+import { digestFile } from "../base/digest.ts";
+import {
+  attempt,
+  chmodSync,
+  copyEntry,
+  lstatOf,
+  lstatSync,
+  mkdirSync,
+  readlinkSync,
+  removeTree,
+  rmdirSync,
+  unlinkSync,
+} from "../base/fs.ts";
+import { setTimes } from "../base/libc.ts";
+import type { AbsolutePath } from "../base/paths.ts";
+import type { SavedPath, Times } from "./journal.ts";
+import { digestOfNames, exactStats, writeStamp } from "./journal.ts";
+
 function setSavedTimes(path: AbsolutePath, [accessed, modified]: Times): void {
   setTimes(path, BigInt(accessed), BigInt(modified));
 }
@@ -26,12 +45,16 @@ export function wasChanged(folder: AbsolutePath, saved: SavedPath): boolean {
 /** Call it for the paths that were missing first, since a saved file may need the place of a folder that they are in. */
 export function putBackFile(folder: AbsolutePath, saved: SavedPath): void {
   const { path, before } = saved;
-  if (before.type !== "file") return unlinkSync(path);
+  if (before.type !== "file") {
+    unlinkSync(path);
+    return;
+  }
   if (!hasSavedContent(folder, saved)) {
     const stats = exactStats(path);
     const copy = join(folder, before.copy);
     // Writing into the same file keeps its owner and its other hard links.
-    if (stats?.isFile() && String(stats.ino) === before.inode && lstatSync(copy).isFile()) chmodSync(path, before.mode | 0o200);
+    if (stats?.isFile() && String(stats.ino) === before.inode && lstatSync(copy).isFile())
+      chmodSync(path, before.mode | 0o200);
     else removeTree(path);
     mkdirSync(dirname(path), { recursive: true });
     copyEntry(copy, path);

@@ -1,5 +1,27 @@
 // Undoes what the jobs of a killed run left in the project.
 
+import { join } from "node:path";
+import type { Diagnostic } from "../base/diagnostic.ts";
+import { warning } from "../base/diagnostic.ts";
+import { readdirSync, realLocation, removeTree } from "../base/fs.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
+import { contains, type Paths } from "../base/paths.ts";
+import { JOURNAL_FOLDER, readText, type StateFolder } from "../cache/state-file.ts";
+import { matchOutputs } from "../facts/glob.ts";
+import { Snapshot } from "../facts/snapshot.ts";
+import { Backups } from "./backups.ts";
+import type { SavedPath } from "./journal.ts";
+import { exactStats, HOME_MARK, now, readJournal } from "./journal.ts";
+import {
+  hasSavedContent,
+  inPutBackOrder,
+  putBackFile,
+  putBackFolders,
+  putBackFolderTimes,
+  wasChanged,
+} from "./put-back.ts";
+import { END_MARK, savedIn } from "./undo.ts";
+
 interface Job {
   saved: SavedPath[];
   undoneAt: number | undefined;
@@ -11,8 +33,13 @@ function readJob(paths: Paths, log: AbsolutePath): Job {
   const undoneAt = lines.find((line) => "undoneAt" in line)?.undoneAt;
   const known = new Set(saved.map(({ path }) => path));
   const globs = undoneAt === undefined ? lines.flatMap((line) => ("globs" in line ? line.globs : [])) : [];
-  const fresh = matchOutputs(new Snapshot(paths, {}), globs).map((key) => realLocation(paths.absolute(key))).filter((path) => !known.has(path));
-  return { saved: [...saved, ...fresh.map((path): SavedPath => ({ path, at: now(), before: { type: "missing" } }))], undoneAt };
+  const fresh = matchOutputs(new Snapshot(paths, {}), globs)
+    .map((key) => realLocation(paths.absolute(key)))
+    .filter((path) => !known.has(path));
+  return {
+    saved: [...saved, ...fresh.map((path): SavedPath => ({ path, at: now(), before: { type: "missing" } }))],
+    undoneAt,
+  };
 }
 
 /** For each path of a job that was cut off, what was there before any job that was running then. */
@@ -21,7 +48,10 @@ function originalsOf(jobs: Job[]): SavedPath[] {
   return [...Map.groupBy(all, ({ line }) => line.path).values()].flatMap((savers) => {
     const cutOff = savers.find(({ undoneAt }) => undoneAt === undefined)?.line;
     const rivals = savers.filter(({ undoneAt = Number.POSITIVE_INFINITY }) => cutOff && undoneAt > cutOff.at);
-    return rivals.map(({ line }) => line).sort((a, b) => a.at - b.at).slice(0, 1);
+    return rivals
+      .map(({ line }) => line)
+      .sort((a, b) => a.at - b.at)
+      .slice(0, 1);
   });
 }
 
@@ -34,7 +64,8 @@ export function recover(paths: Paths, state: StateFolder): Diagnostic[] {
   // The paths are absolute, so the journal of a project that was copied or moved is about the files of another.
   const home = readText(join(folder, HOME_MARK));
   for (const { saved } of home === "" || home === paths.root ? [] : jobs)
-    for (const line of saved.splice(0)) if (contains(home, line.path)) saved.push({ ...line, path: paths.root + line.path.slice(home.length) });
+    for (const line of saved.splice(0))
+      if (contains(home, line.path)) saved.push({ ...line, path: paths.root + line.path.slice(home.length) });
   const endedAt = exactStats(join(folder, END_MARK))?.mtimeNs;
   const warnings: Diagnostic[] = [];
   const undone: Key[] = [];
@@ -46,7 +77,11 @@ export function recover(paths: Paths, state: StateFolder): Diagnostic[] {
     if (differs && endedAt !== undefined && stats.mtimeNs > endedAt) {
       if (before.type !== "file") continue;
       const message = `${key} was edited after a killed run had changed it, and stays as it is`;
-      warnings.push(warning(message, { hint: `what it held before that run is backed up in ${backups.keep(key, join(folder, before.copy))}` }));
+      warnings.push(
+        warning(message, {
+          hint: `what it held before that run is backed up in ${backups.keep(key, join(folder, before.copy))}`,
+        }),
+      );
       continue;
     }
     if (differs) {
@@ -61,5 +96,10 @@ export function recover(paths: Paths, state: StateFolder): Diagnostic[] {
   removeTree(folder);
   if (undone.length === 0) return warnings;
   const names = undone.length > 1 ? `${undone[0]} and ${undone.length - 1} more` : undone[0];
-  return [...warnings, warning(`put back ${names}, which a killed run had changed`, { hint: `what that run left is backed up in ${backups.folder}` })];
+  return [
+    ...warnings,
+    warning(`put back ${names}, which a killed run had changed`, {
+      hint: `what that run left is backed up in ${backups.folder}`,
+    }),
+  ];
 }

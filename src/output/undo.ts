@@ -1,6 +1,15 @@
 // The journal, as a run sees it. What a job wrote in place is taken out of the project as soon as the job ends, and the
 // old files are put back. Its outputs then land like any others, or under `check` do not.
 
+import { join } from "node:path";
+import { attempt, copyEntry, lstatOf, removeTree } from "../base/fs.ts";
+import type { AbsolutePath } from "../base/paths.ts";
+import { IS_WINDOWS } from "../base/paths.ts";
+import { JOURNAL_FOLDER, type StateFolder } from "../cache/state-file.ts";
+import type { JournalLine, SavedPath } from "./journal.ts";
+import { JournalWriter, now, readJournal } from "./journal.ts";
+import { inPutBackOrder, putBackFile, putBackFolders, putBackFolderTimes, wasChanged } from "./put-back.ts";
+
 /** The file whose time says when a killed run ended. */
 export const END_MARK = "ended";
 
@@ -35,13 +44,21 @@ export class Undo {
   private count = 0;
   private sentinel: Bun.Subprocess | undefined;
 
-  constructor(private readonly state: StateFolder, private readonly root: AbsolutePath) {
+  constructor(
+    private readonly state: StateFolder,
+    private readonly root: AbsolutePath,
+  ) {
     this.folder = state.file(JOURNAL_FOLDER);
   }
 
   /** Nothing is written until the job saves a path. */
   begin(job: string): JobJournal {
-    const journal = { job, writer: new JournalWriter(join(this.folder, `${this.count++}.log`), this.root), undoneAt: undefined, saved: [] };
+    const journal = {
+      job,
+      writer: new JournalWriter(join(this.folder, `${this.count++}.log`), this.root),
+      undoneAt: undefined,
+      saved: [],
+    };
     this.running.add(journal);
     return journal;
   }
@@ -50,7 +67,9 @@ export class Undo {
   guardAgainstKill(): void {
     if (IS_WINDOWS) return;
     const command = ["/bin/sh", "-c", 'read line; : > "$0"', join(this.folder, END_MARK)];
-    this.sentinel ??= attempt(() => Bun.spawn(command, { stdio: ["pipe", "ignore", "ignore"], detached: true, env: {} }));
+    this.sentinel ??= attempt(() =>
+      Bun.spawn(command, { stdio: ["pipe", "ignore", "ignore"], detached: true, env: {} }),
+    );
     this.sentinel?.unref();
   }
 
@@ -60,7 +79,9 @@ export class Undo {
     journal.saved = savedIn(readJournal(journal.writer.log));
     if (journal.saved.length === 0) this.running.delete(journal);
     if (journal.saved.length === 0) return [];
-    const others = [...this.running].filter((other) => other !== journal).flatMap((other) => savedIn(readJournal(other.writer.log)).map((saved) => [other, saved] as const));
+    const others = [...this.running]
+      .filter((other) => other !== journal)
+      .flatMap((other) => savedIn(readJournal(other.writer.log)).map((saved) => [other, saved] as const));
     const live = Map.groupBy(others, ([, { path }]) => path);
     const written: Written[] = [];
     const originals: SavedPath[] = [];
@@ -73,7 +94,8 @@ export class Undo {
       const original = rivals.reduce((first, [, other]) => (other.at < first.at ? other : first), saved);
       const isChanged = wasChanged(this.folder, original);
       if (isChanged) originals.push(original);
-      if (keeps && (isChanged || rivals.length > 0)) written.push({ path, left: this.copyOf(path), rival: rivals[0]?.[0].job });
+      if (keeps && (isChanged || rivals.length > 0))
+        written.push({ path, left: this.copyOf(path), rival: rivals[0]?.[0].job });
     }
     for (const original of inPutBackOrder(originals)) putBackFile(this.folder, original);
     this.running.delete(journal);

@@ -4,9 +4,9 @@ import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { realLocation } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { contains, LOCAL_CONFIG, type Paths } from "../base/paths.ts";
-import { originOf, type Project, type Task, taskOrigin } from "../config/project.ts";
+import { originOf, type Project, runsInPlace, type Task, taskOrigin } from "../config/project.ts";
 import type { Job } from "./job.ts";
-import { partsOfModule } from "./locate.ts";
+import { codePathsOf, inputFileOf } from "./job.ts";
 
 interface Claim {
   key: Key;
@@ -52,15 +52,16 @@ export class Claims {
     if (/(?:^|\/)\.(?:git|codegen)(?:\/|$)/.test(folded)) {
       return refuse(`${job.id} would write ${key}, which belongs to git or to codegen`, "write it elsewhere");
     }
-    if (this.sources.has(key) || key === job.action.module || key === job.action.inputFrom) {
+    if (this.sources.has(key) || key === codePathsOf(job.action)[0] || key === inputFileOf(job)) {
       return refuse(`${job.id} would overwrite ${key}, which it is made from`, "write it elsewhere");
     }
     const same = this.files.get(folded);
     if (same?.job.id === job.id && same.key === key) return undefined;
     if (same) {
       const what = same.key === key ? key : `${same.key} and ${key}, which differ only in letter case`;
-      const hint =
-        same.job.entry === job.entry && job.file
+      const hint = runsInPlace(job.entry)
+        ? "a file has one job: give each its own path, do both steps in one command, or list the file under ignore"
+        : same.job.entry === job.entry && job.file
           ? "use ${file.stem} and ${file.dir} in the output"
           : "give each its own path";
       return refuse(`${same.job.id} and ${job.id} both write ${what}`, hint, same);
@@ -94,11 +95,9 @@ export function checkExclusive(task: Task, project: Project, jobs: Job[], paths:
     ["generator sources", project.tasks.flatMap((other) => [other.sources, ...other.classpath])],
     [
       "generator sources",
-      jobs.flatMap((job) =>
-        job.task.dependsOn.includes(task.name) ? [] : [partsOfModule(job.action.module).path, ...job.action.classpath],
-      ),
+      jobs.flatMap((job) => (job.task.dependsOn.includes(task.name) ? [] : codePathsOf(job.action))),
     ],
-    ["its own inputs", jobs.flatMap((job) => (job.task === task ? [job.action.inputFrom, job.file] : []))],
+    ["its own inputs", jobs.flatMap((job) => (job.task === task ? [inputFileOf(job), job.file] : []))],
     ["another task's outputs", others.map((other) => other.outputDir)],
     ["another task's outputs", jobs.map((job) => (job.task === task ? undefined : job.target.path))],
   ];

@@ -4,23 +4,26 @@ import { type Diagnostic, error, warning } from "../base/diagnostic.ts";
 import { digestJson } from "../base/digest.ts";
 import { escapeGlob } from "../base/escape.ts";
 import { MAX_JOBS, tooManyJobs } from "../base/limits.ts";
+import type { Key } from "../base/paths.ts";
 import { contains, isOutside } from "../base/paths.ts";
 import { type Entry, originOf, type Task } from "../config/project.ts";
 import { howToSet, isOn } from "../config/properties.ts";
-import { asText, mapStrings } from "../config/value.ts";
+import { asText } from "../config/value.ts";
 import { fixedPart, matchGlobs } from "../facts/glob.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
-import type { Action, Job, Target } from "./job.ts";
-import { locateModule, whereLooked } from "./locate.ts";
+import { actionOf } from "./actions.ts";
+import type { Job, Target } from "./job.ts";
 import { filePlaceholder, findMisspelt, substitute } from "./placeholders.ts";
 import { entryId } from "./select.ts";
 
 export interface Expansion {
   jobs: Job[];
   problems: Diagnostic[];
-  /** Generators that were not found, with the paths where another task might yet put them. */
+  /** Generators, scripts and programs that were not found, with the paths where another task might yet put them. */
   missing: { id: string; entry: Entry; diagnostic: Diagnostic; tried: string[] }[];
 }
+
+const LIST_KEYS = ["inputs", "outputs", "env", "ignore"] as const;
 
 class EntryExpander {
   private readonly id: string;
@@ -50,7 +53,9 @@ class EntryExpander {
     const patterns = forEach.map((pattern) => this.fill("forEach", pattern));
     if (this.reported.size > 0) return [];
     this.bases = patterns.map((pattern) => snapshot.paths.resolve(".", fixedPart(pattern)));
-    const files = matchGlobs(snapshot, patterns).filter((file) => !owner(file)?.startsWith(`${id}[`));
+    const files = matchGlobs(snapshot, patterns).filter(
+      (file) => !owner(file)?.startsWith(`${id}[`) || owner(file) === `${id}[${file}]`,
+    );
     if (files.length === 0) {
       const origin = originOf(this.task, this.entry, "forEach");
       const hint = "globs start from the root, and use forward slashes";
@@ -67,7 +72,7 @@ class EntryExpander {
       this.base = this.bases.find((base) => file?.startsWith(`${base}/`)) ?? ".";
       this.properties = new Set();
       const job = this.makeJob();
-      if (job && job.target.path === file)
+      if (job && file !== undefined && job.target.path === file)
         this.report("output", `${job.id} would overwrite its own input`, "write it elsewhere");
       return job;
     });
@@ -109,13 +114,14 @@ class EntryExpander {
     }
     return substitute(text, (name) => {
       const value = this.lookUp(key, name);
-      return value !== undefined && (key === "inputs" || key === "ignore") ? escapeGlob(value) : value;
+      return value !== undefined && (key === "inputs" || key === "outputs" || key === "ignore")
+        ? escapeGlob(value)
+        : value;
     });
   }
 
-  private outputKey(): string {
+  private outputKey(written: string): Key {
     const { paths } = this.snapshot;
-    const written = this.entry.keys.output;
     const filled = this.fill("output", written);
     const key = paths.resolve(this.task.outputDir, filled);
     const isInside = (): boolean => contains(paths.absolute(this.task.outputDir), paths.absolute(key));
@@ -144,47 +150,32 @@ class EntryExpander {
     const { snapshot, task, entry, file } = this;
     const { keys } = entry;
     const id = file === undefined ? this.id : `${this.id}[${file}]`;
-    const own = keys.classpath?.map((folder) => snapshot.paths.resolve(".", this.fill("classpath", folder)));
-    const classpath = own ? [...own, ...task.classpath] : task.classpath;
-    const generator = this.fill("generator", keys.generator);
-    const located = locateModule(snapshot, generator, [...classpath, task.sources]);
-    const { module, exportName } = located;
-    const output = this.outputKey();
-    const inputFrom = keys.inputFrom && snapshot.paths.resolve(".", this.fill("inputFrom", keys.inputFrom));
-    const given = keys.input === undefined ? undefined : mapStrings(keys.input, (text) => this.fill("input", text));
-    const input = keys.input === undefined && inputFrom === undefined ? file : given;
-    const inputs = keys.inputs?.map((pattern) => this.fill("inputs", pattern));
-    const env = keys.env?.map((name) => this.fill("env", name));
-    const ignore = keys.ignore?.map((pattern) => this.fill("ignore", pattern));
+    const action = actionOf(snapshot, task, entry, file, (key, text) => this.fill(key, text));
+    const target: Target =
+      keys.output === undefined
+        ? { kind: "log" }
+        : { kind: entry.isDirectory ? "folder" : "file", path: this.outputKey(keys.output) };
+    const [inputs, outputs, env, ignore] = LIST_KEYS.map((key) => keys[key]?.map((text) => this.fill(key, text)));
     const format = keys.format && this.formatter(keys.format);
     if (this.reported.size > 0) return undefined;
-    if (module === undefined) {
-      const details = {
-        origin: originOf(task, entry, "generator"),
-        job: id,
-        ...whereLooked(snapshot, generator, located),
-      };
-      if (entry.plugin !== undefined) details.notes.push(`plugin "${entry.plugin}" made this entry`);
-      const diagnostic = error(`cannot find generator "${generator}"`, details);
-      this.result.missing.push({ id, entry, diagnostic, tried: located.tried });
+    if (action.kind === "notFound") {
+      const { key, message, hint, notes, tried } = action;
+      if (entry.plugin !== undefined) notes.push(`plugin "${entry.plugin}" made this entry`);
+      const diagnostic = error(message, { origin: originOf(task, entry, key), job: id, hint, notes });
+      this.result.missing.push({ id, entry, diagnostic, tried });
       return undefined;
     }
-    const isModule =
-      inputFrom !== undefined && /(?<!\.d)\.[mc]?[jt]sx?$/.test(inputFrom) && snapshot.kind(inputFrom) === "file";
-    const inputModule = isModule ? snapshot.fact("real", inputFrom) : undefined;
-    const action: Action = { kind: "generator", module, exportName, input, inputFrom, inputModule, classpath };
-    const target: Target = { kind: entry.isDirectory ? "folder" : "file", path: output };
+    const settings = [keys.cache, keys.inPlace, keys.classpath, task.independent];
     const digest = digestJson([
       id,
       action,
       target,
-      own,
       inputs,
+      outputs,
       env,
       ignore,
-      format?.(output),
-      keys.cache,
-      task.independent,
+      format?.(target.path ?? ""),
+      settings,
     ]);
     return {
       id,
@@ -194,6 +185,7 @@ class EntryExpander {
       action,
       target,
       inputs,
+      outputs,
       env,
       ignore,
       format,

@@ -1,12 +1,13 @@
 // One piece of work: what to run, and where its output goes.
 
 import type { Diagnostic } from "../base/diagnostic.ts";
+import { shellQuote } from "../base/escape.ts";
 import type { Key } from "../base/paths.ts";
 import type { Entry, Task } from "../config/project.ts";
-import { originOf } from "../config/project.ts";
+import { originOf, runsInPlace } from "../config/project.ts";
 import type { Packed } from "../config/value.ts";
 import type { ModuleId } from "./locate.ts";
-import { moduleLabel } from "./locate.ts";
+import { moduleLabel, partsOfModule } from "./locate.ts";
 
 /** Seconds. */
 export const DEFAULT_TIMEOUT = 600;
@@ -23,9 +24,26 @@ export interface GeneratorAction {
   classpath: Key[];
 }
 
-export type Action = GeneratorAction;
+export interface ScriptAction {
+  kind: "script";
+  file: Key;
+  args: string[];
+  cwd: Key;
+}
 
-export type Target = { kind: "file" | "folder"; path: Key };
+export interface CommandAction {
+  kind: "command";
+  /** The program as it is written, and its arguments. */
+  words: string[];
+  /** The name that the program is looked up by: one on `PATH`, or a key after `./`. */
+  program: string;
+  cwd: Key;
+}
+
+export type Action = GeneratorAction | ScriptAction | CommandAction;
+
+/** Where a generator's output or a program's stdout goes. */
+export type Target = { kind: "file" | "folder"; path: Key } | { kind: "log"; path?: undefined };
 
 export interface Job<A extends Action = Action> {
   id: string;
@@ -36,6 +54,7 @@ export interface Job<A extends Action = Action> {
   action: A;
   target: Target;
   inputs?: string[];
+  outputs?: string[];
   env?: string[];
   ignore?: string[];
   /** The command for the output at a path. */
@@ -51,13 +70,25 @@ export function timeoutOf({ entry }: Job): number {
 }
 
 /** Whether its outputs are known only once it has run. */
-export function findsOutputs({ target }: Job): boolean {
-  return target.kind === "folder";
+export function findsOutputs({ target, entry }: Job): boolean {
+  return target.kind === "folder" || runsInPlace(entry);
 }
 
 /** What it runs, as `tasks` and `explain` show it. */
-export function actionLabel({ module, exportName }: Action): string {
-  return `${moduleLabel(module)}${exportName ? `#${exportName}` : ""}`;
+export function actionLabel(action: Action): string {
+  if (action.kind === "generator")
+    return `${moduleLabel(action.module)}${action.exportName ? `#${action.exportName}` : ""}`;
+  return (action.kind === "script" ? [action.file, ...action.args] : action.words).map(shellQuote).join(" ");
+}
+
+/** The files and folders that its code is taken from. */
+export function codePathsOf(action: Action): Key[] {
+  if (action.kind === "generator") return [partsOfModule(action.module).path, ...action.classpath];
+  return action.kind === "script" ? [action.file] : [];
+}
+
+export function inputFileOf({ action }: Job): Key | undefined {
+  return action.kind === "generator" ? action.inputFrom : undefined;
 }
 
 /** Puts a job's id on its errors, and points those without a place at its entry. */

@@ -7,7 +7,7 @@ import { attempt, existsSync, realpathSync, statSync } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import { type Alias, Paths, STATE_FOLDER } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
-import { StateFolder } from "../cache/state-file.ts";
+import { JOURNAL_FOLDER, StateFolder } from "../cache/state-file.ts";
 import { givenProperties } from "../config/properties.ts";
 import { type Fact, Snapshot } from "../facts/snapshot.ts";
 
@@ -96,7 +96,12 @@ export class Checkout {
   quickCheck(selectors: string[]): Summary | undefined {
     const { settled, facts = [] } = this.saved ?? {};
     // Temporary files mean a run that is under way, or one that was killed.
-    if (settled?.request !== this.request(selectors) || existsSync(this.state.temp)) return undefined;
+    if (
+      settled?.request !== this.request(selectors) ||
+      existsSync(this.state.temp) ||
+      existsSync(this.state.file(JOURNAL_FOLDER))
+    )
+      return undefined;
     return this.snapshot.holds(facts) ? settled : undefined;
   }
 

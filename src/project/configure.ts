@@ -6,6 +6,7 @@ import { parent } from "../base/paths.ts";
 import type { Graphs } from "../bundle/graphs.ts";
 import { anchorPaths, type Config, readConfig } from "../config/files.ts";
 import { mergeTables } from "../config/merge.ts";
+import { runsInPlace } from "../config/project.ts";
 import { TaskSchema } from "../config/schema.ts";
 import { getKey, isTable, keysOf, setKey, type Table } from "../config/table.ts";
 import { buildTasks, cacheSettings, type Makers } from "../config/tasks.ts";
@@ -121,7 +122,7 @@ class Plugins {
       if (problems.length > 0) return problems.map((item) => byPlugin(plugin, item));
       const added: Table = { tasks: {} };
       setKey(added.tasks as Table, name, table);
-      anchorPaths(added, folder, ["generator", "inputFrom", "classpath"], isThere);
+      anchorPaths(added, folder, ["generator", "script", "inputFrom", "classpath"], isThere);
       for (const made of [table, table.dirGenerator, ...Object.values(table.generate ?? {})])
         if (isTable(made)) makers.set(made, plugin);
       return mergeTables(config, added).map((item) => byPlugin(plugin, item));
@@ -131,18 +132,19 @@ class Plugins {
 
 /** What else is wrong with a config whose entries have errors, so that all are reported at once. */
 function laterProblems({ checkout }: Session, { table, problems }: Config): Diagnostic[] {
+  const depthOf = (path: KeyPath): number => (path[0] === "generate" ? 1 : path[2] === "generate" ? 3 : 0);
   const faulty = problems.filter(({ severity }) => severity === "error").map(({ origin }) => origin?.path ?? []);
   // Valid keys could look wrong if an error lies outside the entries, or if a plugin's tasks are missing.
-  if (table.plugins || !faulty.every((path) => path[2] === "generate" && path.length > 3)) return [];
+  if (table.plugins || !faulty.every((path) => depthOf(path) > 0 && path.length > depthOf(path))) return [];
   for (const path of faulty) {
-    const entries = path.slice(0, 3).reduce<unknown>((at, key) => getKey(at, String(key)), table);
+    const entries = path.slice(0, depthOf(path)).reduce<unknown>((at, key) => getKey(at, String(key)), table);
     if (!isTable(entries)) return [];
-    setKey(entries, String(path[3]), { generator: "", output: "", onlyIf: "" });
+    setKey(entries, String(path[depthOf(path)]), { generator: "", output: "", onlyIf: "" });
   }
   const found: Diagnostic[] = [];
   const tasks = buildTasks(table, checkout.paths, new WeakMap(), found);
   const missing = tasks
-    .filter(({ dependsOn }) => dependsOn.length === 0)
+    .filter(({ dependsOn, entries }) => dependsOn.length === 0 && !entries.some(runsInPlace))
     .flatMap((task) => expandTask(checkout.snapshot, task, () => undefined).missing);
   return [...found, ...(found.length > 0 ? [] : missing.map(({ diagnostic }) => diagnostic))];
 }

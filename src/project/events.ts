@@ -7,6 +7,8 @@ import type { Outcome } from "./outcome.ts";
 export type Event =
   | { kind: "waiting" }
   | { kind: "printed"; by: string; log: string }
+  /** What a killed run had changed has been put back. */
+  | { kind: "recovered"; warnings: Diagnostic[] }
   | Progress
   /** A stage's outputs have landed. A failure may still be mended by a later pass. */
   | { kind: "landed"; outcomes: Outcome[]; removed: string[] };

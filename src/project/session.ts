@@ -1,11 +1,12 @@
 // A session: the part of a command during which it holds a checkout's lock.
+
 import { join } from "node:path";
 import { onInterrupt } from "../base/cleanup.ts";
 import { type Diagnostic, EXIT, Failure, systemError } from "../base/diagnostic.ts";
 import { attempt, errorCode, existsSync, mkdirSync, removeTree, unlinkSync, writeFileSync } from "../base/fs.ts";
 import { LOCAL_CONFIG, STATE_FOLDER } from "../base/paths.ts";
 import { lock, tryLock } from "../cache/lock.ts";
-import { FOREIGN_TEMPS, readText, type StateFolder } from "../cache/state-file.ts";
+import { FOREIGN_TEMPS, JOURNAL_FOLDER, readText, type StateFolder } from "../cache/state-file.ts";
 import { Workers } from "../exec/workers.ts";
 import { TEMP_SUFFIX } from "../facts/snapshot.ts";
 import type { Checkout, Summary } from "./checkout.ts";
@@ -73,11 +74,15 @@ export async function withSession<T>(
     const recovering = existsSync(state.temp);
     if (recovering) removeTemps(state);
     mkdirSync(state.temp, { recursive: true });
+    if (existsSync(state.file(JOURNAL_FOLDER))) {
+      emit({ kind: "recovered", warnings: (await import("../output/recovery.ts")).recover(paths, state) });
+      checkout.snapshot.advance();
+    }
     return await work({ checkout, workers, emit, recovering });
   } catch (cause) {
     return await explainFailure(checkout, cause);
   } finally {
-    if (!kept) workers.stop();
+    if (!kept) workers.close();
     close();
   }
 }

@@ -19,24 +19,23 @@ import { parserFor, readData } from "../config/data.ts";
 import type { Parsed } from "../config/parsed.ts";
 import { redactor } from "../config/properties.ts";
 import { pack, stringsIn, unpack } from "../config/value.ts";
+import { marksOf, OutputScan, type RootMarks } from "../exec/output-scan.ts";
 import type { Call, Request } from "../exec/protocol.ts";
 import type { Result } from "../exec/result.ts";
 import { failedResult } from "../exec/result.ts";
-import { selectByGlob } from "../facts/environment.ts";
-import { matchesOf } from "../facts/observation.ts";
+import { matchesOf, seeNamedVariables } from "../facts/observation.ts";
 import type { ObservationSet } from "../facts/sets.ts";
 import { inputsSubject } from "../facts/subject.ts";
 import { type ModuleId, moduleLabel } from "../plan/locate.ts";
-import { seeVariables } from "./copied-variables.ts";
 import { Dependencies } from "./dependencies.ts";
 import { describeThrown } from "./errors.ts";
 import { ModuleWatch } from "./module-watch.ts";
-import { marksOf, OutputScan, type RootMarks } from "./output-scan.ts";
 import { findRounded } from "./rounding.ts";
 import { installRuntime } from "./runtime.ts";
 import { collectFolder, stageFile, stampOfFolder } from "./staging.ts";
 import type { Tracing } from "./trace/install.ts";
 import { Scope } from "./trace/scope.ts";
+import { Undoable } from "./undoable.ts";
 
 const MAX_PATH_LENGTH = 1024;
 const MAX_WARNINGS = 100;
@@ -79,6 +78,8 @@ export class Caller {
   private readonly dependencies: Dependencies;
   private readonly watch: ModuleWatch;
   private readonly unsent: Iterator<[string, ObservationSet]>;
+  private readonly undoable: Undoable;
+  private readonly scripts = new Set<ModuleId>();
   private readonly rootMarks: RootMarks;
   /** For each directory generator that has ended, its folder and how that stood then. */
   private readonly collected = new Map<Call, [folder: string, stamp: string]>();
@@ -96,6 +97,7 @@ export class Caller {
     this.entries = new Map(request.entries);
     this.dependencies = new Dependencies(tracing);
     this.watch = new ModuleWatch([process.env, tracing.properties]);
+    this.undoable = new Undoable(tracing.tracer, request.journal);
     this.rootMarks = marksOf(tracing.tracer.paths.root);
     this.unsent = tracing.sets.entries();
     installRuntime(tracing, this.watch, (module) => {
@@ -215,6 +217,36 @@ export class Caller {
     return generator;
   }
 
+  /** A module that ends the process as it loads, or exports no generator, is most likely a script. */
+  private async loadGenerator(call: Call, progress: Progress): Promise<Exports> {
+    const { undoable } = this;
+    const isInPlace = call.kind === "inPlace";
+    if (this.loads.has(call.module) && !this.scripts.has(call.module)) return this.load(call.module, progress);
+    const hint = `to run it as it is, write script = ${JSON.stringify(moduleLabel(call.module))} instead of generator`;
+    const refuse = (problem: Diagnostic): never => {
+      undoable.keepOn();
+      this.scripts.add(call.module);
+      throw new Failure({ ...problem, hint, notes: [...(problem.notes ?? []), problem.hint ?? ""].filter(Boolean) });
+    };
+    undoable.start();
+    if (isInPlace) undoable.keepOn();
+    const exports = await this.load(call.module, progress).catch((cause) => {
+      const [problem] = describeThrown(cause, this.tracing.tracer.paths);
+      if (problem?.message.includes("process.exit")) refuse(problem);
+      undoable.forget();
+      throw cause;
+    });
+    try {
+      findGenerator(exports, call.exportName, moduleLabel(call.module));
+    } catch (cause) {
+      const problem = cause instanceof Failure ? cause.diagnostics[0] : undefined;
+      if (problem?.message.endsWith("has no doGenerate"))
+        refuse({ ...problem, origin: { path: ["generator"], value: true } });
+    }
+    undoable.forget();
+    return exports;
+  }
+
   private async loadInput(call: Call, schema: unknown, progress: Progress): Promise<unknown> {
     const { tracer } = this.tracing;
     let file: Parsed | undefined;
@@ -269,7 +301,7 @@ export class Caller {
     const { root } = tracer.paths;
     const { result } = progress;
     this.seeDeclared(call);
-    const exports = await this.load(call.module, progress);
+    const exports = await this.loadGenerator(call, progress);
     const generator = await this.findGenerator(call, exports).catch(atKey("generator"));
     const input = await this.loadInput(
       call,
@@ -286,6 +318,12 @@ export class Caller {
       this.settled(() => generator.method.call(generator.receiver(), target, input, ctx), progress);
     const scan = new OutputScan(this.rootMarks);
     let returned: unknown;
+    if (call.kind === "inPlace") {
+      tracer.runsInPlace = true;
+      process.getBuiltinModule("node:fs").mkdirSync(ctx.output, { recursive: true });
+      await invoke(ctx.output);
+      return;
+    }
     if (call.kind === "directory") {
       mkdirSync(staging);
       returned = await invoke(staging);
@@ -303,6 +341,8 @@ export class Caller {
     else if (isEmpty && tracer.scope.written.has(call.output)) throw new Failure(WROTE_DIRECTLY);
     else if (isEmpty && call.kind === "file" && fstatSync(1).size > 0)
       warn("doGenerate printed text and wrote nothing; use out.line()");
+    if (scan.hasStaging)
+      warn("an output names the temporary folder that the generator was given; inPlace = true gives it the real one");
     if (scan.hasRoot || scan.hasRootName) tracer.see("root", scan.hasRoot ? "" : "name");
     if (scan.longNumbers.size === 0) return;
     const read = this.dependencies.filesRead(progress.entries, tracer.scope);

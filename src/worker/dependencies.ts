@@ -1,12 +1,13 @@
 // Works out all that a job depends on: what it saw, what its modules saw as they loaded, and what its packages may
 // remember from earlier jobs.
 
-import type { Key } from "../base/paths.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
 import { inPackage, isOutside } from "../base/paths.ts";
 import type { BundledEntry } from "../bundle/graph.ts";
 import type { Call } from "../exec/protocol.ts";
 import type { Result, StagedOutput } from "../exec/result.ts";
 import { Observer } from "../facts/observation.ts";
+import type { Trace } from "../facts/sets.ts";
 import { addSet } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
 import { hiding, isListing } from "../facts/subject.ts";
@@ -17,6 +18,7 @@ import { settleFolders, sideFilesOf } from "./side-files.ts";
 import { settleVariables } from "./trace/environment.ts";
 import type { Tracing } from "./trace/install.ts";
 import { nodeOf } from "./trace/modules.ts";
+import { observeSubprocesses } from "./trace/processes.ts";
 import type { Scope } from "./trace/scope.ts";
 
 /** A scope in which modules of the bundle were loaded. */
@@ -122,6 +124,22 @@ export class Dependencies {
     };
   }
 
+  /** For a script, which is alone in its process. `written` are the files that it wrote. */
+  finishScript(scope: Scope, written: AbsolutePath[]): Trace & { untraced: string | undefined } {
+    const { paths } = scope.snapshot;
+    this.settle(scope);
+    const closure = this.tracing.modules.closureOf(scope.roots);
+    const sets = closure.set === undefined ? [] : [closure.set];
+    if (scope.variables.isCopied || closure.envReaders.length > 0) {
+      const read = scope
+        .list()
+        .flatMap(({ kind, path }) => (kind === "file" && !inPackage(path) ? [paths.absolute(path)] : []));
+      sets.push(this.copied.namedInCode([...closure.loaded, ...closure.envReaders, ...scope.variables.listedIn]));
+      this.copied.seeNamedInData(scope, process.argv.slice(2), [...read, ...written]);
+    }
+    return { seen: scope.list(), sets, untraced: scope.untraced ?? closure.untraced };
+  }
+
   /** The files of the project that a job has read or imported so far. */
   filesRead(entries: BundledEntry[], scope: Scope): string[] {
     const scopes = [scope, ...entries.flatMap((entry) => this.loadsOfEntry.get(entry)?.scope ?? [])];
@@ -137,8 +155,9 @@ export class Dependencies {
     for (const { path } of scope.seen.values())
       this.readsOutside ||= path !== undefined && isOutside(path) && !inPackage(path);
     scope.snapshot.advance();
-    settleFolders(scope);
-    return scope.findUnstable();
+    settleFolders(scope, this.tracing.tracer.runsInPlace);
+    const unstable = scope.findUnstable();
+    return [...unstable, ...observeSubprocesses(this.tracing.tracer, scope)];
   }
 
   private shareLoad(modules: string[], scope: Scope, unstable: string[]): Load {

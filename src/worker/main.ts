@@ -2,9 +2,11 @@
 
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { writeAll } from "../base/fs.ts";
+import type { AbsolutePath } from "../base/paths.ts";
 import { takeLog } from "../exec/log.ts";
 import type { Message, Request } from "../exec/protocol.ts";
 import { failedResult } from "../exec/result.ts";
+import { mayTrace } from "../exec/syscalls/order.ts";
 import { Caller, exitCodeError } from "./caller.ts";
 import { describeThrown } from "./errors.ts";
 import { installTracing } from "./trace/install.ts";
@@ -37,6 +39,11 @@ export async function runWorker(root: AbsolutePath, stateFolder: AbsolutePath): 
   snapshot.paths.aliases.push(...request.aliases);
   for (const [name, value] of request.properties) snapshot.properties.set(name, value);
   if (request.entries.some(([, { packages }]) => packages.length > 0)) Bun.unsafe.setJITPolicy(1);
+  if (mayTrace(snapshot.env))
+    Object.assign(tracing.tracer, {
+      subprocesses: "launched",
+      launches: { prefix: `${request.staging}launch-`, reports: [] },
+    });
   const caller = new Caller(request, tracing);
   if (request.exposed.length > 0)
     await (await import("./data-imports.ts")).parseDataImports(snapshot.paths, (text) => caller.warnings.push(text));

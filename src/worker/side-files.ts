@@ -9,8 +9,8 @@ import { labelOf } from "../facts/subject.ts";
 import type { Scope } from "./trace/scope.ts";
 
 /** Observes the folders that a job made, as it left them. The snapshot must have advanced. */
-export function settleFolders(scope: Scope): void {
-  for (const folder of scope.madeFolders) {
+export function settleFolders(scope: Scope, holdsOutputs: boolean): void {
+  for (const folder of holdsOutputs ? [] : scope.madeFolders) {
     // Looking for the folder before making it is no reason to rerun, whether it stays or goes.
     if (scope.seen.delete(`kind${folder}`) || scope.snapshot.kind(folder) === MISSING) scope.see("kind", folder);
   }

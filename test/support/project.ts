@@ -219,3 +219,22 @@ export function installed(name, source, { folder = "node_modules", ...manifest }
     [`${folder}/${name}/index.js`]: source,
   };
 }
+
+/** The table of an entry in the short form. A string is a line for `sh -c`, and a list is a command. */
+export function command(name, words, keys = "") {
+  return `[generate.${name}]\ncommand = ${JSON.stringify(Array.isArray(words) ? words : ["sh", "-ec", words])}\n${keys}\n`;
+}
+
+/** A project with one command, `a`. */
+export function commandProject(words, files = {}, keys = "") {
+  return makeProject({ "codegen.toml": command("a", words, keys), ...files });
+}
+
+/** The content, mode and exact time of everything in a project but its state. */
+export function exactTree(project) {
+  const names = fs.readdirSync(project.root, { recursive: true }).filter((name) => !/^\.(?:codegen|git)\b/.test(name));
+  return names.sort().map((name) => {
+    const stats = fs.lstatSync(project.path(name), { bigint: true });
+    return [name, stats.mode, stats.mtimeNs, stats.isFile() ? project.read(name) : ""];
+  });
+}

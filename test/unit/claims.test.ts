@@ -5,8 +5,8 @@ const task = { name: "t" };
 const jobOf = (name) => ({
   id: `t:${name}`,
   task,
-  entry: { path: [name] },
-  action: { kind: "generator", module: "a.ts" },
+  entry: { path: [name], keys: { generator: "a.ts" } },
+  action: { kind: "generator", module: "a.ts", classpath: [] },
 });
 const open = () => new Claims({ files: ["codegen.toml"], pluginModules: ["plugin.ts"] });
 

@@ -22,7 +22,16 @@ import type { StateFolder } from "../state-file.ts";
 import type { Store } from "../store.ts";
 import { openBackend } from "./address.ts";
 import type { Backend } from "./backend.ts";
-import { decodeIndex, decodePack, encodeIndex, encodePack, hasSafeOutputs, indexKey, type Variant } from "./entries.ts";
+import {
+  decodeIndex,
+  decodePack,
+  encodeIndex,
+  encodePack,
+  hasSafeOutputs,
+  indexKey,
+  outputFolderOf,
+  type Variant,
+} from "./entries.ts";
 
 const CONCURRENT_REQUESTS = 64;
 /** Enough for the branches that a team has open on one job. */
@@ -68,7 +77,8 @@ export class SharedCache {
     const found: JobRecord[] = [];
     try {
       for (const { record, pack } of await this.readIndex(keyOf(identity))) {
-        if (!hasSafeOutputs(record, job)) throw new Error(`an entry for ${job.id} has a path outside the job's output`);
+        if (!hasSafeOutputs(record, job, this.snapshot.paths))
+          throw new Error(`an entry for ${job.id} has a path outside the job's output`);
         if (!allHold(this.snapshot, record.seen) || !fits(record)) continue;
         // The job's own observations hold, so its sets probably do too. The outputs are fetched while the sets are
         // checked.
@@ -215,7 +225,7 @@ export class SharedCache {
     for (const { path: key, digest: content, mode } of outputs) {
       if (
         mode !== "link" ||
-        staysInside(key.slice(child(job.target.path, "").length), readFileSync(store.source(content), "utf8"))
+        staysInside(key.slice(child(outputFolderOf(job), "").length), readFileSync(store.source(content), "utf8"))
       )
         continue;
       throw new Error(`an entry for ${job.id} has a link that leaves the job's output`);

@@ -5,12 +5,15 @@
 
 import * as v from "valibot";
 import { digest, digestJson } from "../../base/digest.ts";
-import { child, isOutside } from "../../base/paths.ts";
+import type { Key } from "../../base/paths.ts";
+import { child, isOutside, type Paths } from "../../base/paths.ts";
+import { matchOutputs, treeOf } from "../../facts/glob.ts";
 import type { ObservationSet } from "../../facts/sets.ts";
 import { SUBJECT_KINDS } from "../../facts/subject.ts";
 import type { Job } from "../../plan/job.ts";
+import { findsOutputs } from "../../plan/job.ts";
 import { packRecord, packSet, unpackRecord, unpackSet } from "../packing.ts";
-import type { JobRecord } from "../record.ts";
+import type { JobRecord, Output } from "../record.ts";
 import { FORMAT, fromLine, toLine } from "../state-file.ts";
 
 export interface Variant {
@@ -39,6 +42,9 @@ const Index = v.array(
       ),
       ms: v.number(),
       start: v.optional(Observations),
+      onlyProbes: v.optional(v.literal(true)),
+      removes: v.optional(Strings),
+      inPlace: v.optional(v.picklist(["traced", "declared"])),
       sideFiles: v.optional(Observations),
       warnings: v.optional(Strings),
       loaded: v.optional(Strings),
@@ -80,13 +86,28 @@ export function decodePack(bytes: Uint8Array): [string, ObservationSet][] | unde
 }
 
 /** Whether a record's outputs are ones that this job could have made. */
-export function hasSafeOutputs({ outputs }: JobRecord, { target }: Job): boolean {
-  if (target.kind === "file") return outputs.length === 1 && outputs[0]?.path === target.path && !outputs[0].mode;
-  const prefix = child(target.path, "");
-  return outputs.every(({ path, mode }) => {
+export function hasSafeOutputs({ outputs, removes = [] }: JobRecord, job: Job, paths: Paths): boolean {
+  const { target } = job;
+  const isTarget = ({ path, mode }: Output): boolean => target.kind === "file" && path === target.path && !mode;
+  if (outputs.filter(isTarget).length !== Number(target.kind === "file")) return false;
+  const others = outputs.filter((output) => !isTarget(output));
+  if (!findsOutputs(job)) return others.length + removes.length === 0;
+  const prefix = child(outputFolderOf(job), "");
+  const isInside = (path: Key): boolean => {
     const below = path.slice(prefix.length);
     const isPlain =
       !/[\0\\]/.test(below) && below.split("/").every((name) => name !== "" && name !== "." && name !== "..");
-    return mode !== undefined && path.startsWith(prefix) && isPlain && !isOutside(below);
-  });
+    return path.startsWith(prefix) && isPlain && !isOutside(below);
+  };
+  const isDeclared = (path: Key): boolean =>
+    job.outputs !== undefined && matchOutputs(treeOf(paths, [path]), job.outputs).includes(path);
+  return (
+    others.every(({ mode }) => mode) &&
+    [...others.map(({ path }) => path), ...removes].every((path) => isInside(path) || isDeclared(path))
+  );
+}
+
+/** The folder that a job's outputs, and the links among them, must stay in. */
+export function outputFolderOf({ target }: Job): Key {
+  return target.kind === "folder" ? target.path : ".";
 }

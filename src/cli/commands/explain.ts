@@ -1,7 +1,9 @@
 // `codegen explain`: says why a job would run, what it depends on, or what made a file.
+
 import { resolve } from "node:path";
 import { EXIT, error, Failure } from "../../base/diagnostic.ts";
 import { realLocation } from "../../base/fs.ts";
+import type { Key } from "../../base/paths.ts";
 import { inPackage, packageOf } from "../../base/paths.ts";
 import type { Parts } from "../../engine/parts.ts";
 import { run } from "../../engine/run.ts";
@@ -15,6 +17,7 @@ import { moduleLabel } from "../../plan/locate.ts";
 import { matchesId, select, taskOfId } from "../../plan/select.ts";
 import type { Outcome } from "../../project/outcome.ts";
 import { recordOf } from "../../project/outcome.ts";
+import { declare } from "../declare.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
 import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
@@ -52,16 +55,24 @@ function gather({ records }: Pick<Parts, "records">, outcome: Outcome): Explaine
   return { outcome, observations, outputs, state: record?.group?.ties ?? [] };
 }
 
+function isSystem(path: Key | undefined): boolean {
+  return path?.startsWith("/") ?? false;
+}
+
 function describe({ outcome, observations, outputs, state }: Explained, verbose: boolean): string[] {
   const { id, status, job } = outcome;
-  const isFolded = ({ kind, path }: Observation): boolean => !verbose && (inPackage(`${path}/`) || kind === "package");
+  const isFolded = ({ kind, path }: Observation): boolean =>
+    !verbose && (inPackage(`${path}/`) || kind === "package" || isSystem(path));
   const packages = Map.groupBy(
-    observations.filter((item) => isFolded(item) && item.kind === "file" && item.digest !== MISSING),
+    observations.filter(
+      (item) => isFolded(item) && !isSystem(item.path) && item.kind === "file" && item.digest !== MISSING,
+    ),
     (item) => packageOf(labelOf(item)),
   );
+  const system = verbose ? 0 : observations.filter(({ path }) => isSystem(path)).length;
   const rows = [
     ...reasonsOf(outcome).map((reason) => ["because", reason]),
-    ...(job ? [["generator", actionLabel(job.action)]] : []),
+    ...(job ? [[job.action.kind, actionLabel(job.action)]] : []),
     ...outputs.map((key) => ["writes", key]),
     ...observations
       .filter((observation) => !isFolded(observation))
@@ -70,6 +81,7 @@ function describe({ outcome, observations, outputs, state }: Explained, verbose:
         `${describeSubject(item)}${item.digest === MISSING ? " (missing)" : item.digest === UNSET ? " (not set)" : ""}`,
       ]),
     ...Array.from(packages, ([folder, files]) => ["loads", `${folder} (${count(files.length, "file")})`]),
+    ...(system > 0 ? [["uses", `${count(system, "path")} of the system; --verbose lists them`]] : []),
     ...state.map((module) => ["state in", module]),
   ];
   const grouped = [...Map.groupBy(rows, ([heading]) => heading).values()].flat();
@@ -78,7 +90,7 @@ function describe({ outcome, observations, outputs, state }: Explained, verbose:
 
 function toJson({ outcome, observations, outputs, state }: Explained): object {
   const dependencies = observations.map((item) => ({
-    kind: item.kind,
+    kind: item.kind === "command" ? "program" : item.kind,
     subject: describeSubject(item),
     missing: item.digest === MISSING || item.digest === UNSET,
   }));
@@ -87,7 +99,7 @@ function toJson({ outcome, observations, outputs, state }: Explained): object {
     id,
     status,
     reasons: reasonsOf(outcome),
-    generator: job && moduleLabel(job.action.module),
+    generator: job && (job.action.kind === "generator" ? moduleLabel(job.action.module) : actionLabel(job.action)),
     outputs,
     dependencies,
     state,
@@ -136,6 +148,7 @@ export function explain(invocation: Invocation): Promise<number> {
       );
     const shown = all.filter(({ outcome }) => isAsked(outcome.id));
     printDiagnostics(result.diagnostics);
+    if (invocation.has("declare")) return declare(invocation, shown);
     if (invocation.json)
       stdout.json({
         generators: shown.map(toJson),

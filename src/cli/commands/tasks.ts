@@ -25,13 +25,13 @@ function list({ snapshot, ownership }: Pick<Parts, "snapshot" | "ownership">, ta
     const id = entryId(task, entry.name);
     const written = {
       id,
-      generator: entry.keys.generator,
-      output: snapshot.paths.resolve(task.outputDir, entry.keys.output),
+      generator: entry.keys.generator ?? entry.keys.script ?? entry.keys.command?.join(" ") ?? "",
+      output: entry.keys.output === undefined ? "" : snapshot.paths.resolve(task.outputDir, entry.keys.output),
     };
     const found = byEntry.get(entry)?.map((job) => ({
       id: job.id,
       generator: actionLabel(job.action),
-      output: job.target.path,
+      output: job.target.path ?? "",
     }));
     return found ?? (troubled.has(id) ? [written] : []);
   });
@@ -53,7 +53,9 @@ function describe(
   const width = shown.reduce((widest, { id }) => Math.max(widest, id.length), 0);
   return [
     `  ${stdout.paint(name, "green")}${escapeControls(description ? ` - ${description}` : "")}${stdout.paint(traits.length > 0 ? ` (${traits.join("; ")})` : "", "dim")}`,
-    ...shown.map(({ id, generator, output }) => escapeControls(`    ${id.padEnd(width)}  ${generator} -> ${output}`)),
+    ...shown.map(({ id, generator, output }) =>
+      escapeControls(`    ${id.padEnd(width)}  ${generator}${output && ` -> ${output}`}`),
+    ),
     ...(shown.length < generators.length
       ? [`    and ${generators.length - shown.length} more; --verbose lists them`]
       : []),

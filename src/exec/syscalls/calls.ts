@@ -1,4 +1,10 @@
 // Every system call that the tracer stops at, and what it means.
+import { attempt, closeSync, constants, lstatOf, openSync, readSync, realLocation, statOf } from "../../base/fs.ts";
+import { AT_SYMLINK_NOFOLLOW, callNumber } from "../../base/libc.ts";
+import type { AbsolutePath } from "../../base/paths.ts";
+import { NETWORK } from "../report.ts";
+import type { Tracee } from "./tracee.ts";
+import type { Witness } from "./witness.ts";
 
 type Handler = (tracee: Tracee, witness: Witness) => void;
 
@@ -17,8 +23,6 @@ export interface TracedCall {
 /** The highest call that has been judged. Any later one may do something to files that is not followed. */
 export const LAST_KNOWN_CALL = 469;
 
-const { O_APPEND, O_CREAT, O_DIRECTORY, O_EXCL, O_RDWR, O_TRUNC, O_WRONLY } = constants;
-const O_ACCMODE = 3;
 const O_PATH = 0o10000000;
 const NAMELESS = 0o20000000;
 const RENAME_NOREPLACE = 1;
@@ -26,20 +30,27 @@ const RENAME_EXCHANGE = 2;
 const [AF_UNIX, AF_INET, AF_INET6] = [1, 2, 10];
 
 function open(witness: Witness, path: AbsolutePath, flags: number): void {
-  if (flags & (O_PATH | O_DIRECTORY | NAMELESS)) return witness.look("probe", path);
-  if (!(flags & (O_WRONLY | O_RDWR | O_CREAT | O_TRUNC))) return witness.look("read", path);
-  const found = statOf(path);
-  if (flags & O_EXCL && flags & O_CREAT) return create(witness, path);
-  if (found ? !found.isFile() : !(flags & O_CREAT)) return witness.look("probe", path);
-  if (flags & O_TRUNC) return witness.write(path, true, false);
-  if (flags & O_APPEND || (flags & O_ACCMODE) !== O_WRONLY) return witness.update(path);
+  const { O_APPEND, O_CREAT, O_DIRECTORY, O_EXCL, O_RDWR, O_TRUNC, O_WRONLY } = constants;
+  const cannotWrite = (): boolean => !(statOf(path)?.isFile() ?? flags & O_CREAT);
+  if (flags & (O_PATH | O_DIRECTORY | NAMELESS)) witness.look("probe", path);
+  else if (!(flags & (O_WRONLY | O_RDWR | O_CREAT | O_TRUNC))) witness.look("read", path);
+  else if (flags & O_EXCL && flags & O_CREAT) create(witness, path);
+  else if (cannotWrite()) witness.look("probe", path);
+  else if (flags & O_TRUNC) witness.write(path, true, false);
+  else if (flags & O_APPEND || !(flags & O_WRONLY)) witness.update(path);
   // Bun opens a file like this and cuts it to size afterwards, while `touch` leaves what it holds.
-  witness.write(path, true, true);
+  else witness.write(path, true, true);
 }
 
 /** For a call that fails if the path exists. */
 function create(witness: Witness, path: AbsolutePath): void {
   witness.look("probe", path);
+  if (!lstatOf(path)) witness.write(path, false, false);
+}
+
+/** A folder that is made and left empty must still be there for the job to be skipped, so the probe stands either way. */
+function makeFolder(witness: Witness, path: AbsolutePath): void {
+  witness.look("probe", path, true);
   if (!lstatOf(path)) witness.write(path, false, false);
 }
 
@@ -98,8 +109,11 @@ function connect(tracee: Tracee, witness: Witness, argument: number): void {
   const { family, name } = addressOfSocket(tracee, argument);
   if (family === AF_INET || family === AF_INET6) witness.untraced(NETWORK);
   // A socket that is not there has no daemon behind it, and the C library asks these for user names.
-  const isDaemon = name.startsWith("\0") || (!/^\/(?:dev\/log|(?:var\/)?(?:run\/(?:nscd|systemd)|lib\/sss)\/)/.test(name) && statOf(name));
-  if (family === AF_UNIX && isDaemon && !witness.hasBound(name)) witness.untraced(`talks to a daemon (${name.replace("\0", "@")})`);
+  const isDaemon =
+    name.startsWith("\0") ||
+    (!/^\/(?:dev\/log|(?:var\/)?(?:run\/(?:nscd|systemd)|lib\/sss)\/)/.test(name) && statOf(name));
+  if (family === AF_UNIX && isDaemon && !witness.hasBound(name))
+    witness.untraced(`talks to a daemon (${name.replace("\0", "@")})`);
 }
 
 function opaque(name: string): Handler {
@@ -109,7 +123,7 @@ function opaque(name: string): Handler {
 /** The number on x64, the number on arm64, what to do, and when. */
 const TABLE: Record<string, [number, number | undefined, Handler, Condition?]> = {
   open: [2, undefined, (t, w) => open(w, t.path(0), t.integer(1))],
-  creat: [85, undefined, (t, w) => open(w, t.path(0), O_CREAT | O_WRONLY | O_TRUNC)],
+  creat: [85, undefined, (t, w) => open(w, t.path(0), constants.O_WRONLY | constants.O_CREAT | constants.O_TRUNC)],
   openat: [257, 56, (t, w) => open(w, t.path(1, 0), t.integer(2))],
   openat2: [437, 437, (t, w) => open(w, t.path(1, 0), t.memory(t.pointer(2), 4).readInt32LE())],
   stat: [4, undefined, (t, w) => stat(w, t.path(0), 0)],
@@ -131,8 +145,8 @@ const TABLE: Record<string, [number, number | undefined, Handler, Condition?]> =
   rename: [82, undefined, (t, w) => rename(w, t.path(0), t.path(1))],
   renameat: [264, 38, (t, w) => rename(w, t.path(1, 0), t.path(3, 2))],
   renameat2: [316, 276, (t, w) => rename(w, t.path(1, 0), t.path(3, 2), t.integer(4))],
-  mkdir: [83, undefined, (t, w) => create(w, t.path(0))],
-  mkdirat: [258, 34, (t, w) => create(w, t.path(1, 0))],
+  mkdir: [83, undefined, (t, w) => makeFolder(w, t.path(0))],
+  mkdirat: [258, 34, (t, w) => makeFolder(w, t.path(1, 0))],
   mknod: [133, undefined, (t, w) => create(w, t.path(0))],
   mknodat: [259, 33, (t, w) => create(w, t.path(1, 0))],
   symlink: [88, undefined, (t, w) => create(w, t.path(1))],

@@ -1,4 +1,7 @@
 // The seccomp filter that lets every call through at full speed, but for those that the tracer must see.
+import { AT_FDCWD, callNumber } from "../../base/libc.ts";
+import type { Condition } from "./calls.ts";
+import { LAST_KNOWN_CALL, TRACED_CALLS } from "./calls.ts";
 
 export const ARCHITECTURE: number = callNumber(0xc000003e, 0xc00000b7);
 
@@ -22,7 +25,14 @@ function verdict(condition: Condition | undefined): Instruction[] {
     const at = condition.hasAddress;
     return [loadArgument(at), [EQUALS, 0, 3, 0], loadArgument(at, 1), [EQUALS, 0, 1, 0], ALLOW, TRACE];
   }
-  return [loadArgument(0), [EQUALS, 3, 0, AT_FDCWD >>> 0], loadArgument(condition.namesPath), [HAS_BITS, 0, 1, AT_EMPTY_PATH], ALLOW, TRACE];
+  return [
+    loadArgument(0),
+    [EQUALS, 3, 0, AT_FDCWD >>> 0],
+    loadArgument(condition.namesPath),
+    [HAS_BITS, 0, 1, AT_EMPTY_PATH],
+    ALLOW,
+    TRACE,
+  ];
 }
 
 /** The kernel's array of `sock_filter`. */
@@ -37,8 +47,13 @@ export function buildFilter(): Uint32Array {
     // A ring would open files with no call to stop at. Programs fall back to ordinary calls without it.
     [EQUALS, 0, 1, IO_URING_SETUP],
     answer(0x00050000 | ENOSYS),
-    ...TRACED_CALLS.flatMap(({ number, condition }): Instruction[] => [[EQUALS, 0, verdict(condition).length, number], ...verdict(condition)]),
+    ...TRACED_CALLS.flatMap(({ number, condition }): Instruction[] => [
+      [EQUALS, 0, verdict(condition).length, number],
+      ...verdict(condition),
+    ]),
     ALLOW,
   ];
-  return Uint32Array.from(program.flatMap(([code, ifTrue, ifFalse, operand]) => [code | (ifTrue << 16) | (ifFalse << 24), operand]));
+  return Uint32Array.from(
+    program.flatMap(([code, ifTrue, ifFalse, operand]) => [code | (ifTrue << 16) | (ifFalse << 24), operand]),
+  );
 }

@@ -1,5 +1,14 @@
 // Follows a traced program and all that it starts, until it ends.
 
+import { attempt, errorCode, existsSync, readFileSync, readlinkSync } from "../../base/fs.ts";
+import type { Libc } from "../../base/libc.ts";
+import { addressOf, callNumber } from "../../base/libc.ts";
+import { TRACED_CALLS } from "./calls.ts";
+import { ARCHITECTURE } from "./filter.ts";
+import type { Child } from "./start.ts";
+import { Doomed, Tracee } from "./tracee.ts";
+import type { Witness } from "./witness.ts";
+
 const PTRACE = callNumber(101, 117);
 const WAIT4 = callNumber(61, 260);
 const KILL = callNumber(62, 129);
@@ -109,7 +118,10 @@ class Follower {
     } catch (cause) {
       if (cause instanceof Doomed) return;
       const code = errorCode(cause);
-      if (code === undefined) return witness.untraced(`has a step where ${(cause as Error).message}`);
+      if (code === undefined) {
+        witness.untraced(`has a step where ${(cause as Error).message}`);
+        return;
+      }
       this.ending = { kind: "unsaved", code, path: (cause as { path?: string }).path ?? "" };
       this.killAll();
     }

@@ -1,5 +1,10 @@
 // What a tracer's process is asked to do.
 
+import type { AbsolutePath } from "../../base/paths.ts";
+import type { Environment } from "../../base/variables.ts";
+import type { Bounds } from "../territory.ts";
+import type { Program } from "./start.ts";
+
 /** A free name for a temporary file follows it. The process then takes orders until its parent goes. */
 export const TRACER_ARGUMENT = "--internal-tracer";
 

@@ -1,6 +1,13 @@
 // Starts a program under ptrace and the filter. Both must be set up by the child itself, between its birth and `execve`,
 // where no JavaScript can run. So a few lines of C, compiled by Bun's own compiler, make a list of system calls there.
+
 import { cc } from "bun:ffi";
+import { unlinkSync, writeFileSync } from "../../base/fs.ts";
+import type { Libc } from "../../base/libc.ts";
+import { addressOf, callNumber } from "../../base/libc.ts";
+import type { AbsolutePath } from "../../base/paths.ts";
+import type { Environment } from "../../base/variables.ts";
+import { buildFilter } from "./filter.ts";
 
 const SOURCE = `
 typedef long (*Call)(long, long, long, long, long, long, long);
@@ -94,7 +101,10 @@ export class Starter {
     ];
     const calls = [...plain, ...tracing, [CALLS.execve, this.text(path), this.texts(argv), this.texts(variables)]];
     const header = [this.libc.addressOf("syscall"), this.libc.errnoAddress, CALLS.getpid, calls.length, -1, 0];
-    const steps = BigInt64Array.from([...header, ...calls.flatMap((call) => [...call, 0, 0, 0, 0, 0, 0].slice(0, 7))], BigInt);
+    const steps = BigInt64Array.from(
+      [...header, ...calls.flatMap((call) => [...call, 0, 0, 0, 0, 0, 0].slice(0, 7))],
+      BigInt,
+    );
     const top = addressOf(this.stack) + this.stack.length;
     const id = this.start(this.libc.addressOf("clone"), top - (top % 16), CLONE_VM | SIGCHLD, this.hold(steps));
     if (id < 0) throw new Error(`cannot start a process (errno ${this.libc.errno()})`);

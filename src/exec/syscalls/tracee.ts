@@ -1,4 +1,8 @@
 // A traced thread that is stopped at a system call: the call's arguments, and the paths that they name.
+import { attempt, followPath, readlinkSync } from "../../base/fs.ts";
+import type { Libc } from "../../base/libc.ts";
+import { AT_FDCWD, addressOf, callNumber } from "../../base/libc.ts";
+import type { AbsolutePath } from "../../base/paths.ts";
 
 const PTRACE = callNumber(101, 117);
 const PROCESS_VM_READV = callNumber(310, 270);
@@ -83,7 +87,11 @@ export class Tracee {
   resolve(text: string, fd: number = AT_FDCWD): AbsolutePath {
     if (PLAIN_ABSOLUTE.test(text)) return text;
     const [own, number, rest = ""] = OWN_DESCRIPTOR.exec(text) ?? [];
-    const start = own ? this.descriptor(number ? Number(number) : AT_FDCWD) : text.startsWith("/") ? "/" : this.descriptor(fd);
+    const start = own
+      ? this.descriptor(number ? Number(number) : AT_FDCWD)
+      : text.startsWith("/")
+        ? "/"
+        : this.descriptor(fd);
     if (start === undefined) throw new Doomed();
     return followPath(start, own ? rest : text, this.onLink);
   }

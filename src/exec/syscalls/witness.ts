@@ -1,5 +1,13 @@
 // Writes down what a traced program does to paths, and has the journal save a path before it is changed.
 
+import { basename, dirname, join } from "node:path";
+import { attempt, lstatOf, readdirSync, realLocation, realTarget, statOf, writeAll } from "../../base/fs.ts";
+import type { AbsolutePath } from "../../base/paths.ts";
+import { endingsBelow, type JournalWriter } from "../../output/journal.ts";
+import type { Look, ReportLine } from "../report.ts";
+import { stampAt } from "../report.ts";
+import type { Territory } from "../territory.ts";
+
 export class Witness {
   private readonly noted = new Set<string>();
   /** Paths that the program has made or replaced, so that looking at them shows nothing from outside. */
@@ -14,12 +22,17 @@ export class Witness {
     private readonly journal: JournalWriter | undefined,
   ) {}
 
-  look(look: Look, path: AbsolutePath): void {
+  /** With `isBlind`, the program does the same whatever it finds. */
+  look(look: Look, path: AbsolutePath, isBlind = false): void {
     const id = `${look}${this.isOwn}${path}`;
     if (this.noted.has(id)) return;
     this.noted.add(id);
     if ((look !== "list" && this.made.has(path)) || !this.territory.counts(path)) return;
-    const stamp = look === "list" ? (attempt(() => readdirSync(path)) ?? []) : stampAt(look, statOf(path));
+    const stamp = isBlind
+      ? ""
+      : look === "list"
+        ? (attempt(() => readdirSync(path)) ?? [])
+        : stampAt(look, statOf(path));
     this.add({ look, path, stamp, isOwn: this.isOwn || undefined });
   }
 
@@ -52,8 +65,8 @@ export class Witness {
   }
 
   move(from: AbsolutePath, to: AbsolutePath): void {
-    if (!lstatOf(from)) return this.look("probe", from);
-    for (const ending of endingsBelow(from)) {
+    if (!lstatOf(from)) this.look("probe", from);
+    for (const ending of lstatOf(from) ? endingsBelow(from) : []) {
       this.lookAtEntry(lstatOf(from + ending)?.isDirectory() ? "list" : "read", from + ending);
       this.write(from + ending, false, false);
       this.write(to + ending, false, false);

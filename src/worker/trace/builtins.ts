@@ -1,7 +1,9 @@
 // Traces the other built-in modules, each just before its first import: loading them all would take 25 ms.
+
 import { IS_WINDOWS } from "../../base/paths.ts";
+import { NETWORK } from "../../exec/report.ts";
 import { SYSTEM_FACTS, systemFunctions } from "../../facts/environment.ts";
-import { DATABASE, NATIVE, NETWORK, THREAD } from "./bun.ts";
+import { DATABASE, NATIVE, THREAD } from "./bun.ts";
 import { before, guard } from "./patch.ts";
 import type { Tracer } from "./tracer.ts";
 

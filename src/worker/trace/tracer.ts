@@ -1,9 +1,10 @@
 // Where observations go as the patched APIs report them.
 
-import { isAbsolute, resolve, sep } from "node:path";
-import { attempt, realLocation, realpathSync } from "../../base/fs.ts";
-import type { Key } from "../../base/paths.ts";
+import { resolve } from "node:path";
+import { attempt, followPath, realLocation } from "../../base/fs.ts";
+import type { AbsolutePath, Key } from "../../base/paths.ts";
 import { contains, inPackage, type Paths } from "../../base/paths.ts";
+import type { Bounds } from "../../exec/territory.ts";
 import type { Snapshot } from "../../facts/snapshot.ts";
 import type { NameKind, PathKind, Search, Subject } from "../../facts/subject.ts";
 import { hiding, subjectOf } from "../../facts/subject.ts";
@@ -11,6 +12,17 @@ import { framesOf } from "../errors.ts";
 import { Scope } from "./scope.ts";
 
 const HARMLESS_DEVICES = /^\/dev\/(?:null|zero|u?random|stdout|stderr|fd\/[12])$/;
+
+/** The subprocesses that have been started under the system-call tracer. */
+export interface Launches {
+  /** The start of the names of their files. */
+  prefix: AbsolutePath;
+  /** `path` is the program's `PATH`, and `size` how much of the report has been observed. */
+  reports: { file: AbsolutePath; path: string | undefined; size?: number }[];
+  /** Set while their writes are to be undone. */
+  journal?: AbsolutePath;
+  bounds?: Bounds;
+}
 
 export class Tracer {
   readonly paths: Paths;
@@ -21,6 +33,11 @@ export class Tracer {
   readonly variablesRead = new Set<string>();
   /** Some job has made a link, so a path in a scratch folder may lead out of it. */
   madeLinks = false;
+  /** Its writes are its outputs. */
+  runsInPlace = false;
+  /** They are `followed` by a tracer above this process, or `launched` each under one of its own. */
+  subprocesses: "unseen" | "followed" | "launched" = "unseen";
+  launches: Launches | undefined;
   private isGlobbing = false;
 
   constructor(
@@ -41,7 +58,9 @@ export class Tracer {
         ? Buffer.from(target).toString()
         : target;
     if (typeof text !== "string" || text.includes("\0")) return undefined;
-    const path = /[^./\\][/\\]+\.\.(?:[/\\]|$)/.test(text) ? followPath(cwd, text, (link) => this.see("real", this.paths.key(link))) : resolve(cwd, text);
+    const path = /[^./\\][/\\]+\.\.(?:[/\\]|$)/.test(text)
+      ? followPath(cwd, text, (link) => this.see("real", this.paths.key(link)))
+      : resolve(cwd, text);
     if (HARMLESS_DEVICES.test(path)) return undefined;
     if (!this.scratch.some((folder) => contains(folder, path))) return this.paths.key(path);
     const real = this.madeLinks ? realLocation(path) : path;

@@ -114,6 +114,8 @@ export class Writes {
     const { tracer } = this;
     const { scope } = tracer;
     const key = target === undefined ? undefined : tracer.keyOf(target);
+    // What it leaves builds on what was there.
+    if (effect === "change" && tracer.runsInPlace) tracer.see("file", key);
     return (): void => {
       if (key === undefined) return;
       scope.touched.add(key);

@@ -29,6 +29,7 @@ const SEAM_BYTES = 512;
 export class OutputScan {
   hasRoot = false;
   hasRootName = false;
+  hasStaging = false;
   readonly longNumbers = new Set<string>();
   private tail = "";
 
@@ -39,6 +40,7 @@ export class OutputScan {
     const text = this.tail + Buffer.from(data.buffer, data.byteOffset, data.length).toString("latin1");
     const { paths, name } = this.marks;
     this.hasRoot ||= paths.some((form) => text.includes(form));
+    this.hasStaging ||= /\.codegen[\\/]+(?:config-[^\\/]+[\\/]+)?tmp[\\/]+\d+-\d/.test(text);
     this.hasRootName ||= name.test(text);
     for (const [number] of this.longNumbers.size < MAX_NUMBERS ? text.matchAll(LONG_NUMBER) : [])
       this.longNumbers.add(number);

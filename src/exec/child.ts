@@ -1,0 +1,36 @@
+// What all child processes have in common: their runtime, their time limit and their end.
+
+import type { Subprocess } from "bun";
+import { attempt } from "../base/fs.ts";
+import type { Environment } from "../base/variables.ts";
+import { SAVED_VARIABLES } from "./protocol.ts";
+
+const RUNTIME_VARIABLES = {
+  // The worker dies with this process, even in an endless loop.
+  BUN_FEATURE_FLAG_NO_ORPHANS: "1",
+  // Bun would put the values of these into a package's code as it loads it, where reading them is not traced.
+  BUN_OPTIONS: ["NODE_ENV", "BUN_ENV"].map((name) => `--define=process.env.${name}=process.env.${name}`).join(" "),
+};
+
+export const TRIM_EVERY_MS = 200;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+export function afterSeconds(seconds: number, callback: () => void): Timer {
+  return setTimeout(callback, Math.min(seconds * 1000, LONGEST_TIMER_MS));
+}
+
+/** Ends a child that was started `detached`, with all that it has started. */
+export function killGroup(child: Subprocess): void {
+  attempt(() => process.kill(-child.pid, "SIGKILL"));
+  child.kill("SIGKILL");
+}
+
+/** The environment of a child that runs this binary. The child gives its code the user's own values back. */
+export function runtimeEnvironment(env: Environment, more: Environment = {}): Environment {
+  const own = { ...RUNTIME_VARIABLES, ...more };
+  return {
+    ...env,
+    ...own,
+    [SAVED_VARIABLES]: JSON.stringify(Object.keys(own).map((name) => [name, env[name] ?? null])),
+  };
+}

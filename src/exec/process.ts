@@ -1,0 +1,141 @@
+// Runs one program to its end, under the system-call tracer or without it.
+
+import { onInterrupt } from "../base/cleanup.ts";
+import { closeSync, errorCode, openSync } from "../base/fs.ts";
+import type { AbsolutePath } from "../base/paths.ts";
+import { IS_WINDOWS } from "../base/paths.ts";
+import { readText } from "../cache/state-file.ts";
+import { afterSeconds, killGroup, TRIM_EVERY_MS } from "./child.ts";
+import { takeLog, trimLog } from "./log.ts";
+import type { Report } from "./report.ts";
+import { parseReport } from "./report.ts";
+import type { Site } from "./runner.ts";
+import type { Ending } from "./syscalls/follow.ts";
+import type { Order } from "./syscalls/order.ts";
+import { mayTrace } from "./syscalls/order.ts";
+import type { Program } from "./syscalls/start.ts";
+import type { Tracers } from "./tracers.ts";
+
+export interface Launch extends Program {
+  stdin: AbsolutePath | undefined;
+  /** Without it, stdout goes to the log. */
+  stdout: AbsolutePath | undefined;
+  /** Seconds. */
+  timeout: number;
+}
+
+export interface Exit {
+  /** How it failed. It completes "the program …". */
+  problem: string | undefined;
+  log: string | undefined;
+  /** Undefined if it was not traced. */
+  report: Report | undefined;
+}
+
+const NOTHING = IS_WINDOWS ? "NUL" : "/dev/null";
+
+function nameOf(table: object, number: number): string {
+  return Object.entries(table).find(([, value]) => value === number)?.[0] ?? String(number);
+}
+
+function unstarted(code: string | undefined): string {
+  const causes: Record<string, string> = {
+    EACCES: "it is not executable",
+    ENOEXEC: "it is not a program, and has no #! line",
+    ENOENT: "the interpreter in its #! line was not found, or that line ends with CRLF",
+    E2BIG: "its arguments are too long",
+  };
+  return `could not start: ${causes[code ?? ""] ?? "the system refused"} (${code})`;
+}
+
+function problemOf(ending: Ending | undefined): string | undefined {
+  if (ending?.kind === "exited") return ending.code === 0 ? undefined : `exited with code ${ending.code}`;
+  const { signals, errno } = process.getBuiltinModule("node:os").constants;
+  if (ending?.kind === "killed") return `was killed by ${nameOf(signals, ending.signal)}`;
+  if (ending?.kind === "unstarted") return unstarted(nameOf(errno, ending.errno));
+  if (ending?.kind === "unsaved")
+    return `was stopped, since ${ending.path} could not be saved before a write (${ending.code})`;
+  return "lost its tracer, which was killed";
+}
+
+/** Waits a moment for a killed group to be gone, so that nothing is still writing when its files are put back. */
+function killAndWait(child: Bun.Subprocess): void {
+  killGroup(child);
+  Bun.sleepSync(20);
+}
+
+/** Gives the process its time, and keeps its log within bounds. `work` gives how it failed. */
+async function supervise(
+  child: Bun.Subprocess,
+  log: number,
+  seconds: number,
+  work: Promise<string | undefined>,
+): Promise<string | undefined> {
+  let isOver = false;
+  const stop = onInterrupt(() => isOver || killAndWait(child));
+  let late: string | undefined;
+  const timer = afterSeconds(seconds, () => {
+    late = `timed out after ${seconds} s`;
+    stop();
+  });
+  const trimmer = setInterval(() => trimLog(log), TRIM_EVERY_MS);
+  const problem = await work;
+  isOver = true;
+  stop();
+  clearTimeout(timer);
+  clearInterval(trimmer);
+  return late ?? problem;
+}
+
+/** Undefined if it cannot be traced here. It has not run then. */
+export async function runTraced(
+  site: Site,
+  tracers: Tracers,
+  launch: Launch,
+  watch: Pick<Order, "bounds" | "journal" | "isScript">,
+): Promise<Exit | undefined> {
+  site.snapshot.fact("env", "CODEGEN_TRACE");
+  if (!mayTrace(site.env) || tracers.isRefused) return undefined;
+  const { stdin = NOTHING, stdout, timeout, ...program } = launch;
+  const [logFile, report] = [site.state.tempName(), site.state.tempName()];
+  const log = openSync(logFile, "a+");
+  const tracer = tracers.take(site);
+  try {
+    const running = tracer.run({ ...program, ...watch, report, stdio: [stdin, stdout ?? logFile, logFile] });
+    const problem = await supervise(tracer.child, log, timeout, running.then(problemOf));
+    const ending = await running;
+    if (ending) tracers.giveBack(tracer);
+    else killAndWait(tracer.child);
+    tracers.isRefused ||= ending?.kind === "untraceable";
+    return ending?.kind === "untraceable"
+      ? undefined
+      : { problem, log: takeLog(log), report: parseReport(readText(report)) };
+  } finally {
+    closeSync(log);
+  }
+}
+
+export async function runUntraced(
+  { state }: Site,
+  { path, argv, cwd, env, stdin = NOTHING, stdout, timeout }: Launch,
+): Promise<Exit> {
+  const log = openSync(state.tempName(), "a+");
+  const stdio = [openSync(stdin, "r"), stdout === undefined ? log : openSync(stdout, "a"), log] as const;
+  try {
+    const child = Bun.spawn([path, ...argv.slice(1)], { argv0: argv[0], cwd, env, stdio: [...stdio], detached: true });
+    const ending = child.exited.then((code) => {
+      killGroup(child);
+      return code === 0
+        ? undefined
+        : child.signalCode
+          ? `was killed by ${child.signalCode}`
+          : `exited with code ${code}`;
+    });
+    return { problem: await supervise(child, log, timeout, ending), log: takeLog(log), report: undefined };
+  } catch (cause) {
+    if (errorCode(cause) === undefined) throw cause;
+    return { problem: unstarted(errorCode(cause)), log: undefined, report: undefined };
+  } finally {
+    for (const fd of new Set(stdio)) closeSync(fd);
+  }
+}

@@ -1,0 +1,183 @@
+// What scripts and commands have in common: each job is a process of its own that runs in place, under the journal.
+
+import { delimiter } from "node:path";
+import { onInterrupt } from "../base/cleanup.ts";
+import { error } from "../base/diagnostic.ts";
+import { existsSync, writeFileSync } from "../base/fs.ts";
+import { limiter } from "../base/limiter.ts";
+import type { AbsolutePath } from "../base/paths.ts";
+import type { Environment } from "../base/variables.ts";
+import { changesPerCall, namesPlace } from "../base/variables.ts";
+import { ACTIVE_VARIABLE, SELECT_ALL, selectByGlob, selectVariables } from "../facts/environment.ts";
+import { binFolders } from "../facts/lookup.ts";
+import { Observer, seeNamedVariables, seeVariables } from "../facts/observation.ts";
+import { addSet } from "../facts/sets.ts";
+import type { Undo } from "../output/undo.ts";
+import type { Action, CommandAction, Job, ScriptAction } from "../plan/job.ts";
+import { actionLabel, timeoutOf } from "../plan/job.ts";
+import type { Sighting } from "./accesses.ts";
+import { findUndeclared, observeInputs, saveDeclared, unwrittenOutputs } from "./declared.ts";
+import { concludeInPlace, sightingOf, stage } from "./in-place.ts";
+import { marksOf, OutputScan } from "./output-scan.ts";
+import type { Exit, Launch } from "./process.ts";
+import type { InPlace, Result } from "./result.ts";
+import { failedResult } from "./result.ts";
+import type { Code, Execution, Prepare, Runner, Site, Tools } from "./runner.ts";
+import { mayTrace } from "./syscalls/order.ts";
+import type { Bounds } from "./territory.ts";
+
+/** What a kind of program is given to run one job with. */
+export interface Setting {
+  tools: Tools;
+  /** All of a launch but the program. */
+  launch: Omit<Launch, "path" | "argv">;
+  bounds: Bounds;
+  /** The job's log in the journal. */
+  journal: AbsolutePath;
+}
+
+export interface ProgramRun extends Exit {
+  found: InPlace["found"];
+  /** Call once its writes have been undone. */
+  sightings(): Sighting[];
+  touched: Set<AbsolutePath>;
+  untraced: string | undefined;
+  always?: string;
+  /** It may have read any of its variables. */
+  usesAllVariables: boolean;
+  hint: string;
+}
+
+type RunProgram<A extends Action> = (setting: Setting, job: Job<A>) => Promise<ProgramRun>;
+
+/** Without what changes from call to call, so that a terminal, make and a hook all get the same record. */
+function environmentFor({ env, paths, state }: Site, job: Job<ScriptAction | CommandAction>): Environment {
+  const { action, env: patterns } = job;
+  const named = new Set(patterns?.flatMap((name) => [name, ...selectVariables(env, selectByGlob(name))]));
+  const isGiven = (name: string): boolean =>
+    named.has(name) || (patterns && action.kind === "command" ? namesPlace(name) : !changesPerCall(name));
+  const bins = [...new Set([...binFolders(paths, action.cwd), ...binFolders(paths, ".")])].map((key) =>
+    paths.absolute(key),
+  );
+  const pathName = Object.keys(env).find((name) => name.toUpperCase() === "PATH") ?? "PATH";
+  const inRoot = paths.absolute("node_modules/.bin");
+  return {
+    ...Object.fromEntries(Object.entries(env).filter(([name]) => isGiven(name))),
+    [pathName]: [...bins.filter((folder) => folder === inRoot || existsSync(folder)), env[pathName] ?? []]
+      .flat()
+      .join(delimiter),
+    PWD: paths.absolute(action.cwd),
+    [ACTIVE_VARIABLE]: state.activeMark(env),
+  };
+}
+
+function variablesSet({ site: { snapshot }, sets }: Tools): string {
+  return snapshot.once("allVariables", () => {
+    const observer = new Observer(snapshot);
+    seeVariables(observer, SELECT_ALL);
+    return addSet(sets, observer.list());
+  });
+}
+
+class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
+  readonly isIndependent = true;
+  private readonly code: Code;
+
+  constructor(
+    private readonly tools: Tools,
+    readonly jobs: Job<A>[],
+    private readonly runProgram: RunProgram<A>,
+  ) {
+    const { snapshot, env } = tools.site;
+    snapshot.fact("env", "CODEGEN_TRACE");
+    // A record that was made without the tracer knows less, so it is not used where there is one.
+    this.code = { digest: mayTrace(env) ? "traced" : "", modules: [], mutable: [], stateful: [], files: [] };
+  }
+
+  codeOf(): Code {
+    return this.code;
+  }
+
+  async run(jobs: Job<A>[], hear: (execution: Execution) => void): Promise<void> {
+    const { limit, emit } = this.tools;
+    const undo = await this.tools.journal();
+    undo.guardAgainstKill();
+    emit({ kind: "queued", count: jobs.length });
+    // If the jobs have one `outputs` between them, only taking turns tells whose a new file is.
+    const takesTurns = jobs[0]?.entry.keys.outputs?.some((glob) => !/^!|\$\{file\.(?:path|stem)\}/.test(glob));
+    const inTurn = limiter(takesTurns ? 1 : jobs.length);
+    const running = jobs.map((job) =>
+      inTurn(() =>
+        limit(async () => {
+          emit({ kind: "started", job: job.id });
+          const result = await this.runJob(undo, job);
+          emit({ kind: "ended", job: job.id });
+          hear({ job, result, process: job });
+        }),
+      ),
+    );
+    await Promise.allSettled(running);
+    await Promise.all(running);
+  }
+
+  private async runJob(undo: Undo, job: Job<A>): Promise<Result> {
+    const { tools } = this;
+    const { site } = tools;
+    const { paths, snapshot, state } = site;
+    const { target, action, ignore, outputs } = job;
+    const started = performance.now();
+    const stdout = target.kind === "log" ? undefined : state.tempName();
+    if (stdout !== undefined) writeFileSync(stdout, "");
+    const journal = undo.begin(job.id);
+    const declared = observeInputs(snapshot, job);
+    const noteNewOutputs = saveDeclared(snapshot, job, journal.writer);
+    const noteOnce = onInterrupt(noteNewOutputs);
+    const launch = {
+      cwd: paths.absolute(action.cwd),
+      env: environmentFor(site, job),
+      stdin: undefined,
+      stdout,
+      timeout: timeoutOf(job),
+    };
+    const bounds = { root: paths.root, aliases: paths.aliases, ignore, outputs };
+    const run = await this.runProgram({ tools, launch, bounds, journal: journal.writer.log }, job).finally(noteOnce);
+    const base = failedResult(
+      run.problem === undefined ? [] : [error(`\`${actionLabel(action)}\` ${run.problem}`, { hint: run.hint })],
+      run.log,
+    );
+    const observer = new Observer(snapshot);
+    seeNamedVariables(observer, job.env ?? []);
+    if (run.usesAllVariables && !job.env) base.sets.push(variablesSet(tools));
+    const scan = new OutputScan(marksOf(paths.root));
+    const text = stdout !== undefined && target.path !== undefined ? stage(stdout, target.path, scan) : undefined;
+    if (scan.hasRoot || scan.hasRootName) observer.see("root", scan.hasRoot ? "" : "name");
+    const isBlind = run.found === "declared" || run.untraced !== undefined;
+    const sightings = (): Sighting[] => [
+      ...run.sightings(),
+      ...[...declared, ...observer.list()].map((observation) => sightingOf(snapshot, observation, run.touched)),
+      ...(isBlind ? unwrittenOutputs(tools, job) : []),
+    ];
+    const result = concludeInPlace(
+      tools,
+      undo,
+      journal,
+      job,
+      {
+        found: isBlind ? "declared" : "traced",
+        sightings,
+        touched: run.touched,
+        stdout: text && { ...text, output: { path: text.output.path, digest: text.output.digest } },
+      },
+      base,
+    );
+    const warnings =
+      run.report && action.kind === "command" && result.errors.length === 0
+        ? findUndeclared(snapshot, job, result)
+        : [];
+    return { ...result, warnings, untraced: run.untraced, always: run.always, ms: performance.now() - started };
+  }
+}
+
+export function preparePrograms<A extends ScriptAction | CommandAction>(runProgram: RunProgram<A>): Prepare<A> {
+  return (tools, jobs) => [Promise.resolve(new ProgramRunner(tools, jobs, runProgram))];
+}

@@ -1,0 +1,85 @@
+// Runs a script on the embedded runtime. It traces itself as a generator does. On Linux the system-call tracer also
+// watches it, for the journal, for its subprocesses, and for what native code and threads read.
+
+import { dirname } from "node:path";
+import { writeFileSync } from "../base/fs.ts";
+import type { AbsolutePath } from "../base/paths.ts";
+import { contains } from "../base/paths.ts";
+import { readText } from "../cache/state-file.ts";
+import type { Job, ScriptAction } from "../plan/job.ts";
+import { sightingsOf } from "./accesses.ts";
+import { runtimeEnvironment } from "./child.ts";
+import { sightingOf } from "./in-place.ts";
+import type { Launch } from "./process.ts";
+import { runTraced, runUntraced } from "./process.ts";
+import type { ProgramRun, Setting } from "./programs.ts";
+import { preparePrograms } from "./programs.ts";
+import type { ScriptAnswer, ScriptRequest } from "./protocol.ts";
+import { SCRIPT_ARGUMENT } from "./protocol.ts";
+import type { Access } from "./report.ts";
+import { aliasesFor, packageFacts } from "./request.ts";
+import type { Prepare } from "./runner.ts";
+
+/** What Bun says where it lacks something that Node has. */
+const LACKS_FEATURE =
+  /not (?:yet )?(?:implemented|supported)|NotImplemented|NOT_IMPLEMENTED|No such built-in|not found in module|is not a (?:function|constructor)|NODE_MODULE_VERSION|undefined symbol/i;
+
+/** What no system call shows either. */
+const CHANGES_BY_ITSELF = /^(?:looks at the state|watches files|reads )/;
+
+async function runScript(
+  { tools, launch: common, bounds, journal }: Setting,
+  job: Job<ScriptAction>,
+): Promise<ProgramRun> {
+  const { site, workers } = tools;
+  const { snapshot, state, paths } = site;
+  const { file, args } = job.action;
+  const [requestFile, answerFile] = [state.tempName(), state.tempName()];
+  const launchWith = (ownJournal: AbsolutePath | undefined): Launch => {
+    const request: ScriptRequest = {
+      ...{ stateFolder: state.path, file: paths.absolute(file), args, bounds, aliases: aliasesFor(site) },
+      ...{ known: packageFacts(snapshot), journal: ownJournal, answer: answerFile },
+    };
+    writeFileSync(requestFile, JSON.stringify(request));
+    return {
+      ...common,
+      env: runtimeEnvironment(common.env),
+      path: process.execPath,
+      argv: [process.execPath, SCRIPT_ARGUMENT, requestFile],
+    };
+  };
+  const exit =
+    (await runTraced(site, workers.tracers, launchWith(undefined), { bounds, journal, isScript: true })) ??
+    (await runUntraced(site, launchWith(journal)));
+  const { report, log = "" } = exit;
+  const answer: ScriptAnswer = JSON.parse(readText(answerFile) || "null") ?? {
+    seen: [],
+    touched: [],
+    untraced: "ends in a way that hides what it read",
+    usesAllVariables: true,
+  };
+  const touched = report?.touched ?? new Set(answer.touched);
+  // Bun lists the folders above each module, which says nothing about the script.
+  const isNoise = ({ look, path }: Access): boolean => look === "list" && contains(path, dirname(paths.root));
+  const accesses =
+    report?.accesses.filter((access) => (!access.isOwn || answer.untraced !== undefined) && !isNoise(access)) ?? [];
+  const lookup = { kind: "command", path: common.env.PATH } as const;
+  const unseen = report && !CHANGES_BY_ITSELF.test(answer.untraced ?? "") ? undefined : answer.untraced;
+  const asCommand = `command = ${JSON.stringify(["node", file, ...args]).replaceAll('","', '", "')}`;
+  return {
+    ...exit,
+    found: "traced",
+    sightings: () => [
+      ...answer.seen.map((observation) => sightingOf(snapshot, observation, touched)),
+      ...sightingsOf(snapshot, accesses, lookup),
+    ],
+    touched,
+    untraced: report?.untraced ?? unseen,
+    usesAllVariables: answer.usesAllVariables || answer.untraced !== undefined,
+    hint: LACKS_FEATURE.test(log)
+      ? `if it needs something that only Node has, write ${asCommand}`
+      : "see what it printed; mend the script or its input, then run again",
+  };
+}
+
+export const prepareScripts: Prepare<ScriptAction> = preparePrograms(runScript);
