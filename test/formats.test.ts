@@ -37,7 +37,7 @@ test("format 1: every entry of the shared cache is read, and none is harmed", as
   const entryOf = (key) => entries[`${key.slice(0, 2)}/${key}`];
   for (const { record, pack } of indexes) {
     expect(decodePack(Buffer.from(entryOf(pack))).map(([id]) => id)).toEqual(expect.arrayContaining(record.sets));
-    for (const [, digest] of record.outputs) expect(entryOf(digest)).toBeString();
+    for (const { digest } of record.outputs) expect(entryOf(digest)).toBeString();
   }
   expect(await project.json("generate")).toMatchObject({ code: 0, diagnostics: [] });
   expect(project.tree("store")).toMatchObject(entries);

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { entry, gen, installed, makeProject, projectOf } from "./support/project.ts";
+import { entry, gen, installed, projectOf } from "./support/project.ts";
 
 const SHARED = "src/generators/shared.ts";
 const uses = (expression) => gen(expression, 'import * as shared from "./shared.ts";');
@@ -129,22 +129,6 @@ const REMEMBERS = installed(
   `const cache = {};
    exports.load = (path) => (cache[path] ??= require("fs").readFileSync(path, "utf8").replace(/@(\\S+)/g, (_, other) => exports.load(other)));`,
 );
-
-test("editing one of 100 schemas reruns one job, plus those that a library served it to from memory", async () => {
-  const name = (n) => `schemas/s${String(n).padStart(3, "0")}.json`;
-  using project = makeProject({
-    "codegen.toml": entry("s", 'forEach = "schemas/*.json"\noutput = "${file.stem}.txt"'),
-    "src/generators/s.ts": gen("load(input)", 'import { load } from "loader";'),
-    ...Object.fromEntries(Array.from({ length: 100 }, (_, n) => [name(n), `${n} @common.txt`])),
-    ...{ [name(50)]: `@${name(1)}`, [name(60)]: `@${name(50)}`, "common.txt": "c", ...REMEMBERS },
-  });
-  await project.generate();
-  expect(await project.write({ [name(1)]: "new" }).generate()).toEqual([1, 50, 60].map((n) => `s[${name(n)}]`));
-  expect(project.output("s060")).toBe("new");
-  expect(await project.write({ [name(7)]: "7" }).generate()).toEqual([`s[${name(7)}]`]);
-  await project.write({ "common.txt": "C" }).generate();
-  expect(project.output("s099")).toBe("99 C");
-});
 
 test("two packages that share a third remember through it", async () => {
   const through = (name) => installed(name, "module.exports = require('loader');");

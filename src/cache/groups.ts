@@ -5,37 +5,20 @@ import type { JobRecord } from "./record.ts";
 /** Stands for `globalThis` and `process.env`, which every job of a graph shares. */
 export const GLOBAL_STATE = "globalThis";
 
-export interface Group<T> {
-  members: T[];
-  /** The modules through which they can pass state. */
-  ties: string[];
-}
-
-/** The groups among `jobs`, each in the order given. A job that touches no state is in none. */
-export function findGroups<T>(jobs: T[], state: Set<string>, modulesOf: (job: T) => string[]): Group<T>[] {
-  if (state.size === 0) return [];
-  if (state.has(GLOBAL_STATE)) return [{ members: jobs, ties: [...state].sort() }];
-  const leader = new Map<string, string>();
-  const find = (module: string): string => {
-    let top = module;
-    while (leader.has(top)) top = leader.get(top) as string;
+/** Splits items into the groups that are connected by tokens which they have in common. Each keeps the order given. */
+export function connect<T>(items: T[], tokensOf: (item: T) => string[]): T[][] {
+  const leaders = new Map<string, string>();
+  const find = (token: string): string => {
+    let top = token;
+    while (leaders.has(top)) top = leaders.get(top) as string;
     return top;
   };
-  const touched = jobs.map((job) => modulesOf(job).filter((module) => state.has(module)));
-  for (const [first, ...others] of touched) {
-    for (const other of others)
-      if (find(other) !== find(first as string)) leader.set(find(other), find(first as string));
-  }
-  const groups = new Map<string, { members: T[]; state: Set<string> }>();
-  jobs.forEach((job, at) => {
-    const modules = touched[at] ?? [];
-    if (modules[0] === undefined) return;
-    const group = groups.get(find(modules[0])) ?? { members: [], state: new Set() };
-    groups.set(find(modules[0]), group);
-    group.members.push(job);
-    for (const module of modules) group.state.add(module);
-  });
-  return [...groups.values()].map(({ members, state: modules }) => ({ members, ties: [...modules].sort() }));
+  const lists = items.map(tokensOf);
+  for (const [first = "", ...others] of new Set(lists))
+    for (const other of others) if (find(other) !== find(first)) leaders.set(find(other), find(first));
+  const groups = Map.groupBy(items.keys(), (at) => lists[at]?.[0] && find(lists[at][0]));
+  groups.delete(undefined);
+  return Array.from(groups.values(), (places) => places.map((at) => items[at] as T));
 }
 
 export function groupToken(records: JobRecord[]): string {

@@ -22,6 +22,15 @@ export interface PackedRecord extends Omit<JobRecord, "seen" | "start" | "sideFi
   group?: Omit<GroupMark, "ties"> & { state: string[] };
 }
 
+function renamed<T, Old extends keyof T, New extends string>(
+  value: T,
+  old: Old,
+  name: New,
+): Omit<T, Old> & Record<New, T[Old]> {
+  const { [old]: moved, ...rest } = value;
+  return { ...rest, [name]: moved } as Omit<T, Old> & Record<New, T[Old]>;
+}
+
 function packOutput({ path, digest, mode }: Output): PackedOutput {
   return mode ? [path, digest, MODE_LETTERS[mode]] : [path, digest];
 }
@@ -38,7 +47,7 @@ export function packRecord(record: JobRecord): PackedRecord {
     start: start?.map(packObservation),
     sideFiles: sideFiles?.map(packObservation),
     outputs: outputs.map(packOutput),
-    group: group && { state: group.ties, members: group.members, token: group.token },
+    group: group && renamed(group, "ties", "state"),
   };
 }
 
@@ -50,7 +59,7 @@ export function unpackRecord(packed: PackedRecord): JobRecord {
     start: start?.map(unpackObservation),
     sideFiles: sideFiles?.map(unpackObservation),
     outputs: outputs.map(unpackOutput),
-    group: group && { ties: group.state, members: group.members, token: group.token },
+    group: group && renamed(group, "state", "ties"),
   };
 }
 

@@ -22,8 +22,12 @@ export interface Identity {
 
 /** Jobs that share state are valid only together. */
 export interface GroupMark {
-  /** The modules that hold the state. */
+  /** The modules through which a job was seen to pass state. */
   ties: string[];
+  /** The packages and opaque modules through which they could. */
+  shares?: string[];
+  /** A trial gave other bytes, or could not be run without an effect. */
+  failedTrial?: true;
   /** The digest of the members' ids, in order. */
   members: string;
   /** The digest of what all the members saw and made in one run. */
@@ -51,6 +55,12 @@ export interface JobRecord extends Identity, Trace {
   warnings?: string[];
   /** Project modules that it loaded while running, beyond those that were bundled. */
   loaded?: string[];
+  /** Its modules that hold something which cannot be watched. */
+  opaque?: Key[];
+  /** The id of the set, among its `sets`, that names its packages. */
+  packages?: string;
+  /** Set if a trial has shown the jobs of its generator to be independent: the digest of that generator. */
+  tried?: string;
   group?: GroupMark;
   /** The job changed a module's state, so later members of its group depend on it. */
   mutates?: true;

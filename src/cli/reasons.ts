@@ -1,6 +1,6 @@
 // Changes and observations in words.
 
-import { HOME_KEY, isRootOrAbove } from "../base/paths.ts";
+import { HOME_KEY, inPackage, isRootOrAbove } from "../base/paths.ts";
 import type { Change } from "../cache/changes.ts";
 import { GLOBAL_STATE } from "../cache/groups.ts";
 import { globOfSelector, SELECT_ALL, UNSET } from "../facts/environment.ts";
@@ -64,6 +64,10 @@ const FIXED = {
   ordered: "a later job needs it to run first",
 };
 
+export function describeTie(tie: string): string {
+  return inPackage(tie) ? `the package ${tie.replace(/.*node_modules\//, "")}` : tie;
+}
+
 export function describeChange(change: Change): string {
   switch (change.kind) {
     case "observed": {
@@ -84,7 +88,9 @@ export function describeChange(change: Change): string {
     case "group":
       return change.tie === GLOBAL_STATE
         ? "it shares global state with other jobs"
-        : `it shares state with other jobs in ${change.tie}`;
+        : inPackage(change.tie)
+          ? `it shares ${describeTie(change.tie)} with other jobs`
+          : `it shares state with other jobs in ${change.tie}`;
     default:
       return FIXED[change.kind];
   }

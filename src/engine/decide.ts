@@ -5,7 +5,6 @@ import { parent } from "../base/paths.ts";
 import { BUILD } from "../base/version.ts";
 import type { Change } from "../cache/changes.ts";
 import { findChanges, observedChanges } from "../cache/changes.ts";
-import type { Group } from "../cache/groups.ts";
 import { pickTogether } from "../cache/groups.ts";
 import type { Identity, JobRecord, Output } from "../cache/record.ts";
 import { keyOf } from "../cache/record.ts";
@@ -21,8 +20,10 @@ import { blame } from "../plan/job.ts";
 import type { Attempt, Outcome } from "../project/outcome.ts";
 import { failed, isFinished, pending, recordOf, unstarted } from "../project/outcome.ts";
 import type { Candidate } from "./candidate.ts";
-import { groupsOf, knownTies, withReason } from "./candidate.ts";
+import { withReason } from "./candidate.ts";
 import type { Parts } from "./parts.ts";
+import type { Group } from "./ties.ts";
+import { groupChange, isTried, Ties } from "./ties.ts";
 
 type DecidingParts = Pick<Parts, "snapshot" | "records" | "store" | "ownership" | "ledger" | "options" | "sharedCache">;
 
@@ -64,6 +65,13 @@ function indexSideFiles(records: Records): Map<string, string[]> {
   return writers;
 }
 
+function pickFor(members: Choosing[]): JobRecord[] | undefined {
+  return pickTogether(
+    members.map(({ job }) => job.id),
+    members.map(({ choices }) => choices),
+  );
+}
+
 class Decider {
   private readonly fromShared = new Set<JobRecord>();
   /** The jobs whose current records left each side file, by its key and digest. */
@@ -96,19 +104,30 @@ class Decider {
   /** Gives a record to each job that need not run. */
   async choose(all: Choosing[]): Promise<void> {
     await this.search(all.filter(({ wanted, choices }) => wanted && choices.length === 0));
-    const groups = groupsOf(
-      this.runner,
-      all,
-      knownTies(all, ({ choices, previous }) => choices[0] ?? previous),
-    );
+    const ties = new Ties(this.parts.records.sets);
+    for (const one of this.runner.isIndependent ? [] : all) ties.know(one, one.choices[0] ?? one.previous, true);
+    const groups = this.runner.isIndependent ? [] : ties.groupsOf(all).filter((group) => !this.standsApart(group));
     const grouped = new Set(groups.flatMap(({ members }) => members));
-    for (const one of all)
-      if (!grouped.has(one) && one.search !== "settled")
-        this.use(
-          one,
-          one.choices.find((record) => !record.group),
-        );
+    for (const one of all.filter((other) => !grouped.has(other))) {
+      const record = one.choices.find(({ group }) => !group);
+      const left = one.choices[0]?.group;
+      if (one.search === "settled") continue;
+      // Its record is from a group that it is no longer in.
+      if (left) one.outcome = withReason(one, groupChange(left));
+      this.use(one, record);
+    }
     for (const group of groups) await this.chooseTogether(group);
+  }
+
+  /** Whether a trial has shown that the members need not run together. */
+  private standsApart({ members, isTriable }: Group<Choosing>): boolean {
+    if (!isTriable) return false;
+    if (members.some((one) => isTried(this.parts, one, one.previous))) return true;
+    // Records from elsewhere may be of either sort, and those that fit all the members are taken.
+    return (
+      members.some((one) => one.choices.some((record) => isTried(this.parts, one, record))) &&
+      (members.every(({ choices }) => choices.some(({ group }) => !group)) || !pickFor(members))
+    );
   }
 
   private inputChanges(
@@ -150,21 +169,16 @@ class Decider {
     return changes;
   }
 
-  private async chooseTogether({ members, ties }: Group<Choosing>): Promise<void> {
+  private async chooseTogether(group: Group<Choosing>): Promise<void> {
+    const { members } = group;
     if (!members.some(({ wanted }) => wanted) || members.every(({ search }) => search === "settled")) return;
-    const pick = (): JobRecord[] | undefined =>
-      pickTogether(
-        members.map(({ job }) => job.id),
-        members.map(({ choices }) => choices),
-      );
-    if (!pick() && members.every(({ choices, search }) => choices.length > 0 || search === "current"))
+    if (!pickFor(members) && members.every(({ choices, search }) => choices.length > 0 || search === "current"))
       await this.search(members);
-    const picked = pick();
+    const picked = pickFor(members);
     members.forEach((member, at) => {
       member.wanted = true;
       if (member.search === "settled") member.outcome = pending(member.job, []);
-      if (!picked || picked[at] !== member.previous)
-        member.outcome = withReason(member, { kind: "group", tie: ties[0] as string });
+      if (!picked || picked[at] !== member.previous) member.outcome = withReason(member, groupChange(group));
       this.use(member, picked?.[at]);
     });
   }

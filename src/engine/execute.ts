@@ -2,31 +2,50 @@
 
 import { digestJson } from "../base/digest.ts";
 import type { Key } from "../base/paths.ts";
+import { inPackage } from "../base/paths.ts";
 import type { Change } from "../cache/changes.ts";
-import type { Group } from "../cache/groups.ts";
-import { GLOBAL_STATE, groupToken } from "../cache/groups.ts";
-import type { JobRecord } from "../cache/record.ts";
+import { groupToken } from "../cache/groups.ts";
+import type { GroupMark, JobRecord } from "../cache/record.ts";
+import type { Result } from "../exec/result.ts";
 import type { Code, Execution, Runner } from "../exec/runner.ts";
 import { observationsOf } from "../facts/sets.ts";
 import type { Outcome } from "../project/outcome.ts";
 import { blocked, isFinished, pending, recordOf } from "../project/outcome.ts";
 import type { Candidate } from "./candidate.ts";
-import { groupsOf, knownTies, withReason } from "./candidate.ts";
+import { withReason } from "./candidate.ts";
 import type { Decision } from "./decide.ts";
 import type { Parts } from "./parts.ts";
 import type { RecordingParts } from "./recording.ts";
 import { Recorder } from "./recording.ts";
+import type { Group } from "./ties.ts";
+import { groupChange, isTried, Ties } from "./ties.ts";
+import type { Results } from "./trial.ts";
+import { chooseForTrial, hasPassed, maybeRemembered, readInCommon, runTrial } from "./trial.ts";
 
 type ExecutingParts = RecordingParts & Pick<Parts, "options" | "tools" | "limitFormatters">;
 
+/** How many of the things that a group shares are kept, for `explain` to name. */
+const MAX_NAMED = 3;
+
 interface Run extends Execution {
+  /** The result before any formatter. */
+  raw: Result;
   outcome: Outcome;
+}
+
+interface Trial {
+  members: Candidate[];
+  results: Results;
+  hasPassed: boolean;
 }
 
 class Executor {
   private readonly recorder: Recorder;
   private readonly runs = new Map<Candidate, Run>();
-  private readonly ties: Set<string>;
+  private readonly ties: Ties;
+  private readonly trials = new Map<Candidate, Trial>();
+  /** The generators that an earlier trial has cleared. */
+  private readonly cleared = new Set<string>();
   private readonly loadersChecked = new Set<Code>();
 
   constructor(
@@ -35,20 +54,112 @@ class Executor {
     private readonly candidates: Candidate[],
   ) {
     this.recorder = new Recorder(parts);
-    this.ties = knownTies(candidates, ({ outcome }) => recordOf(outcome));
+    this.ties = new Ties(parts.records.sets);
+    for (const candidate of candidates) {
+      const current = recordOf(candidate.outcome);
+      const record = current ?? candidate.previous;
+      // A job that runs again shows anew whether it changes a module.
+      this.ties.know(candidate, record, current !== undefined);
+      if (!this.cleared.has(candidate.code.generator) && isTried(parts, candidate, record))
+        this.cleared.add(candidate.code.generator);
+    }
   }
 
   async run(): Promise<void> {
-    this.adopt(await this.start(this.withUnknownPredecessors(this.candidates.filter(isDue))));
+    await this.runWithTrials(this.withUnknownPredecessors(this.candidates.filter(isDue)));
+    if (this.runner.isIndependent) {
+      for (const group of this.ties.groupsOf([...this.runs.keys()])) this.shareReads(group);
+      return;
+    }
     await this.retryInOrder();
-    // Running may show that a module holds state. Then all the jobs that share it run again, together.
+    // Running may show that jobs are tied. Then they all run again, together.
     for (let broken = this.brokenGroups(); broken.length > 0; broken = this.brokenGroups()) {
-      for (const { members, ties } of broken)
-        for (const member of members) this.need(member, { kind: "group", tie: ties[0] as string });
+      for (const group of broken) for (const member of group.members) this.need(member, groupChange(group));
       const members = new Set(broken.flatMap((group) => group.members));
       this.adopt(await this.start(this.candidates.filter((candidate) => members.has(candidate))));
     }
-    for (const group of this.activeGroups()) this.mark(group);
+    for (const group of this.activeGroups()) {
+      if (this.standsApart(group)) this.markApart(group);
+      else this.markTogether(group);
+    }
+  }
+
+  private async runWithTrials(due: Candidate[]): Promise<void> {
+    const {
+      runner,
+      parts: { options },
+    } = this;
+    const real = this.start(due);
+    const mayBeTried = ({ members, isTriable }: Group<Candidate>): boolean =>
+      runner.isIndependent ||
+      (isTriable &&
+        !members.some(({ previous, identity }) => previous?.code === identity.code && previous.group?.ties.length));
+    const groups =
+      options.mode === "verify" || due.length < 2 ? [] : this.ties.groupsOf(this.candidates).filter(mayBeTried);
+    const chosen = groups
+      .map((group) => chooseForTrial(group, new Set(due), options.force ?? false))
+      .filter(({ length }) => length > 0);
+    const [runs, ...results] = await Promise.all([real, ...chosen.map((members) => runTrial(runner, members, real))]);
+    this.adopt(runs);
+    chosen.forEach((members, at) => {
+      const reverse = results[at] as Results;
+      const trial = {
+        members,
+        results: reverse,
+        hasPassed: hasPassed(
+          members.map(({ job }) => job),
+          this.resultsOf(members),
+          reverse,
+        ),
+      };
+      for (const member of members) this.trials.set(member, trial);
+    });
+  }
+
+  private resultsOf(members: Candidate[]): Results {
+    return new Map(
+      members.flatMap((member) =>
+        this.runs.has(member) ? [[member.job, (this.runs.get(member) as Run).raw] as const] : [],
+      ),
+    );
+  }
+
+  /** The one trial in which all of a group's members that need one took part. */
+  private trialOf({ members }: Group<Candidate>): Trial | undefined {
+    const cacheable = members.filter((member) => this.runs.has(member) && isCacheable(member.outcome));
+    const trial = this.trials.get(cacheable[0] as Candidate);
+    return cacheable.every((member) => this.trials.get(member) === trial) ? trial : undefined;
+  }
+
+  /** A job that runs without the others needs no new trial, since nothing can reach it. */
+  private standsApart(group: Group<Candidate>): boolean {
+    const ran = group.members.filter((member) => this.runs.has(member));
+    const isCleared = this.cleared.has(ran[0]?.code.generator ?? "");
+    if (!group.isTriable) return false;
+    if (isCleared && (ran.length === 1 || !ran.some(({ outcome }) => isCacheable(outcome)))) return true;
+    return (isCleared || ran.length === group.members.length) && this.trialOf(group)?.hasPassed === true;
+  }
+
+  private markApart(group: Group<Candidate>): void {
+    const trial = this.trialOf(group);
+    if (trial) this.recorder.share(group.members, readInCommon(this.resultsOf(group.members), trial.results));
+    for (const { outcome, code } of group.members) if (outcome.status === "ran") outcome.record.tried = code.generator;
+  }
+
+  /** The jobs of an independent task are never tied, but one may still be served what another made a package read. */
+  private shareReads(group: Group<Candidate>): void {
+    const { members, ties, shares } = group;
+    if (new Set(members.map((member) => this.runs.get(member)?.process)).size === members.length) return;
+    const trial = this.trialOf(group);
+    const forward = this.resultsOf(members);
+    // With no group to keep them, the changed modules are kept like opaque ones, so that a later run knows to try them.
+    for (const { outcome } of ties.length > 0 ? members : [])
+      if (isFinished(outcome)) outcome.record.opaque = [...new Set([...(outcome.record.opaque ?? []), ...ties])];
+    const byModules = ties.length > 0 || !shares.every(inPackage);
+    this.recorder.share(
+      members,
+      trial?.hasPassed ? readInCommon(forward, trial.results) : maybeRemembered(forward, byModules),
+    );
   }
 
   /** Each result is formatted and recorded while the later jobs run. */
@@ -61,7 +172,7 @@ class Executor {
       const result = formats
         ? await (await import("../exec/format.ts")).formatResult(tools, limitFormatters, job, raw)
         : raw;
-      return { job, result, process, outcome: this.recorder.conclude(candidate, result, landings) };
+      return { job, result, raw, process, outcome: this.recorder.conclude(candidate, result, landings) };
     };
     const finishing: Promise<[Candidate, Run]>[] = [];
     const hear = (execution: Execution): void => {
@@ -84,9 +195,10 @@ class Executor {
       candidate.outcome = { ...outcome, changes: candidate.outcome.changes };
       // A job that failed may not have got as far as the state that it fills.
       const before = isFinished(outcome) ? [] : (candidate.previous?.group?.ties ?? []);
-      for (const module of [...result.stateful, ...result.loaded, ...before]) this.ties.add(module);
+      const reach = isFinished(outcome) || result.packages ? result : (candidate.previous ?? result);
+      this.ties.learn(candidate, reach, [...result.stateful, ...before]);
     }
-    if ([...runs].some(([candidate, run]) => this.passesVariable(candidate, run))) this.ties.add(GLOBAL_STATE);
+    if ([...runs].some(([candidate, run]) => this.passesVariable(candidate, run))) this.ties.tieAll();
   }
 
   /** Whether a job set a variable that a later job reads. Jobs of one generator would each set it as that loads. */
@@ -131,18 +243,20 @@ class Executor {
     for (const one of retried) this.need(one, { kind: "ordered" });
     this.adopt(again);
     // Whatever it needs from them cannot be seen, so from now on all of these jobs run together.
-    if (![...again.values()].some(({ result }) => result.stateful.length > 0)) this.ties.add(GLOBAL_STATE);
+    if (![...again.values()].some(({ result }) => result.stateful.length > 0)) this.ties.tieAll();
   }
 
   private activeGroups(): Group<Candidate>[] {
-    return groupsOf(this.runner, this.candidates, this.ties).filter(({ members }) =>
-      members.some((member) => member.wanted && this.runs.has(member)),
-    );
+    return this.ties
+      .groupsOf(this.candidates)
+      .filter(({ members }) => members.some((member) => member.wanted && this.runs.has(member)));
   }
 
   /** The groups whose members did not all run in one process. If a member ended that process, another try would too. */
   private brokenGroups(): Group<Candidate>[] {
-    return this.activeGroups().filter(({ members }) => {
+    return this.activeGroups().filter((group) => {
+      const { members } = group;
+      if (this.standsApart(group)) return false;
       const runs = members.flatMap((member) => this.runs.get(member) ?? []);
       if (runs.length < members.length) return true;
       return new Set(runs.map((run) => run.process)).size > 1 && runs.every((run) => isFinished(run.outcome));
@@ -150,11 +264,18 @@ class Executor {
   }
 
   /** Marks the records of a group as valid only together. Members after one that failed to fill the state are blocked. */
-  private mark({ members, ties }: Group<Candidate>): void {
+  private markTogether(tied: Group<Candidate>): void {
+    const { members, ties, shares } = tied;
+    const hasFailed = (member: Candidate): boolean =>
+      this.trials.has(member)
+        ? !this.trials.get(member)?.hasPassed
+        : member.previous?.group?.failedTrial === true && member.previous.code === member.identity.code;
     const records = members.flatMap(({ outcome }) => recordOf(outcome) ?? []);
     const isWhole = records.length === members.length;
-    const group = {
+    const group: GroupMark = {
       ties,
+      shares: shares.slice(0, MAX_NAMED),
+      failedTrial: members.some(hasFailed) || undefined,
       members: isWhole ? digestJson(members.map(({ job }) => job.id)) : "",
       token: groupToken(records),
     };
@@ -167,6 +288,10 @@ class Executor {
       else if (previous?.mutates || this.runs.get(member)?.result.mutates) culprit ??= member;
     }
   }
+}
+
+function isCacheable(outcome: Outcome): boolean {
+  return isFinished(outcome) && outcome.record.always === undefined;
 }
 
 function isDue({ wanted, outcome }: Candidate): boolean {

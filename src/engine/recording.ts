@@ -79,9 +79,38 @@ export class Recorder {
     if (result.inPlace) record.inPlace = result.inPlace.found;
     if (result.inPlace?.removes.length) record.removes = result.inPlace.removes;
     if (result.inPlace && start && !result.inPlace.isUpdating) record.onlyProbes = true;
+    if (result.opaque?.length) record.opaque = result.opaque;
+    if (result.packages) record.packages = result.packages;
     if (result.mutates) record.mutates = true;
     if (result.readsOutside && !checkout.scratch) record.home = checkout.paths.root;
     return { ...common, status: "ran", record, files: [], cached: undefined };
+  }
+
+  /** Makes observations count for jobs that may have been served them from memory. */
+  share(members: Candidate[], observations: Observation[]): void {
+    const { snapshot, records, checkout } = this.parts;
+    if (observations.length === 0) return;
+    const items = conceal(snapshot, observations, (name) => !checkout.outside.has(name));
+    const paths = new Set(items.map(({ path }) => path));
+    const whole = addSet(records.sets, items);
+    for (const { job, outcome } of members) {
+      if (outcome.status !== "ran") continue;
+      const { record, attempt } = outcome;
+      // A job does not depend on its own output because another job reads that.
+      const own = record.outputs.map(({ path }) => path).filter((path) => paths.has(path));
+      const id =
+        own.length === 0
+          ? whole
+          : addSet(
+              records.sets,
+              items.filter(({ path = "" }) => !own.includes(path)),
+            );
+      const trace = this.ignoreOf(job)?.apply({ seen: [], sets: [id] }) ?? { seen: [], sets: [id] };
+      record.sets = [...record.sets, ...trace.sets];
+      if (attempt) attempt.sets = record.sets;
+      const [changed] = this.differences(trace);
+      if (changed !== undefined) record.always ??= checkout.redact(`${changed} changed while it ran`);
+    }
   }
 
   private dependenciesOf({ job, code }: Candidate, result: Result, ignore: Ignore | undefined): Dependencies {

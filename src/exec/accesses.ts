@@ -7,7 +7,7 @@ import { findProgram } from "../facts/lookup.ts";
 import type { Observer } from "../facts/observation.ts";
 import { isToolName, MISSING, type Snapshot } from "../facts/snapshot.ts";
 import type { Subject } from "../facts/subject.ts";
-import { hiding, labelOf } from "../facts/subject.ts";
+import { hiding, idOf, labelOf } from "../facts/subject.ts";
 import type { Access, Report } from "./report.ts";
 import { stampAt } from "./report.ts";
 
@@ -90,6 +90,8 @@ export function observeReport(
   for (const { subject, holds } of sightingsOf(snapshot, accesses, lookup)) {
     const path = subject.path === undefined ? undefined : snapshot.paths.absolute(subject.path);
     if (path !== undefined && isMine(path)) continue;
+    // The program itself has been observed by its name.
+    if (subject.kind === "file" && observer.seen.has(idOf({ kind: "program", name: `./${subject.path}` }))) continue;
     if (!holds(isMine)) unstable.push(labelOf(subject));
     const names = subject.kind === "list" ? snapshot.entries(subject.path).map(([name]) => join(path ?? "", name)) : [];
     observer.look(

@@ -1,6 +1,7 @@
 // Runs generators: bundles their graph, and calls them in workers.
 
 import type { Key } from "../base/paths.ts";
+import { packageOf } from "../base/paths.ts";
 import type { BundledEntry, Graph } from "../bundle/graph.ts";
 import type { JobJournal, Undo } from "../output/undo.ts";
 import type { GeneratorAction, Job } from "../plan/job.ts";
@@ -70,6 +71,29 @@ class GeneratorRunner implements Runner {
     else this.unrecorded.set(job, []);
   }
 
+  runTrial(jobs: GeneratorJob[], deadline: Promise<unknown>): Promise<Map<Job, Result>> {
+    const { site, workers, sets, limit } = this.tools;
+    return limit(async () => {
+      const results = new Map<Job, Result>();
+      const process = workers.take(site);
+      void deadline.then(process.stop);
+      const request = {
+        ...makeRequest(
+          site,
+          this.graph,
+          jobs.map((job) => this.callFor(job)),
+          false,
+        ),
+        isTrial: true,
+      };
+      await process.run(request, sets, {
+        result: (index, result) => results.set(jobs[index] as Job, result),
+        late: (index) => results.delete(jobs[index] as Job),
+      });
+      return results;
+    });
+  }
+
   private describe(modules: ModuleId[]): Code | BrokenCode {
     const { graph } = this;
     const errors = modules.map((module) => graph.errors.get(module)).find(Boolean);
@@ -80,6 +104,8 @@ class GeneratorRunner implements Runner {
       modules: entries.flatMap((entry) => entry.modules),
       mutable: entries.flatMap((entry) => entry.mutable),
       stateful: entries.flatMap((entry) => entry.stateful),
+      packages: [...new Set(entries.flatMap((entry) => entry.packages.flatMap((key) => packageOf(key) ?? [])))],
+      generator: entries[0]?.digest ?? "",
       files: entries.map((entry) => entry.files),
     };
   }

@@ -91,7 +91,15 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
     const { snapshot, env } = tools.site;
     snapshot.fact("env", "CODEGEN_TRACE");
     // A record that was made without the tracer knows less, so it is not used where there is one.
-    this.code = { digest: mayTrace(env) ? "traced" : "", modules: [], mutable: [], stateful: [], files: [] };
+    this.code = {
+      digest: mayTrace(env) ? "traced" : "",
+      modules: [],
+      mutable: [],
+      stateful: [],
+      packages: [],
+      generator: "",
+      files: [],
+    };
   }
 
   codeOf(): Code {

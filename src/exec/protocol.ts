@@ -48,6 +48,8 @@ export interface Request {
   known: Fact[];
   entries: [ModuleId, BundledEntry][];
   independent: boolean;
+  /** The calls are made only to compare their bytes, and must have no effect. */
+  isTrial?: boolean;
   /** Where writes are saved before they happen: those of a generator that runs in place, or of a module as it loads. */
   journal?: { log: AbsolutePath; bounds: Bounds };
   calls: Call[];

@@ -37,8 +37,14 @@ export interface Result extends Trace {
   untraced?: string;
   /** What it saw that changed while it ran. */
   unstable: string[];
-  /** Modules that were found to hold state. */
-  stateful: string[];
+  /** The modules whose variables a job of its process has changed. */
+  stateful: Key[];
+  /** Its modules that hold something which cannot be watched. */
+  opaque?: Key[];
+  /** The id of the set that names the packages which it can reach. */
+  packages?: string;
+  /** In an independent task, the ids of the subjects that a package may remember. */
+  readByPackages?: string[];
   mutates?: boolean;
   /** The variables that it set, and those that its modules set as they loaded. */
   wrote?: { running: string[]; loading: string[] };

@@ -22,8 +22,12 @@ export interface Code {
   modules: Key[];
   /** Those of them that have data which a job could change. */
   mutable: Key[];
-  /** Those of them that are taken to hold state, whatever jobs do. */
+  /** Those of them that hold something which cannot be watched, or `GLOBAL_STATE` if one changes a global. */
   stateful: Key[];
+  /** The installed packages that those modules import. */
+  packages: Key[];
+  /** The digest of the generator alone, without a module that gives its input. */
+  generator: string;
   /** Lists of the files that it is made of. Jobs with the same code have the very same lists. */
   files: Observation[][];
 }
@@ -50,6 +54,8 @@ export interface Runner {
   codeOf(job: Job): Code | BrokenCode;
   /** `hear` gets each job's run as it ends. It gets a job again if a later result replaces the first. */
   run(jobs: Job[], hear: (execution: Execution) => void): Promise<void>;
+  /** Runs jobs in a fresh process with no effect, until `deadline`. Gives the results of those that got to their end. */
+  runTrial?(jobs: Job[], deadline: Promise<unknown>): Promise<Map<Job, Result>>;
 }
 
 export type Progress = { kind: "queued"; count: number } | { kind: "started" | "ended"; job: string };

@@ -31,6 +31,7 @@ export class WorkerProcess {
   private readonly child: Subprocess;
   private readonly log: number;
   private readonly ended: Promise<unknown>;
+  private isBusy = false;
   private receive: (message: Message) => void = () => {};
 
   constructor({ paths: { root }, state, env }: WorkerHome) {
@@ -50,7 +51,7 @@ export class WorkerProcess {
     this.ended = this.child.exited.then(() => Promise.race([disconnected.promise, Bun.sleep(1000)]));
     this.stop = onInterrupt(() => {
       killGroup(this.child);
-      closeSync(this.log);
+      if (!this.isBusy) closeSync(this.log);
     });
   }
 
@@ -88,8 +89,9 @@ export class WorkerProcess {
       const how = signalCode ? `was killed by ${signalCode}` : `exited with code ${exitCode}`;
       resolve(error(`the generator's process ${how}`, { hint: "look for a crash, a kill or a lack of memory" }));
     });
-    const trimmer = setInterval(() => trimLog(this.log), TRIM_EVERY_MS);
+    const trimmer = setInterval(() => this.isAlive && trimLog(this.log), TRIM_EVERY_MS);
     try {
+      this.isBusy = true;
       startClock();
       attempt(() => this.child.send(request));
       const fault = await promise;
@@ -100,6 +102,7 @@ export class WorkerProcess {
       clearTimeout(timer);
       clearInterval(trimmer);
       this.stop();
+      closeSync(this.log);
     }
   }
 }

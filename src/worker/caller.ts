@@ -127,6 +127,11 @@ export class Caller {
     );
     const progress: Progress = { result: failedResult([]), entries: [], strings, fault };
     const { result } = progress;
+    // Work that nobody awaited may have read something since the last job, which this one could use.
+    for (const [id, observation] of tracer.scope.seen) {
+      scope.add(observation);
+      scope.readByPackages.add(id);
+    }
     tracer.scope = scope;
     this.warnings = result.warnings;
     try {
@@ -137,11 +142,11 @@ export class Caller {
     }
     process.exitCode = 0;
     this.enterFolder([]);
-    // What the job's leftover timers do from here on belongs to no record.
     tracer.scope = new Scope(tracer.snapshot);
     const modules = progress.entries.flatMap((entry) => entry.modules);
-    result.mutates = !this.request.independent && this.watch.compare(modules, call === this.request.calls.at(-1));
-    result.stateful = [...this.watch.found];
+    result.mutates = this.watch.compare(modules, call === this.request.calls.at(-1));
+    result.stateful = [...this.watch.changed];
+    result.opaque = modules.filter((module) => this.watch.opaque.has(module));
     Object.assign(result, this.dependencies.finish(call, progress.entries, scope, strings, result.outputs));
     if (result.warnings.length > 0) result.warnings = result.warnings.map(this.hideVariables(scope));
     result.ms = performance.now() - started;

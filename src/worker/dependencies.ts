@@ -1,7 +1,5 @@
-// Works out all that a job depends on: what it saw, what its modules saw as they loaded, and what its packages may
-// remember from earlier jobs.
-
-import type { AbsolutePath, Key } from "../base/paths.ts";
+// Works out all that a job depends on: what it saw, and what its modules and packages saw as they loaded.
+import type { AbsolutePath } from "../base/paths.ts";
 import { inPackage, isOutside } from "../base/paths.ts";
 import type { BundledEntry } from "../bundle/graph.ts";
 import type { Call } from "../exec/protocol.ts";
@@ -13,7 +11,6 @@ import type { Observation } from "../facts/subject.ts";
 import { hiding, isListing } from "../facts/subject.ts";
 import { CopiedVariables } from "./copied-variables.ts";
 import { PackageMemory } from "./memory.ts";
-import { Texts } from "./mentions.ts";
 import { settleFolders, sideFilesOf } from "./side-files.ts";
 import { settleVariables } from "./trace/environment.ts";
 import type { Tracing } from "./trace/install.ts";
@@ -30,7 +27,18 @@ interface Load {
 
 type Found = Pick<
   Result,
-  "seen" | "sets" | "untraced" | "unstable" | "loaded" | "wrote" | "readsOutside" | "kept" | "touched" | "sideFiles"
+  | "seen"
+  | "sets"
+  | "untraced"
+  | "unstable"
+  | "loaded"
+  | "packages"
+  | "readByPackages"
+  | "wrote"
+  | "readsOutside"
+  | "kept"
+  | "touched"
+  | "sideFiles"
 >;
 
 /** A listing leaves out the outputs that the job has now. Those that it had are about to go, so the digest is the same. */
@@ -55,7 +63,7 @@ export class Dependencies {
   private readsOutside = false;
 
   constructor(private readonly tracing: Tracing) {
-    this.memory = new PackageMemory(tracing.sets, new Texts(tracing.tracer.paths));
+    this.memory = new PackageMemory();
     this.copied = new CopiedVariables(tracing.tracer.snapshot, tracing.sets);
   }
 
@@ -64,7 +72,7 @@ export class Dependencies {
     for (const key of entry.packages) scope.roots.add(nodeOf(key));
     const load = this.shareLoad(entry.active, scope, this.settle(scope));
     this.loadsOfEntry.set(entry, load);
-    this.memory.remember(this.tracing.modules.closureOf(scope.roots).nodes, scope, () => false);
+    this.memory.remember(this.tracing.modules.closureOf(scope.roots).nodes, scope);
   }
 
   /** `strings` are the job's input, and `staged` what it made. */
@@ -79,9 +87,8 @@ export class Dependencies {
     const scopes = [...[...loads].map((load) => load.scope), scope];
     const closure = modules.closureOf(new Set(scopes.flatMap(({ roots }) => [...roots])));
     const code = [...entries.flatMap((entry) => entry.modules), ...closure.loaded];
-    const inherited = this.memory.inherit(closure.nodes, scope, code, strings);
-    const isSubject = (key: Key): boolean => scope.subjects.has(key);
-    this.memory.remember(closure.nodes, scope, isSubject);
+    const inherited = this.memory.inherit(closure.nodes);
+    this.memory.remember(closure.nodes, scope);
     if (scope.loadedBundled)
       this.shareLoad(
         entries.flatMap((entry) => entry.active),
@@ -90,19 +97,20 @@ export class Dependencies {
       );
 
     const own = new Observer(scope.snapshot);
-    for (const observation of inherited.seen) own.add(observation);
     const outputs = call.kind === "file" ? [call.output] : staged.map(({ output }) => output.path);
     const kept = earlierOutputsThatStay(call, scope, outputs);
     for (const observation of scope.seen.values()) own.add(forOutputs(observation, scope, [...outputs, ...kept]));
-    const sets = [closure.set, ...[...loads].map((load) => load.set), ...inherited.sets];
+    const sets = [closure.set, ...[...loads].map((load) => load.set), closure.packages];
     const uses = scopes.map(({ variables }) => variables);
     if (inherited.copiedEnvironment || closure.envReaders.length > 0 || uses.some(({ isCopied }) => isCopied)) {
       const copiers = [...new Set([...closure.envReaders, ...uses.flatMap(({ listedIn }) => [...listedIn])])].sort();
       sets.push(this.copied.namedInCode([...code, ...copiers]));
       if (!call.env && uses.some(({ isListedByProject }) => isListedByProject)) sets.push(this.copied.all());
-      const read = [...scopes.flatMap((each) => each.list()), ...inherited.seen].flatMap(({ kind, path }) =>
-        kind === "file" && !inPackage(path) ? [scope.snapshot.paths.absolute(path)] : [],
-      );
+      const read = scopes
+        .flatMap((each) => each.list())
+        .flatMap(({ kind, path }) =>
+          kind === "file" && !inPackage(path) ? [scope.snapshot.paths.absolute(path)] : [],
+        );
       this.copied.seeNamedInData(own, strings, [...read, ...staged.map(({ file }) => file)]);
     }
     return {
@@ -111,6 +119,8 @@ export class Dependencies {
       untraced: scopes.find(({ untraced }) => untraced)?.untraced ?? closure.untraced ?? inherited.untraced,
       unstable: [...unstable, ...[...loads].flatMap((load) => load.unstable), ...modules.unstable],
       loaded: closure.loaded,
+      packages: closure.packages,
+      readByPackages: [...scope.readByPackages],
       kept,
       touched: scopes.flatMap(({ touched }) => [...touched]),
       sideFiles: scopes.flatMap(sideFilesOf),

@@ -38,12 +38,15 @@ export async function runWorker(root: AbsolutePath, stateFolder: AbsolutePath): 
   tracing.modules.expose(request.exposed);
   snapshot.paths.aliases.push(...request.aliases);
   for (const [name, value] of request.properties) snapshot.properties.set(name, value);
-  if (request.entries.some(([, { packages }]) => packages.length > 0)) Bun.unsafe.setJITPolicy(1);
+  const usesPackages = request.entries.some(([, { packages }]) => packages.length > 0);
+  if (usesPackages) Bun.unsafe.setJITPolicy(1);
   if (mayTrace(snapshot.env))
     Object.assign(tracing.tracer, {
       subprocesses: "launched",
       launches: { prefix: `${request.staging}launch-`, reports: [] },
     });
+  tracing.tracer.notesPackageReads = request.independent && usesPackages;
+  if (request.isTrial) (await import("./trial.ts")).muteEffects(tracing.tracer);
   const caller = new Caller(request, tracing);
   if (request.exposed.length > 0)
     await (await import("./data-imports.ts")).parseDataImports(snapshot.paths, (text) => caller.warnings.push(text));

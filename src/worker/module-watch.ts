@@ -1,6 +1,7 @@
 // Finds the modules through which jobs can pass state. The bundler shows each module's top-level variables here
-// (bundle/bindings.ts). A module holds state if a job changes what they reach, or if they reach something whose inside
-// cannot be seen: a closure that a call made, or an instance of a class.
+// (bundle/bindings.ts), and they are compared after each job. The inside of a closure that a call made, or of an
+// instance of a class, cannot be seen. Such a module is opaque, and only a trial can clear it.
+import type { Key } from "../base/paths.ts";
 
 type Values = () => unknown[];
 
@@ -35,8 +36,10 @@ function hiddenPartsOf(value: object): unknown[] | undefined {
 }
 
 export class ModuleWatch {
-  /** Modules that hold state, found since this was last emptied. */
-  readonly found = new Set<string>();
+  /** The modules whose variables a job has changed. */
+  readonly changed = new Set<Key>();
+  /** The modules with a variable whose inside cannot be seen. */
+  readonly opaque = new Set<Key>();
   private readonly trusted = new WeakSet<object>();
   private readonly watches = new Map<string, Watch[]>();
 
@@ -49,14 +52,21 @@ export class ModuleWatch {
   };
 
   readonly inspect = (module: string, values: Values): void => {
-    if (!this.flatten(values)) this.found.add(module);
+    if (!this.flatten(values)) this.opaque.add(module);
   };
 
   /** The module has loaded: any change to these values from now on is state. */
   readonly hold = (module: string, values: Values): void => {
-    const cells = this.flatten(values);
-    if (!cells) this.found.add(module);
-    else this.watches.set(module, [...(this.watches.get(module) ?? []), { values, cells, waited: 0 }]);
+    let visible = values;
+    let cells = this.flatten(values);
+    if (!cells) {
+      this.opaque.add(module);
+      // The module's other variables are still watched.
+      const isVisible = values().map((value) => this.flatten(() => [value]) !== undefined);
+      visible = (): unknown[] => values().filter((_, at) => isVisible[at]);
+      cells = this.flatten(visible) ?? [];
+    }
+    this.watches.set(module, [...(this.watches.get(module) ?? []), { values: visible, cells, waited: 0 }]);
   };
 
   /** Whether a job changed any of these modules. After the last job, every module is compared. */
@@ -67,7 +77,7 @@ export class ModuleWatch {
         if (++watch.waited * CELLS_PER_JOB < watch.cells.length && !isLast) continue;
         const cells = this.flatten(watch.values) ?? [];
         if (cells.length !== watch.cells.length || cells.some((cell, at) => !Object.is(cell, watch.cells[at]))) {
-          this.found.add(module);
+          this.changed.add(module);
           changed = true;
         }
         Object.assign(watch, { cells, waited: 0 });

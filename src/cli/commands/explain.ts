@@ -5,9 +5,10 @@ import { EXIT, error, Failure } from "../../base/diagnostic.ts";
 import { realLocation } from "../../base/fs.ts";
 import type { Key } from "../../base/paths.ts";
 import { inPackage, packageOf } from "../../base/paths.ts";
+import type { GroupMark } from "../../cache/record.ts";
 import type { Parts } from "../../engine/parts.ts";
 import { run } from "../../engine/run.ts";
-import { UNSET } from "../../facts/environment.ts";
+import { SELECT_ALL, UNSET } from "../../facts/environment.ts";
 import { observationsOf } from "../../facts/sets.ts";
 import { MISSING } from "../../facts/snapshot.ts";
 import type { Observation } from "../../facts/subject.ts";
@@ -21,7 +22,7 @@ import { declare } from "../declare.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
 import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
-import { describeSubject, reasonsOf } from "../reasons.ts";
+import { describeSubject, describeTie, reasonsOf } from "../reasons.ts";
 import { count, stdout } from "../terminal.ts";
 
 const VERDICTS: Record<string, string> = {
@@ -42,27 +43,45 @@ interface Explained {
   observations: Observation[];
   outputs: string[];
   state: string[];
+  group: GroupMark | undefined;
+  /** The other jobs of its group. */
+  tiedTo: string[];
 }
 
 function gather({ records }: Pick<Parts, "records">, outcome: Outcome): Explained {
   const record = recordOf(outcome) ?? records.get(outcome.id);
+  const group = record?.group;
   const all = record ? [...(record.start ?? []), ...observationsOf(record, records.sets)] : [];
   const observations = [...new Map(all.map((observation) => [idOf(observation), observation])).values()];
   const outputs =
     outcome.job && findsOutputs(outcome.job) && record
       ? record.outputs.map(({ path }) => path)
       : [outcome.job?.target.path ?? []].flat();
-  return { outcome, observations, outputs, state: record?.group?.ties ?? [] };
+  return {
+    outcome,
+    observations,
+    outputs,
+    state: [...(group?.ties ?? []), ...(group?.shares ?? [])],
+    group,
+    tiedTo: [],
+  };
 }
 
 function isSystem(path: Key | undefined): boolean {
   return path?.startsWith("/") ?? false;
 }
 
-function describe({ outcome, observations, outputs, state }: Explained, verbose: boolean): string[] {
+function describeGroup({ failedTrial }: GroupMark, ids: string[], verbose: boolean): string {
+  const names =
+    verbose || ids.length <= 3 ? ids.join(", ") : `${ids.slice(0, 3).join(", ")} and ${ids.length - 3} more`;
+  return failedTrial ? `${names}, which a trial could not show to be independent` : names;
+}
+
+function describe({ outcome, observations, outputs, state, group, tiedTo }: Explained, verbose: boolean): string[] {
   const { id, status, job } = outcome;
+  const usesAll = observations.some((item) => item.kind === "variables" && item.name === SELECT_ALL);
   const isFolded = ({ kind, path }: Observation): boolean =>
-    !verbose && (inPackage(`${path}/`) || kind === "package" || isSystem(path));
+    !verbose && (inPackage(`${path}/`) || kind === "package" || isSystem(path) || (kind === "env" && usesAll));
   const packages = Map.groupBy(
     observations.filter(
       (item) => isFolded(item) && !isSystem(item.path) && item.kind === "file" && item.digest !== MISSING,
@@ -82,13 +101,14 @@ function describe({ outcome, observations, outputs, state }: Explained, verbose:
       ]),
     ...Array.from(packages, ([folder, files]) => ["loads", `${folder} (${count(files.length, "file")})`]),
     ...(system > 0 ? [["uses", `${count(system, "path")} of the system; --verbose lists them`]] : []),
-    ...state.map((module) => ["state in", module]),
+    ...state.map((tie) => ["state in", describeTie(tie)]),
+    ...(group && tiedTo.length > 0 ? [["tied to", describeGroup(group, tiedTo, verbose)]] : []),
   ];
   const grouped = [...Map.groupBy(rows, ([heading]) => heading).values()].flat();
   return [`${id} ${VERDICTS[status]}`, ...grouped.map(([heading = "", text]) => `  ${heading.padEnd(10)} ${text}`)];
 }
 
-function toJson({ outcome, observations, outputs, state }: Explained): object {
+function toJson({ outcome, observations, outputs, state, tiedTo }: Explained): object {
   const dependencies = observations.map((item) => ({
     kind: item.kind === "command" ? "program" : item.kind,
     subject: describeSubject(item),
@@ -103,6 +123,7 @@ function toJson({ outcome, observations, outputs, state }: Explained): object {
     outputs,
     dependencies,
     state,
+    tiedTo,
   };
 }
 
@@ -147,6 +168,9 @@ export function explain(invocation: Invocation): Promise<number> {
           tasks.some(({ name, sourceSet }) => name === taskOfId(id) && (word === name || word === sourceSet)),
       );
     const shown = all.filter(({ outcome }) => isAsked(outcome.id));
+    const groups = Map.groupBy(all, ({ group }) => group?.token);
+    for (const one of shown.filter(({ group }) => group))
+      one.tiedTo = groups.get(one.group?.token)?.flatMap((other) => (other === one ? [] : other.outcome.id)) ?? [];
     printDiagnostics(result.diagnostics);
     if (invocation.has("declare")) return declare(invocation, shown);
     if (invocation.json)

@@ -9,6 +9,7 @@ import { child, contains, inPackage, isRelative, packageOf, parent } from "../..
 import type { Exposed } from "../../bundle/graph.ts";
 import { NETWORK } from "../../exec/report.ts";
 import { Candidates } from "../../facts/candidates.ts";
+import { observe } from "../../facts/observation.ts";
 import type { Sets } from "../../facts/sets.ts";
 import { addSet } from "../../facts/sets.ts";
 import { idOf } from "../../facts/subject.ts";
@@ -33,6 +34,8 @@ interface Node {
 export interface Closure {
   nodes: Set<string>;
   set: string | undefined;
+  /** The set that names the packages, and has all that was loaded of them as its parent. */
+  packages: string | undefined;
   untraced: string | undefined;
   envReaders: string[];
   /** The project files that are reached without going through a package. */
@@ -126,9 +129,14 @@ export class Modules {
     }
     const parents = nodes.flatMap((node) => node.set ?? []);
     const isOwn = (key: Key): boolean => !inPackage(key);
+    const set = parents.length > 0 ? addSet(this.sets, [], parents) : undefined;
+    const installed = [...keys].filter(inPackage).sort();
+    const names = installed.map((path) => observe(this.tracer.snapshot, { kind: "kind", path }));
+    const loadedOfThem = installed.flatMap((key) => this.nodes.get(key)?.set ?? []);
     const closure = {
       nodes: keys,
-      set: parents.length > 0 ? addSet(this.sets, [], parents) : undefined,
+      set,
+      packages: names.length > 0 ? addSet(this.sets, names, loadedOfThem) : undefined,
       untraced: nodes.find((node) => node.untraced)?.untraced,
       envReaders: nodes.flatMap((node) => node.envReaders),
       loaded: [

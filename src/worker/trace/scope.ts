@@ -35,6 +35,8 @@ export class Scope extends Observer {
   readonly madeFolders = new Set<string>();
   /** What the job looked at in those folders. These become observations only if the folder is not removed again. */
   readonly deferred: Subject[] = [];
+  /** The ids of the subjects that a package looked at, or had looked at. They are noted in an independent task only. */
+  readonly readByPackages = new Set<string>();
   /** The paths that its listings showed. */
   readonly listed = new Set<string>();
   /** Every path that it changed in any way. */

@@ -7,7 +7,7 @@ import { contains, inPackage, type Paths } from "../../base/paths.ts";
 import type { Bounds } from "../../exec/territory.ts";
 import type { Snapshot } from "../../facts/snapshot.ts";
 import type { NameKind, PathKind, Search, Subject } from "../../facts/subject.ts";
-import { hiding, subjectOf } from "../../facts/subject.ts";
+import { hiding, idOf, subjectOf } from "../../facts/subject.ts";
 import { framesOf } from "../errors.ts";
 import { Scope } from "./scope.ts";
 
@@ -24,6 +24,15 @@ export interface Launches {
   bounds?: Bounds;
 }
 
+function stackNow(): string {
+  // Some libraries replace the stack with objects of their own.
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  Object.assign(Error, { prepareStackTrace: undefined, stackTraceLimit: 20 });
+  const { stack = "" } = new Error();
+  Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+  return stack;
+}
+
 export class Tracer {
   readonly paths: Paths;
   scope: Scope;
@@ -38,6 +47,9 @@ export class Tracer {
   /** They are `followed` by a tracer above this process, or `launched` each under one of its own. */
   subprocesses: "unseen" | "followed" | "launched" = "unseen";
   launches: Launches | undefined;
+  notesPackageReads = false;
+  /** Set in a trial: it is called before anything that others could see, and does not return. */
+  onEffect: (() => void) | undefined;
   private isGlobbing = false;
 
   constructor(
@@ -76,6 +88,8 @@ export class Tracer {
     const { scope } = this;
     if ((this.isGlobbing && subject.kind !== "file") || this.isOwnWork(subject)) return;
     const value = scope.look(subject);
+    if (this.notesPackageReads && framesOf(stackNow()).some(({ path }) => inPackage(path)))
+      scope.readByPackages.add(idOf(subject));
     if (subject.kind !== "file") return;
     scope.changeTimes.set(subject.path, this.snapshot.stat(subject.path)?.ctimeMs);
     if (value === "other") this.untraced(`reads ${subject.path}, which is not a regular file`);
@@ -106,6 +120,7 @@ export class Tracer {
 
   /** Notes that the job did something that cannot be traced. `what` completes the sentence "the job …". */
   untraced(what: string): void {
+    if (/subprocess|network|database|keychain/.test(what)) this.onEffect?.();
     this.scope.untraced ??= what;
     if (this.scope.untracedInPackage === undefined && this.isCalledByPackage()) this.scope.untracedInPackage = what;
   }
@@ -116,11 +131,7 @@ export class Tracer {
 
   /** The nearest file on the stack, and whether the call came through a built-in module. */
   caller(): { key: Key | undefined; isIndirect: boolean } {
-    // Some libraries replace the stack with objects of their own.
-    const { prepareStackTrace, stackTraceLimit } = Error;
-    Object.assign(Error, { prepareStackTrace: undefined, stackTraceLimit: 20 });
-    const { stack = "" } = new Error();
-    Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+    const stack = stackNow();
     const [frame] = framesOf(stack);
     const above = frame ? stack.slice(0, stack.indexOf(frame.path)) : stack;
     return {

@@ -114,6 +114,7 @@ export class Writes {
     const { tracer } = this;
     const { scope } = tracer;
     const key = target === undefined ? undefined : tracer.keyOf(target);
+    if (key !== undefined) tracer.onEffect?.();
     // What it leaves builds on what was there.
     if (effect === "change" && tracer.runsInPlace) tracer.see("file", key);
     return (): void => {
