@@ -184,6 +184,7 @@ test("format runs with no shell, depends on its program and settings, and agrees
   expect([project.output("a"), (await project.run("check")).code]).toEqual(["TEXT $HOME; * gen/main/a.txt\n", 0]);
   expect((await project.write({ "gen/.tidyrc": "rc" }).json("generate")).reasons.a).toEqual([
     "the settings for tidy changed",
+    "gen/.tidyrc appeared",
   ]);
   expect(await project.write({ "gen/other": "" }).generate()).toEqual([]);
   expect(await project.write({ ".editorconfig": "" }).generate()).toEqual(["a"]);

@@ -56,8 +56,10 @@ export function sightingsOf(snapshot: Snapshot, accesses: Access[], lookup: Look
   return accesses
     .filter(({ path }) => path !== process.execPath)
     .map((access): Sighting => {
-      const { look, path, stamp } = access;
+      const { path, stamp } = access;
       const key = paths.portableKey(path);
+      // A linked node_modules is known by its name in the project, so where the link leads does not count.
+      const look = access.look === "link" && paths.aliases.some(([, alias]) => alias === key) ? "probe" : access.look;
       if (look === "list") {
         const holds: Sighting["holds"] = (isMine) => {
           const names = new Set(snapshot.entries(key).map(([name]) => name)).symmetricDifference(new Set(stamp));
