@@ -16,6 +16,10 @@ const PACKAGES = {
   script: "bsdutils",
   ps: "procps",
   setpriv: "util-linux",
+  protoc: "protobuf-compiler",
+  bison: "bison",
+  python3: "python3",
+  strace: "strace",
 };
 
 /** @type {(name: string) => boolean} */

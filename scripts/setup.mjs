@@ -1,6 +1,7 @@
 // Installs what is missing and builds the binary. It runs under Node, since Bun is one of the things to install.
 //   (nothing)    in a checkout: builds ./codegen
 //   --tests      also installs the libraries and programs that the tests and examples use
+//   --tools      also installs the tools that the recipes are tested with
 //   --installed  npm's postinstall: in an installed package, puts the binary in the place of its launcher
 import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, unlinkSync } from "node:fs";
@@ -22,14 +23,14 @@ function run(command, args, cwd) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-/** @type {(folder: string) => void} */
-function install(folder) {
+/** @type {(folder: string, ...flags: string[]) => void} */
+function install(folder, ...flags) {
   const read = (/** @type {string} */ path) => JSON.parse(readFileSync(join(folder, path), "utf8"));
   const { packages } = read("package-lock.json");
   const isThere = (/** @type {string} */ path) =>
     existsSync(join(folder, path, "package.json")) && read(`${path}/package.json`).version === packages[path].version;
   if (!Object.keys(packages).every((path) => path === "" || packages[path].optional || isThere(path)))
-    run("npm", ["ci", "--include=dev"], folder);
+    run("npm", ["ci", "--include=dev", ...flags], folder);
 }
 
 /**
@@ -85,6 +86,11 @@ else {
   install(root);
   if (process.argv.includes("--tests")) {
     install(join(root, "examples"));
+    (await import("./programs.mjs")).installPrograms();
+  }
+  if (process.argv.includes("--tools")) {
+    // The tools work without their install scripts, one of which reports each install to its makers.
+    install(join(root, "tools-test"), "--ignore-scripts");
     (await import("./programs.mjs")).installPrograms();
   }
   run(findBun(), ["scripts/build.ts"], root);
