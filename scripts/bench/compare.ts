@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { AGE_MS, figure, measure, median, printTable, type Sample, weigh, writeFiles } from "./measure.ts";
 import { layOut, type Tool } from "./tools.ts";
-import type { Workload } from "./workloads.ts";
+import { inputPath, type Workload } from "./workloads.ts";
 
 const SCENARIOS = ["Cold", "Nothing to do", "One edit", "All touched"] as const;
 type Medians = Record<(typeof SCENARIOS)[number] | "Memory", Required<Sample>>;
@@ -62,10 +62,10 @@ export async function compare(
   await rounds("Nothing to do", QUICK_ROUNDS, () => {});
   await rounds("One edit", QUICK_ROUNDS, (folder, _, round) => {
     const name = workload.names[round] as string;
-    writeFiles(folder, { [`schemas/${name}.json`]: workload.input(name, round + 1) });
+    writeFiles(folder, { [inputPath(workload, name)]: workload.input(name, round + 1) });
   });
   await rounds("All touched", slowRounds, (folder) => {
-    for (const name of workload.names) utimesSync(join(folder, `schemas/${name}.json`), new Date(), new Date());
+    for (const name of workload.names) utimesSync(join(folder, inputPath(workload, name)), new Date(), new Date());
   });
   for (const folder of folders) rmSync(folder, { recursive: true });
 

@@ -1,9 +1,9 @@
 // The measurements that are of codegen alone. Each gives rows of a name, a figure, and what it is held against.
-import { readFileSync, rmSync, statSync, watch } from "node:fs";
+import { readFileSync, rmSync, statSync, symlinkSync, watch } from "node:fs";
 import { join } from "node:path";
-import { AGE_MS, BINARY, ENV, type Files, figure, measure, median, weigh, writeFiles } from "./measure.ts";
-import { CODEGEN, layOut } from "./tools.ts";
-import { openApi, schemas } from "./workloads.ts";
+import { AGE_MS, BINARY, ENV, type Files, figure, measure, median, NODE_TOOLS, weigh, writeFiles } from "./measure.ts";
+import { CODEGEN, layOut, PROTOC_FOR_EACH, protoc } from "./tools.ts";
+import { inputPath, openApi, protos, schemas } from "./workloads.ts";
 
 export type Extra = (folder: string, empty: string[]) => Promise<string[][]>;
 
@@ -32,6 +32,57 @@ const tracing: Extra = async (folder) => {
     async () => Number((await measure([BINARY, "direct.ts"], folder, { BUN_BE_BUN: "1" })).stdout),
   );
   return against("One traced OpenAPI job, loading included", traced, direct, "the same call untraced");
+};
+
+/** `plain` has the command of each job in the folder. The jobs run one after another, and the figure is their mean. */
+async function costOfTracing(name: string, folder: string, plain: string[][]): Promise<string[][]> {
+  const underCodegen = (env: Files) => async (): Promise<number> => {
+    const { stdout } = await measure([BINARY, "generate", "--force", "--json", "--jobs", "1"], folder, env);
+    const jobs: { ms: number }[] = JSON.parse(stdout).generators;
+    return jobs.reduce((sum, { ms }) => sum + ms, 0) / jobs.length;
+  };
+  const byHand = async (): Promise<number> => {
+    let sum = 0;
+    for (const command of plain) sum += (await measure(command, folder)).ms;
+    return sum / plain.length;
+  };
+  const [traced, untraced, direct] = await inTurns(
+    15,
+    underCodegen({}),
+    underCodegen({ CODEGEN_TRACE: "off" }),
+    byHand,
+  );
+  return [
+    ...against(name, traced, direct, "the command run plainly"),
+    ...against(name, traced, untraced, "the job with `CODEGEN_TRACE=off`"),
+  ];
+}
+
+const commands: Extra = async (folder) => {
+  const rows: string[][] = [];
+  // A job alone also pays for starting the tracer, which many jobs share.
+  for (const [name, workload] of [
+    ["One traced protoc job", protos(1)],
+    ["Each of 20 traced protoc jobs", protos(20)],
+  ] as const) {
+    const project = await layOut(join(folder, `protoc-${workload.names.length}`), PROTOC_FOR_EACH, workload);
+    rows.push(
+      ...(await costOfTracing(
+        name,
+        project,
+        workload.names.map((each) => protoc(inputPath(workload, each))),
+      )),
+    );
+  }
+  const project = join(folder, "graphql");
+  writeFiles(project, {
+    "codegen.toml": '[generate.types]\ncommand = ["graphql-codegen"]\n',
+    "codegen.yml": "schema: schema.graphql\ngenerates:\n  gen/types.ts:\n    plugins: [typescript]\n",
+    "schema.graphql": "type Query { user: User }\ntype User { name: String! }\n",
+  });
+  symlinkSync(NODE_TOOLS, join(project, "node_modules"));
+  const plain = [[join(project, "node_modules/.bin/graphql-codegen")]];
+  return [...rows, ...(await costOfTracing("One traced graphql-codegen job", project, plain))];
 };
 
 const watching: Extra = async (folder, empty) => {
@@ -162,4 +213,12 @@ const memory: Extra = async (folder) => {
   return [["10,000 cold jobs", `${figure(ms)} ms`, `peak ${figure(megabytes)} MB, and ${worker} MB in the worker`]];
 };
 
-export const EXTRAS: Record<string, Extra> = { tracing, watch: watching, staged, shared: restoring, memory, limits };
+export const EXTRAS: Record<string, Extra> = {
+  tracing,
+  commands,
+  watch: watching,
+  staged,
+  shared: restoring,
+  memory,
+  limits,
+};

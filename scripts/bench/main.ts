@@ -5,8 +5,8 @@ import { join } from "node:path";
 import { type Comparison, compare } from "./compare.ts";
 import { EXTRAS } from "./extras.ts";
 import { measure, printTable, writeFiles } from "./measure.ts";
-import { CODEGEN, FOR_EACH, MAKE, NINJA, SCRIPT, TURBO, WIREIT } from "./tools.ts";
-import { openApi, schemas } from "./workloads.ts";
+import { CODEGEN, FOR_EACH, MAKE, NINJA, PROTOC_FOR_EACH, PROTOC_MAKE, SCRIPT, TURBO, WIREIT } from "./tools.ts";
+import { openApi, protos, schemas } from "./workloads.ts";
 
 const OWN = [CODEGEN, FOR_EACH];
 
@@ -20,6 +20,7 @@ const COMPARISONS: Record<string, Comparison> = {
   1000: { title: "1,000 schemas", workload: schemas(1000), tools: [...OWN, MAKE, NINJA, SCRIPT], slowRounds: 3 },
   10000: { title: "10,000 schemas", workload: schemas(10_000), tools: [...OWN, SCRIPT], slowRounds: 3 },
   openapi: { title: "50 OpenAPI files", workload: openApi(50), tools: [...OWN, MAKE, SCRIPT], slowRounds: 3 },
+  protoc: { title: "100 protoc commands", workload: protos(100), tools: [PROTOC_FOR_EACH, PROTOC_MAKE], slowRounds: 5 },
 };
 
 const known = [...Object.keys(COMPARISONS), ...Object.keys(EXTRAS)];

@@ -5,6 +5,7 @@ import { ROOT } from "../compile.ts";
 
 export const BINARY: string = join(ROOT, "codegen");
 export const LIBRARIES: string = join(ROOT, "examples/node_modules");
+export const NODE_TOOLS: string = join(ROOT, "tools-test/node_modules");
 
 /** Longer than the age at which codegen trusts a file's stamp. */
 export const AGE_MS = 3500;

@@ -1,8 +1,9 @@
 // How each tool is set up to turn schemas/NAME.json into gen/main/NAME.ts, on its default settings.
+// Those that run protoc turn schemas/NAME.proto into gen/main/NAME_pb2.py.
 import { mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { BINARY, type Files, LIBRARIES, measure, writeFiles } from "./measure.ts";
-import type { Workload } from "./workloads.ts";
+import { inputPath, type Workload } from "./workloads.ts";
 
 export interface Tool {
   name: string;
@@ -120,11 +121,36 @@ export const TURBO: Tool = {
 
 export const SCRIPT: Tool = { name: "script, no cache", command: ["bun", "all.ts"], state: [], files: () => ({}) };
 
+/** protoc makes no output folder, but it does make the folders of an input's virtual path. */
+export const protoc = (path: string): string[] => ["protoc", "-Igen/main=schemas", "--python_out=.", path];
+
+export const PROTOC_FOR_EACH: Tool = {
+  ...FOR_EACH,
+  files: () => ({
+    "codegen.toml": `[generate.protos]\nforEach = "schemas/*.proto"\ncommand = ${JSON.stringify(protoc("${file.path}"))}\n`,
+  }),
+};
+
+export const PROTOC_MAKE: Tool = {
+  ...MAKE,
+  files: (names) => ({
+    Makefile: [
+      `all: ${names.map((name) => `gen/main/${name}_pb2.py`).join(" ")}`,
+      `gen/main/%_pb2.py: schemas/%.proto\n\t${protoc("$<").join(" ")}`,
+      "",
+    ].join("\n"),
+  }),
+};
+
 export async function layOut(folder: string, tool: Tool, workload: Workload): Promise<string> {
-  const inputs = Object.fromEntries(workload.names.map((name) => [input(name), workload.input(name, 0)]));
+  const inputs = Object.fromEntries(workload.names.map((name) => [inputPath(workload, name), workload.input(name, 0)]));
   mkdirSync(folder, { recursive: true });
   symlinkSync(LIBRARIES, join(folder, "node_modules"));
-  writeFiles(folder, { ...SCRIPTS, "render.ts": workload.render, ...inputs, ...tool.files(workload.names) });
+  writeFiles(folder, {
+    ...(workload.render && { ...SCRIPTS, "render.ts": workload.render }),
+    ...inputs,
+    ...tool.files(workload.names),
+  });
   if (tool === TURBO) await measure(["sh", "-c", "git init -q . && git add -A && git commit -qm first"], folder);
   return folder;
 }

@@ -2,10 +2,16 @@
 
 export interface Workload {
   names: string[];
-  /** The text of `schemas/NAME.json`. Each revision gives another output. */
+  /** Of the inputs. By default, "json". */
+  extension?: string;
+  /** The text of an input. Each revision gives another output. */
   input(name: string, revision: number): string;
-  /** A module that exports `render(path)`. */
-  render: string;
+  /** A module that exports `render(path)`, unless a program does the work. */
+  render?: string;
+}
+
+export function inputPath({ extension = "json" }: Workload, name: string): string {
+  return `schemas/${name}.${extension}`;
 }
 
 function namesFor(count: number): string[] {
@@ -54,5 +60,19 @@ import openapiTS, { astToString } from "openapi-typescript";
 export async function render(path: string): Promise<string> {
   return astToString(await openapiTS(pathToFileURL(path)));
 }`,
+  };
+}
+
+export function protos(count: number): Workload {
+  const types = ["string", "int64", "bool", "double"];
+  const fields = (revision: number): string[] =>
+    Array.from(
+      { length: 40 },
+      (_, n) => `  ${types[n % types.length]} ${n === 0 ? `revision${revision}` : `field${n}`} = ${n + 1};\n`,
+    );
+  return {
+    names: namesFor(count),
+    extension: "proto",
+    input: (name, revision) => `syntax = "proto3";\nmessage ${name} {\n${fields(revision).join("")}}\n`,
   };
 }
