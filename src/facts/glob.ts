@@ -4,7 +4,7 @@ import { basename, isAbsolute, parse } from "node:path";
 import { error, Failure } from "../base/diagnostic.ts";
 import { MAX_GLOB_ALTERNATIVES } from "../base/limits.ts";
 import type { Key } from "../base/paths.ts";
-import { byCodePoint, child, isRootOrAbove, type Paths } from "../base/paths.ts";
+import { byCodePoint, child, hasFolder, isRootOrAbove, type Paths } from "../base/paths.ts";
 import { type EntryType, MISSING, type Snapshot } from "./snapshot.ts";
 
 /** What globs are matched against: the snapshot, or a few given paths. */
@@ -138,6 +138,21 @@ export function matchGlobs(tree: Tree, patterns: string[]): string[] {
 export function matchInputs(tree: Tree, patterns: string[]): string[] {
   const widened = patterns.flatMap((pattern) => (MAGIC.test(pattern) ? [pattern] : [pattern, `${pattern}/**`]));
   return matchGlobs(tree, widened);
+}
+
+/** The files of an `outputs` key. A folder stands for everything in it, and wildcards match every name. */
+export function matchOutputs(tree: Tree, patterns: string[]): Key[] {
+  const found = new Set<Key>();
+  for (const pattern of patterns) {
+    const glob = pattern.replace(/^!/, "");
+    const matches = (MAGIC.test(glob) ? [glob] : [glob, `${glob}/**`]).flatMap((one) =>
+      matchGlob(tree, ".", one, { dot: true }),
+    );
+    for (const key of matches)
+      if (glob === pattern) found.add(key);
+      else found.delete(key);
+  }
+  return [...found].filter((key) => !hasFolder(key, ".git")).sort(byCodePoint);
 }
 
 /** In `ignore`, this stands for the listings of all folders above the root. */

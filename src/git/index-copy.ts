@@ -160,12 +160,12 @@ export class IndexCopy {
     }
   }
 
-  /** What the project reads outside the repository must be at the same place from the copy. */
+  /** Brings in what the project reads outside the repository, so that the same relative paths work from the copy. */
   private bringSurroundings(): void {
     const { snapshot, paths } = this.original;
     const { top } = this.repository;
     for (const [kind, subject, value] of snapshot.facts()) {
-      let path = isPathFact(kind) && value !== MISSING ? paths.absolute(subject) : top;
+      let path = isPathFact(kind) && !subject.startsWith("/") && value !== MISSING ? paths.absolute(subject) : top;
       if (contains(top, path) || contains(path, top)) continue;
       while (!contains(dirname(path), top) && dirname(path) !== path) path = dirname(path);
       if (!contains(path, this.base)) this.bring(path);

@@ -5,19 +5,13 @@ import { MAX_SCANNED_BYTES } from "../base/limits.ts";
 import type { Key } from "../base/paths.ts";
 import { inPackage } from "../base/paths.ts";
 import { countsUnnamed } from "../base/variables.ts";
-import { SELECT_ALL, selectByWords, selectVariables } from "../facts/environment.ts";
-import { Observer } from "../facts/observation.ts";
+import { SELECT_ALL, selectByWords } from "../facts/environment.ts";
+import { Observer, seeVariables } from "../facts/observation.ts";
 import type { Sets } from "../facts/sets.ts";
 import { addSet } from "../facts/sets.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 
 const WORD = /(\$\{?|%|\benv\W{1,2})?\b([A-Za-z_]\w*)/g;
-
-/** Those that are set are also observed one by one, so that a reason can name them. */
-export function seeVariables(observer: Observer, selector: string): void {
-  for (const name of selectVariables(observer.snapshot.env, selector)) observer.see("env", name);
-  observer.see("variables", selector);
-}
 
 function textOf(path: string): string {
   const stats = attempt(() => statSync(path));

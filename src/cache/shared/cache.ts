@@ -22,7 +22,16 @@ import type { StateFolder } from "../state-file.ts";
 import type { Store } from "../store.ts";
 import { openBackend } from "./address.ts";
 import type { Backend } from "./backend.ts";
-import { decodeIndex, decodePack, encodeIndex, encodePack, hasSafeOutputs, indexKey, type Variant } from "./entries.ts";
+import {
+  decodeIndex,
+  decodePack,
+  encodeIndex,
+  encodePack,
+  hasSafeOutputs,
+  indexKey,
+  outputFolderOf,
+  type Variant,
+} from "./entries.ts";
 
 const CONCURRENT_REQUESTS = 64;
 /** Enough for the branches that a team has open on one job. */
@@ -68,9 +77,11 @@ export class SharedCache {
     const found: JobRecord[] = [];
     try {
       for (const { record, pack } of await this.readIndex(keyOf(identity))) {
-        if (!hasSafeOutputs(record, job)) throw new Error(`an entry for ${job.id} has a path outside the job's output`);
+        if (!hasSafeOutputs(record, job, this.snapshot.paths))
+          throw new Error(`an entry for ${job.id} has a path outside the job's output`);
         if (!allHold(this.snapshot, record.seen) || !fits(record)) continue;
-        // What the job itself saw holds, so the rest most likely does: its outputs are fetched while that is checked.
+        // The job's own observations hold, so its sets probably do too. The outputs are fetched while the sets are
+        // checked.
         const holds = this.download(pack, (bytes) => this.addSets(bytes)).then(
           (has) => has && findChanges(this.snapshot, this.sets, record, identity).length === 0,
         );
@@ -103,7 +114,7 @@ export class SharedCache {
           this.upload(pack, () => bytes),
           ...contents,
         ]);
-        // The index goes last, so that it never names what is not there.
+        // The index is uploaded last, so that it never names a pack or an output that the store lacks.
         if (stored.includes(false)) return;
         const same = (other: JobRecord): string =>
           digestJson([
@@ -166,7 +177,7 @@ export class SharedCache {
       } finally {
         clearTimeout(timer);
         const now = performance.now();
-        // Requests that were slow side by side count once.
+        // Time during which several slow requests overlap is counted once.
         if (now - started > SLOW_MS)
           this.slow = { ms: this.slow.ms + now - Math.max(started, this.slow.until), until: now };
       }
@@ -214,7 +225,7 @@ export class SharedCache {
     for (const { path: key, digest: content, mode } of outputs) {
       if (
         mode !== "link" ||
-        staysInside(key.slice(child(job.target.path, "").length), readFileSync(store.source(content), "utf8"))
+        staysInside(key.slice(child(outputFolderOf(job), "").length), readFileSync(store.source(content), "utf8"))
       )
         continue;
       throw new Error(`an entry for ${job.id} has a link that leaves the job's output`);

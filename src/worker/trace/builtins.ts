@@ -1,7 +1,9 @@
 // Traces the other built-in modules, each just before its first import: loading them all would take 25 ms.
+
 import { IS_WINDOWS } from "../../base/paths.ts";
+import { NETWORK } from "../../exec/report.ts";
 import { SYSTEM_FACTS, systemFunctions } from "../../facts/environment.ts";
-import { DATABASE, NATIVE, NETWORK, THREAD } from "./bun.ts";
+import { DATABASE, NATIVE, THREAD } from "./bun.ts";
 import { before, guard } from "./patch.ts";
 import type { Tracer } from "./tracer.ts";
 
@@ -63,7 +65,7 @@ export function traceBuiltins(tracer: Tracer): (specifier: string) => void {
     worker_threads: () => guard(load("node:worker_threads"), ["Worker"], because(THREAD)),
     wasi: () => guard(load("node:wasi"), ["WASI"], because("uses WASI")),
     sqlite: () => guard(load("node:sqlite"), ["DatabaseSync"], database),
-    // Their exports are fixed before they can be replaced.
+    // The exports of these two cannot be patched, so importing one counts as using it.
     "bun:sqlite": because(DATABASE),
     "bun:ffi": because(NATIVE),
   };
