@@ -20,7 +20,6 @@ const PACKAGES = {
   protoc: "protobuf-compiler",
   bison: "bison",
   python3: "python3",
-  strace: "strace",
 };
 
 /** @type {(name: string) => boolean} */
