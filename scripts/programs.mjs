@@ -17,6 +17,9 @@ const PACKAGES = {
   strace: "strace",
   ps: "procps",
   setpriv: "util-linux",
+  protoc: "protobuf-compiler",
+  bison: "bison",
+  python3: "python3",
 };
 
 /** @type {(name: string) => boolean} */
