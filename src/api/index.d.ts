@@ -97,6 +97,10 @@ export interface TaskTable {
     cwd?: string;
     /** The file to write, from the task's `outputDir`. For a script or command, it takes stdout. */
     output?: string;
+    /** Instead of `output`: a hand-written file, from the root, in which the text fills a region. */
+    into?: string;
+    /** The name in that region's markers; the entry's name by default. */
+    region?: string;
     /** Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root. */
     outputs?: string | string[];
   };
@@ -112,6 +116,10 @@ export interface TaskTable {
     cwd?: string;
     /** The file to write, from the task's `outputDir`. For a script or command, it takes stdout. */
     output?: string;
+    /** Instead of `output`: a hand-written file, from the root, in which the text fills a region. */
+    into?: string;
+    /** The name in that region's markers; the entry's name by default. */
+    region?: string;
     /** Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root. */
     outputs?: string | string[];
   }>;

@@ -7,6 +7,7 @@ import type { AbsolutePath } from "./paths.ts";
 export const {
   appendFileSync,
   chmodSync,
+  chownSync,
   closeSync,
   constants,
   copyFileSync,

@@ -22,7 +22,9 @@ export function connect<T>(items: T[], tokensOf: (item: T) => string[]): T[][] {
 }
 
 export function groupToken(records: JobRecord[]): string {
-  return digestJson(records.map(({ entry, code, seen, sets, outputs }) => [entry, code, seen, sets, outputs]));
+  return digestJson(
+    records.map(({ entry, code, seen, sets, outputs, region }) => [entry, code, seen, sets, outputs, region]),
+  );
 }
 
 /** One record for each member, all from one run of exactly these members. `choices` are in order of preference. */

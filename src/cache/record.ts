@@ -13,6 +13,13 @@ export interface Output {
   mode?: Mode;
 }
 
+/** The text for a region. Its file is the user's, so it is not among the outputs. */
+export interface RegionOutput {
+  path: Key;
+  name: string;
+  digest: string;
+}
+
 /** What is known of a job before it runs, as digests. */
 export interface Identity {
   tool: string;
@@ -36,6 +43,7 @@ export interface GroupMark {
 
 export interface JobRecord extends Identity, Trace {
   outputs: Output[];
+  region?: RegionOutput;
   ms: number;
   /**
    * Set if the job reads its own outputs: what it saw of them before it ran. The record is restored only if they still
@@ -71,6 +79,11 @@ export interface JobRecord extends Identity, Trace {
 /** Whether its outputs may hold work that cannot be made again. */
 export function isUpdating({ start, onlyProbes }: JobRecord): boolean {
   return start !== undefined && !onlyProbes;
+}
+
+/** The digests of all that it made. */
+export function contentsOf({ outputs, region }: JobRecord): string[] {
+  return [...outputs, ...(region ? [region] : [])].map((made) => made.digest);
 }
 
 export function keyOf({ tool, entry, code }: Identity): string {

@@ -43,6 +43,8 @@ export function describeSubject(stored: Subject): string {
       return "the names of the properties";
     case "package":
       return `package ${subject.name}`;
+    case "outside":
+      return `${first} outside of region "${subject.name}"`;
     case "settings":
       return `the settings for ${subject.name}`;
     case "system":

@@ -29,6 +29,8 @@ function inherit(own: EntryTable, defaults: EntryTable): EntryTable {
   const applies = (name: Name): boolean =>
     !(name in own) &&
     !(hasInput && (name === "input" || name === "inputFrom")) &&
+    !((own.output ?? own.into) !== undefined && (name === "output" || name === "into")) &&
+    !(own.output !== undefined && name === "region") &&
     !(isOtherKind && [...ACTIONS, "output", "format"].includes(name)) &&
     (action === undefined || (ONLY_FOR[name]?.includes(action) ?? true));
   return Object.fromEntries(Object.entries(defaults).filter(([name]) => applies(name as Name)));
@@ -42,13 +44,17 @@ function findProblems(all: EntryTable, isDirectory: boolean): [problem: string, 
     problems.push(['has no "generator"', `add one, such as generator = "colors.ts"${others}`]);
   }
   if (second) problems.push([`has both "${action}" and "${second}"`, "remove one of the two"]);
-  if (!isDirectory && all.output === undefined && (action ?? "generator") === "generator")
+  if (!isDirectory && all.output === undefined && all.into === undefined && (action ?? "generator") === "generator")
     problems.push(['has no "output"', 'add one, such as output = "colors.ts"']);
-  else if (!isDirectory && all.output === undefined && all.format)
+  else if (!isDirectory && all.output === undefined && all.into === undefined && all.format)
     problems.push([
       'has "format" but no "output"',
       "format applies to stdout, which output takes; format other files in the command itself",
     ]);
+  if (all.output !== undefined && all.into !== undefined)
+    problems.push(['has both "output" and "into"', "remove one of the two"]);
+  if (all.region !== undefined && all.into === undefined)
+    problems.push(['has "region" but no "into"', 'name the file, as in into = "README.md"']);
   if (all.input !== undefined && all.inputFrom !== undefined)
     problems.push(['has both "input" and "inputFrom"', "remove one of the two"]);
   for (const [name, kinds] of action && !second ? Object.entries(ONLY_FOR) : []) {

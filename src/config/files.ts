@@ -75,7 +75,18 @@ export function anchorPaths(
   if (isTable(plugins)) for (const name of keysOf(plugins)) plugins[name] = anchor(plugins[name]);
 }
 
-const ANCHORED = ["generator", "generators", "inputFrom", "classpath", "forEach", "inputs", "script", "cwd", "outputs"];
+const ANCHORED = [
+  "generator",
+  "generators",
+  "inputFrom",
+  "classpath",
+  "forEach",
+  "inputs",
+  "script",
+  "cwd",
+  "outputs",
+  "into",
+];
 
 function inFile(file: string, problems: Diagnostic[]): Diagnostic[] {
   return problems.map((problem) => ({ ...problem, origin: problem.origin && { ...problem.origin, file } }));

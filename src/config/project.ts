@@ -12,6 +12,8 @@ export interface EntryKeys {
   cwd?: string;
   outputs?: string[];
   inPlace?: boolean;
+  into?: string;
+  region?: string;
   /** The `output` of a file generator, or the `outputDir` of a directory generator. */
   output?: string;
   input?: Packed;
@@ -84,7 +86,7 @@ export function originOf(task: Task, entry: Entry, key?: string, within: KeyPath
   const inherited = key !== undefined && entry.inherited?.includes(key);
   if (entry.plugin !== undefined) return { path: ["plugins", entry.plugin] };
   if (key === undefined) return { path: entry.path };
-  const written = key === "output" && entry.isDirectory ? "outputDir" : key;
+  const written = key !== "output" ? key : entry.isDirectory ? "outputDir" : entry.keys.into ? "into" : key;
   return { path: [...((inherited && task.defaultsPath) || entry.path), written, ...within], value: true };
 }
 

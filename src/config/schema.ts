@@ -72,6 +72,8 @@ export const FileEntrySchema = v.strictObject({
   ),
   cwd: key(Path, "The folder that a script or command runs in, from the root; the root by default."),
   output: key(Path, "The file to write, from the task's `outputDir`. For a script or command, it takes stdout."),
+  into: key(Path, "Instead of `output`: a hand-written file, from the root, in which the text fills a region."),
+  region: key(Name, "The name in that region's markers; the entry's name by default."),
   outputs: key(
     Paths,
     "Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root.",

@@ -1,9 +1,12 @@
 // What `check` and `verify` find, as diffs.
 
+import { readFileSync } from "../base/fs.ts";
+import { MAX_DIFF_BYTES } from "../base/limits.ts";
 import type { Key } from "../base/paths.ts";
-import type { JobRecord } from "../cache/record.ts";
+import type { JobRecord, Output, RegionOutput } from "../cache/record.ts";
 import { isUpdating } from "../cache/record.ts";
-import { diffFile, type FileDiff } from "../output/diff.ts";
+import { Region, readRegion } from "../facts/region.ts";
+import { diffFile, diffTexts, type FileDiff } from "../output/diff.ts";
 import type { RunResult } from "../project/events.ts";
 import type { Outcome } from "../project/outcome.ts";
 import { changedFilesOf, isFinished } from "../project/outcome.ts";
@@ -20,24 +23,41 @@ export function diffsOf(
 ): FileDiff[] {
   const changed = outcomes.filter(isFinished).flatMap((outcome) => {
     const digests = new Map(outcome.record.outputs.map(({ path, digest }) => [path, digest]));
-    return changedFilesOf(outcome).map(({ path, change }) =>
-      diffFile(
-        path,
-        change === "created" ? undefined : paths.absolute(path),
-        store.source(digests.get(path) as string),
-      ),
-    );
+    return changedFilesOf(outcome)
+      .filter(({ path }) => digests.has(path))
+      .map(({ path, change }) =>
+        diffFile(
+          path,
+          change === "created" ? undefined : paths.absolute(path),
+          store.source(digests.get(path) as string),
+        ),
+      );
   });
-  return [...changed, ...removed.map((key) => diffFile(key, paths.absolute(key), undefined))];
+  const regions = outcomes.filter(isFinished).flatMap((outcome) => {
+    const { region } = outcome.record;
+    return region && changedFilesOf(outcome).some(({ path }) => path === region.path) ? [region] : [];
+  });
+  const filled = Array.from(
+    Map.groupBy(regions, ({ path }) => path),
+    ([path, all]) => {
+      const first = readRegion(paths, path, all[0]?.name ?? "");
+      const fill = (bytes: Buffer, { name, digest }: RegionOutput): Buffer =>
+        new Region(bytes, path, name).filled(readFileSync(store.source(digest), "utf8"));
+      const show = (bytes: Buffer): string | undefined =>
+        bytes.length > MAX_DIFF_BYTES ? undefined : first.show(bytes).replaceAll("\r\n", "\n");
+      return diffTexts(path, "updated", show(first.bytes), show(all.reduce(fill, first.bytes)));
+    },
+  );
+  return [...changed, ...filled, ...removed.map((key) => diffFile(key, paths.absolute(key), undefined))];
 }
 
 /** The outputs for which a fresh run gave other bytes than the cache would have. */
 export function staleInCache(outcome: Outcome): Key[] {
   if (outcome.status !== "ran" || !outcome.cached) return [];
-  const contentsOf = ({ outputs }: JobRecord): Map<Key, string> =>
-    new Map(outputs.map(({ path, digest, mode }) => [path, digest + mode]));
+  const byPath = ({ outputs, region }: JobRecord): Map<Key, string> =>
+    new Map([...outputs, ...(region ? [region as Output] : [])].map(({ path, digest, mode }) => [path, digest + mode]));
   // A job that is updating its outputs need not write those again that are right.
-  const [fresh, old] = [contentsOf(outcome.record), contentsOf(outcome.cached)];
+  const [fresh, old] = [byPath(outcome.record), byPath(outcome.cached)];
   return [...new Set([...fresh.keys(), ...old.keys()])].filter(
     (key) => fresh.get(key) !== old.get(key) && (fresh.has(key) || !isUpdating(outcome.record)),
   );

@@ -14,7 +14,7 @@ import { allHold } from "../facts/observation.ts";
 import { isContent } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
 import { labelOf } from "../facts/subject.ts";
-import { compareOutput } from "../output/compare.ts";
+import { compareOutput, compareRegion } from "../output/compare.ts";
 import type { Job } from "../plan/job.ts";
 import { blame } from "../plan/job.ts";
 import type { Attempt, Outcome } from "../project/outcome.ts";
@@ -158,12 +158,14 @@ class Decider {
     });
   }
 
-  private outputChanges({ outputs, removes = [] }: JobRecord): Change[] {
+  private outputChanges({ outputs, removes = [], region }: JobRecord): Change[] {
     const changes: Change[] = [];
     for (const output of outputs) {
       const change = compareOutput(this.parts.snapshot, this.parts.ownership, output);
       if (change !== "unchanged") changes.push({ kind: "output", path: output.path, missing: change === "created" });
     }
+    if (region && compareRegion(this.parts.snapshot, region) !== "unchanged")
+      changes.push({ kind: "output", path: region.path, missing: false });
     for (const path of removes)
       if (isContent(this.parts.snapshot.output(path))) changes.push({ kind: "output", path, missing: false });
     return changes;
@@ -218,7 +220,9 @@ class Decider {
     const { snapshot, ownership, store } = this.parts;
     const isAtHand = (output: Output): boolean =>
       compareOutput(snapshot, ownership, output) === "unchanged" || store.has(output.digest);
-    return this.fitsOutputs(record) && record.outputs.every(isAtHand);
+    const { region } = record;
+    const hasText = !region || compareRegion(snapshot, region) === "unchanged" || store.has(region.digest);
+    return hasText && this.fitsOutputs(record) && record.outputs.every(isAtHand);
   }
 
   /** Looks in the history, and then in the shared cache. */

@@ -1,14 +1,16 @@
 // The last step of a stage: compares its outputs with the disk and, unless only checking, puts them there.
 
 import { error, Failure } from "../base/diagnostic.ts";
+import { readFileSync } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
-import type { JobRecord } from "../cache/record.ts";
+import type { JobRecord, RegionOutput } from "../cache/record.ts";
 import { isUpdating } from "../cache/record.ts";
 import type { Task } from "../config/project.ts";
 import { allHold } from "../facts/observation.ts";
+import { readRegion } from "../facts/region.ts";
 import { reveal } from "../facts/secrets.ts";
 import { isContent, Snapshot } from "../facts/snapshot.ts";
-import { compareOutput } from "../output/compare.ts";
+import { compareOutput, compareRegion } from "../output/compare.ts";
 import type { OwnedFile } from "../output/ownership.ts";
 import { NEVER_WRITTEN } from "../output/ownership.ts";
 import { blame, findsOutputs } from "../plan/job.ts";
@@ -16,6 +18,7 @@ import type { FileReport, Finished, Outcome } from "../project/outcome.ts";
 import { changedFilesOf, failed, isFinished, recordOf } from "../project/outcome.ts";
 import type { RemovingParts } from "./leftovers.ts";
 import { Leftovers } from "./leftovers.ts";
+import type { Parts } from "./parts.ts";
 import type { Plan } from "./plan.ts";
 
 export interface Landed {
@@ -42,7 +45,7 @@ export class Landing {
   private readonly writes: boolean;
 
   constructor(
-    private readonly parts: RemovingParts,
+    private readonly parts: RemovingParts & Pick<Parts, "store">,
     private readonly plan: Plan,
   ) {
     this.writes = parts.options.mode === "write";
@@ -64,7 +67,7 @@ export class Landing {
       isWhole() ? (id) => plan.isWanted(task, id) : (id) => done.has(id),
     );
     outcomes = forFinished(outcomes, (outcome) => this.removeFor(this.requireStart(outcome), removed));
-    outcomes = outcomes.map((outcome) => (isFinished(outcome) ? this.compare(outcome, removed) : outcome));
+    outcomes = forFinished(outcomes, (outcome) => this.compare(outcome, removed));
     if (this.writes) outcomes = this.write(outcomes);
     this.keepRecords(outcomes.filter(isFinished));
     if (task.exclusive && isWhole() && !plan.selection.ids.has(task)) removed.push(...leftovers.strays(task, removed));
@@ -99,7 +102,19 @@ export class Landing {
       removed.push(...cleared);
       return { path, change: cleared.length > 0 ? compareOutput(snapshot, ownership, output) : change };
     });
-    return { ...outcome, files };
+    const { region } = outcome.record;
+    return { ...outcome, files: region ? [...files, this.compareRegion(region, outcome.status === "ran")] : files };
+  }
+
+  /** Throws if the file cannot take the text. */
+  private compareRegion(output: RegionOutput, hasRun: boolean): FileReport {
+    const { snapshot, store } = this.parts;
+    const { path, name, digest } = output;
+    if (this.writes && hasRun) snapshot.advance();
+    const change = compareRegion(snapshot, output);
+    if (change !== "unchanged")
+      readRegion(snapshot.paths, path, name).filled(readFileSync(store.source(digest), "utf8"));
+    return { path, change };
   }
 
   private logOwnership(finished: Finished[], onlyUnchanged: boolean): void {
@@ -121,11 +136,24 @@ export class Landing {
       }
     }
     ownership.log(batch);
+    const filled = finished.flatMap(({ record: { region }, files }) =>
+      region && files.at(-1)?.change === "unchanged" ? [region] : [],
+    );
+    ownership.log({
+      regions: filled
+        .filter(({ path, name, digest }) => ownership.textsIn(path, name)[0] !== digest)
+        .map(({ path, name, digest }) => [path, name, [digest]]),
+      // A file that used to be an output is the user's once it has a region.
+      dropped: finished.flatMap(({ record: { region } }) =>
+        region && ownership.files.has(region.path) ? region.path : [],
+      ),
+    });
   }
 
-  private isAsLeft({ outputs, removes = [] }: JobRecord): boolean {
+  private isAsLeft({ outputs, removes = [], region }: JobRecord): boolean {
     const { snapshot, ownership } = this.parts;
     return (
+      (!region || compareRegion(snapshot, region) === "unchanged") &&
       outputs.every((output) => compareOutput(snapshot, ownership, output) === "unchanged") &&
       !removes.some((path) => isContent(snapshot.output(path)))
     );
@@ -162,7 +190,7 @@ export class Landing {
 
   /** Backs up what a job is about to replace. */
   private protect(outcome: Finished): Outcome {
-    for (const { path, change } of outcome.files)
+    for (const { path, change } of outcome.files.slice(0, outcome.record.outputs.length))
       if (change === "updated") this.parts.disk.protect(path, outcome.id, isUpdating(outcome.record));
     return outcome;
   }
@@ -173,6 +201,8 @@ export class Landing {
     return forFinished(outcomes, (outcome) => {
       for (const [at, output] of outcome.record.outputs.entries())
         if (outcome.files[at]?.change !== "unchanged") this.parts.disk.write(output, outcome.id);
+      const { region } = outcome.record;
+      if (region && outcome.files.at(-1)?.change !== "unchanged") this.parts.disk.fill(region, outcome.id);
       return outcome;
     });
   }

@@ -7,12 +7,14 @@ import type { Key } from "../base/paths.ts";
 import { child, contains } from "../base/paths.ts";
 import type { Entry } from "../config/project.ts";
 import { originOf, runsInPlace, type Task } from "../config/project.ts";
+import { regionOf } from "../facts/region.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
+import { MISSING } from "../facts/snapshot.ts";
 import type { Owner } from "../output/ownership.ts";
 import { Claims, checkExclusive } from "../plan/claims.ts";
 import { type Expansion, expandTask } from "../plan/expand.ts";
 import type { Job } from "../plan/job.ts";
-import { findsOutputs } from "../plan/job.ts";
+import { blame, findsOutputs } from "../plan/job.ts";
 import { isWanted, matchesId, type Selection, select, taskOfId, unknownSelector } from "../plan/select.ts";
 import type { Parts } from "./parts.ts";
 
@@ -69,7 +71,9 @@ export class Plan {
       ];
     });
     // All the jobs of a forEach have the same mistake.
-    const distinct = new Map(problems.map((item) => [JSON.stringify([item.origin, item.hint]), item]));
+    const distinct = new Map(
+      problems.map((item) => [JSON.stringify([item.origin, item.hint, item.file, item.line]), item]),
+    );
     if (problems.length > 0) throw new Failure([...distinct.values()]);
     for (const [task, selectors] of this.selection.ids) {
       const ids = [...(this.expansions.get(task)?.byId.keys() ?? [])];
@@ -146,7 +150,7 @@ export class Plan {
     const { snapshot, ownership, ledger } = this.parts;
     const expansion = expandTask(snapshot, task, (key) => ownership.files.get(key)?.job);
     for (const job of expansion.jobs) {
-      const conflict = job.target.kind === "file" ? this.claims.claim(job, job.target.path) : undefined;
+      const conflict = this.claimTarget(job);
       if (conflict) expansion.problems.push(conflict);
     }
     const expanded = {
@@ -156,6 +160,14 @@ export class Plan {
     };
     this.expansions.set(task, expanded);
     return expanded;
+  }
+
+  private claimTarget(job: Job): Diagnostic | undefined {
+    const { target } = job;
+    if (target.kind === "file") return this.claims.claim(job, target.path);
+    if (target.kind !== "region") return undefined;
+    const real = this.parts.snapshot.real(target.path);
+    return this.claims.claimRegion(job, [target.path, real === MISSING ? target.path : real], target.name);
   }
 
   private mayBeGenerated(task: Task, entry: Entry, tried: string[]): boolean {
@@ -175,6 +187,10 @@ export class Plan {
     const { snapshot, ownership } = this.parts;
     const { target, entry, task, id } = job;
     if (target.kind === "log") return undefined;
+    if (target.kind === "region") {
+      const region = regionOf(snapshot, target.path, target.name);
+      return region instanceof Failure ? blame(job, region.diagnostics, "output")[0] : undefined;
+    }
     const output = target.path;
     const details = (hint: string): object => ({ origin: originOf(task, entry, "output"), job: id, hint });
     if (target.kind === "folder") {

@@ -48,7 +48,7 @@ function indexChanges(paths: Paths, changed: Map<string, Changed>): (observation
       return matchesOf(tree, observation).flatMap((key) => (changed.has(key) ? key : (below.get(key) ?? [])));
     }
     if (!changed.has(path)) return kind === "kind" && digest === MISSING ? inside : [];
-    return kind === "file" || changed.get(path)?.isStructural ? [path] : [];
+    return kind === "file" || kind === "outside" || changed.get(path)?.isStructural ? [path] : [];
   };
 }
 

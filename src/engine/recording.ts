@@ -1,13 +1,18 @@
 // Turns the result of running a job into its outcome, with the record that the cache keeps.
 
+import { Failure } from "../base/diagnostic.ts";
+import { digest } from "../base/digest.ts";
 import { readlinkSync, writeFileSync } from "../base/fs.ts";
+import { MAX_INPUT_BYTES } from "../base/limits.ts";
 import type { Key } from "../base/paths.ts";
 import { observedChanges } from "../cache/changes.ts";
 import { Ignore } from "../cache/ignore.ts";
-import type { JobRecord } from "../cache/record.ts";
+import type { JobRecord, RegionOutput } from "../cache/record.ts";
 import { OwnReads } from "../cache/updating.ts";
+import { readBytes } from "../config/text.ts";
 import type { Result, StagedOutput } from "../exec/result.ts";
-import { digestOf, observe } from "../facts/observation.ts";
+import { allHold, digestOf, observe } from "../facts/observation.ts";
+import { asRegionText } from "../facts/region.ts";
 import { conceal, reveal } from "../facts/secrets.ts";
 import type { Trace } from "../facts/sets.ts";
 import { addSet } from "../facts/sets.ts";
@@ -42,7 +47,8 @@ export class Recorder {
   }
 
   /** `landings` is the ledger's count from before the job started. */
-  conclude(candidate: Candidate, result: Result, landings: number): Outcome {
+  conclude(candidate: Candidate, whole: Result, landings: number): Outcome {
+    const [result, region] = this.takeRegion(candidate.job, whole);
     const { snapshot, ledger, checkout } = this.parts;
     const { job, identity, outcome } = candidate;
     const ignore = this.ignoreOf(job);
@@ -67,7 +73,7 @@ export class Recorder {
     for (const staged of result.outputs) this.keepContent(staged);
     // Asking makes them facts of this run, so that the next one notices a change.
     for (const sideFile of sideFiles ?? []) digestOf(snapshot, sideFile);
-    const record: JobRecord = { ...identity, ...dependencies, outputs, ms };
+    const record: JobRecord = { ...identity, ...dependencies, outputs, region, ms };
     const always = whyAlways(job, result, unstable);
     if (always !== undefined) record.always = checkout.redact(always);
     const stray =
@@ -110,6 +116,31 @@ export class Recorder {
       if (attempt) attempt.sets = record.sets;
       const [changed] = this.differences(trace);
       if (changed !== undefined) record.always ??= checkout.redact(`${changed} changed while it ran`);
+    }
+  }
+
+  /** A region's text is no output file. A job that reads the file depends on all of it but that region. */
+  private takeRegion({ target }: Job, result: Result): [Result, RegionOutput | undefined] {
+    const [text, ...outputs] = result.outputs;
+    if (target.kind !== "region" || !text || result.errors.length > 0) return [result, undefined];
+    const { snapshot, store } = this.parts;
+    const { path, name } = target;
+    const isWholeFile = (read: Observation): boolean =>
+      read.kind === "file" && snapshot.real(read.path) === snapshot.real(path) && allHold(snapshot, [read]);
+    const seen = result.seen.map((read) =>
+      isWholeFile(read) ? observe(snapshot, { kind: "outside", path, name }) : read,
+    );
+    try {
+      const bytes = Buffer.from(asRegionText(readBytes(text.file, "its output", MAX_INPUT_BYTES)));
+      writeFileSync(text.file, bytes);
+      store.add(digest(bytes), text.file, bytes.length, "file");
+      return [
+        { ...result, outputs, seen },
+        { path, name, digest: digest(bytes) },
+      ];
+    } catch (cause) {
+      if (!(cause instanceof Failure)) throw cause;
+      return [{ ...result, errors: cause.diagnostics }, undefined];
     }
   }
 

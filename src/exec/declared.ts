@@ -69,7 +69,7 @@ export function isDeclared({ inputs, outputs, target }: Job): boolean {
 /** The project's files among what a job read, as `inputs` would have to list them. */
 export function readFiles(observations: Observation[]): Key[] {
   return observations.flatMap(({ kind, path, digest }) =>
-    kind === "file" && digest.length === 32 && isOrdinaryPlace(path) ? path : [],
+    (kind === "file" || kind === "outside") && digest.length === 32 && isOrdinaryPlace(path) ? path : [],
   );
 }
 

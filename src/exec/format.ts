@@ -137,7 +137,7 @@ export async function formatResult(
   const run = { site, tracers: workers.tracers, observer, timeout: timeoutOf(job) };
   let errors: Diagnostic[] = [];
   const formatOne = async (staged: StagedOutput): Promise<StagedOutput> => {
-    if (staged.output.mode === "link" || (job.target.kind === "file" && staged.output.mode) || errors.length > 0)
+    if (staged.output.mode === "link" || (job.target.kind !== "folder" && staged.output.mode) || errors.length > 0)
       return staged;
     return formatOutput(job.format?.(staged.output.path) ?? [], staged, run).catch((cause) => {
       if (!(cause instanceof Failure)) throw cause;

@@ -117,6 +117,7 @@ class GeneratorRunner implements Runner {
       ...{ kind: "file", id, task: job.task.name, module, exportName, output: target.path ?? ".", file },
       ...{ input, inputFrom, inputModule, inputs, env, timeout: timeoutOf(job) },
     };
+    if (target.kind === "region") return { ...call, isRegion: true };
     if (target.kind !== "folder") return call;
     const { ownership } = this.tools;
     const owned = ownership.filesOf(id);

@@ -192,7 +192,7 @@ export function concludeInPlace(
   const outputs = keyed.flatMap(({ key, left }) => (left === undefined ? [] : stage(left, key, scan)));
   if (run.stdout && outputs.some(({ output }) => output.path === job.target.path))
     errors.push(
-      error(`it writes ${job.target.path} itself, and "output" takes its stdout`, {
+      error(`it writes ${job.target.path} itself, and its stdout goes there too`, {
         origin: { path: ["output"] },
         hint: "remove this key; written files are found without it",
       }),
@@ -200,6 +200,7 @@ export function concludeInPlace(
   if (run.stdout) outputs.unshift(run.stdout);
   const removes = keyed.flatMap(({ key, left }) => (left === undefined ? key : []));
   const own = new Set([...outputs.map(({ output }) => output.path), ...removes]);
+  if (job.target.kind === "region") own.delete(job.target.path);
   const earlier = tools.ownership.filesOf(job.id).filter((key) => !own.has(key));
   const found = new Dependencies(snapshot, run.touched, own, new Set(earlier));
   for (const sighting of run.sightings()) found.add(sighting);

@@ -24,6 +24,8 @@ export interface Call {
   module: ModuleId;
   exportName?: string;
   output: string;
+  /** The text fills a region of that file, which is not the job's own. */
+  isRegion?: boolean;
   /** The files that it wrote before. */
   owned?: string[];
   /** Those of them that stay even if it does not write them again. */

@@ -1,10 +1,8 @@
 // Runs a script on the embedded runtime. It traces itself as a generator does. On Linux the system-call tracer also
 // watches it, for the journal, for its subprocesses, and for what native code and threads read.
 
-import { dirname } from "node:path";
 import { writeFileSync } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
-import { contains } from "../base/paths.ts";
 import { readText } from "../cache/state-file.ts";
 import type { Job, ScriptAction } from "../plan/job.ts";
 import { sightingsOf } from "./accesses.ts";
@@ -16,7 +14,6 @@ import type { ProgramRun, Setting } from "./programs.ts";
 import { preparePrograms } from "./programs.ts";
 import type { ScriptAnswer, ScriptRequest } from "./protocol.ts";
 import { SCRIPT_ARGUMENT } from "./protocol.ts";
-import type { Access } from "./report.ts";
 import { aliasesFor, packageFacts } from "./request.ts";
 import type { Prepare } from "./runner.ts";
 
@@ -59,10 +56,7 @@ async function runScript(
     usesAllVariables: true,
   };
   const touched = report?.touched ?? new Set(answer.touched);
-  // Bun lists the folders above each module, which says nothing about the script.
-  const isNoise = ({ look, path }: Access): boolean => look === "list" && contains(path, dirname(paths.root));
-  const accesses =
-    report?.accesses.filter((access) => (!access.isOwn || answer.untraced !== undefined) && !isNoise(access)) ?? [];
+  const accesses = report?.accesses.filter(({ isOwn }) => !isOwn || answer.untraced !== undefined) ?? [];
   const lookup = { kind: "command", path: common.env.PATH } as const;
   const unseen = report && !CHANGES_BY_ITSELF.test(answer.untraced ?? "") ? undefined : answer.untraced;
   const asCommand = `command = ${JSON.stringify(["node", file, ...args]).replaceAll('","', '", "')}`;

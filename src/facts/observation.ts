@@ -1,6 +1,7 @@
 // What a job saw while it ran, and what the same look gives now.
 
 import { basename } from "node:path";
+import { Failure } from "../base/diagnostic.ts";
 import { digest, digestJson } from "../base/digest.ts";
 import { attempt, readFileSync } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
@@ -8,6 +9,7 @@ import { child, packageOf } from "../base/paths.ts";
 import { selectByGlob, selectVariables, UNSET } from "./environment.ts";
 import { isIgnored, matchGlob, matchInputs, type Tree } from "./glob.ts";
 import { findPackage, findProgram } from "./lookup.ts";
+import { regionOf } from "./region.ts";
 import { reveal } from "./secrets.ts";
 import { MISSING, type Snapshot } from "./snapshot.ts";
 import type { Listing, NameKind, Observation, PathKind, Search, Subject } from "./subject.ts";
@@ -79,6 +81,10 @@ export function digestOf(snapshot: Snapshot, stored: Subject): string {
       return snapshot.once(`?${idOf(subject)}`, () => packageFolder(snapshot, subject.path, subject.name));
     case "settings":
       return snapshot.once(`?${idOf(subject)}`, () => digestOfSettings(snapshot, subject.path, subject.name));
+    case "outside": {
+      const region = regionOf(snapshot, subject.path, subject.name);
+      return region instanceof Failure ? MISSING : region.digestOfOutside;
+    }
     case "program":
     case "command":
     case "formatter":

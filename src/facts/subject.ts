@@ -18,7 +18,16 @@ const NAME_KINDS = [
   "root",
 ] as const;
 
-export const SUBJECT_KINDS = [...PATH_KINDS, ...NAME_KINDS, "list", "glob", "inputs", "package", "settings"] as const;
+export const SUBJECT_KINDS = [
+  ...PATH_KINDS,
+  ...NAME_KINDS,
+  "list",
+  "glob",
+  "inputs",
+  "package",
+  "settings",
+  "outside",
+] as const;
 
 export type PathKind = (typeof PATH_KINDS)[number];
 export type NameKind = (typeof NAME_KINDS)[number];
@@ -42,7 +51,9 @@ export type Subject =
   | { kind: NameKind; path?: undefined; name: string }
   | Listing
   /** The package, or the formatter's settings, that a search from the folder `path` finds. */
-  | { kind: "package" | "settings"; path: Key; name: string };
+  | { kind: "package" | "settings"; path: Key; name: string }
+  /** All of a file but the region of that name. */
+  | { kind: "outside"; path: Key; name: string };
 
 /** A subject, with the digest of what was found. */
 export type Observation = Subject & { digest: string };
@@ -110,6 +121,7 @@ function packSubject(subject: Subject): string {
       return `.\0${JSON.stringify(subject.patterns)}\0${packOmissions(subject)}`;
     case "package":
     case "settings":
+    case "outside":
       return `${subject.path}\0${subject.name}`;
     default:
       return labelOf(subject);
@@ -133,6 +145,7 @@ function unpackSubject(kind: SubjectKind, packed: string): Subject {
       return { kind, path, patterns: JSON.parse(second) as string[], ...unpackOmissions(rest) };
     case "package":
     case "settings":
+    case "outside":
       return { kind, path, name: second };
     default:
       return subjectOf(kind, packed);

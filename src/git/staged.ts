@@ -175,6 +175,10 @@ export class StagedCheck {
     const contents = new Map<string, string | undefined>(removed.map((key) => [key, undefined]));
     for (const { record } of outcomes.filter(isFinished))
       for (const { path, digest } of record.outputs) contents.set(path, store.source(digest));
-    return isNeeded && [...keys].filter((key) => copy.put(snapshot.paths.absolute(key), contents.get(key))).length > 0;
+    return (
+      isNeeded &&
+      [...keys].filter((key) => contents.has(key) && copy.put(snapshot.paths.absolute(key), contents.get(key))).length >
+        0
+    );
   }
 }

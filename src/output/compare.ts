@@ -4,7 +4,8 @@ import { digestFile } from "../base/digest.ts";
 import { attempt } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
-import type { Output } from "../cache/record.ts";
+import type { Output, RegionOutput } from "../cache/record.ts";
+import { Region, regionOf } from "../facts/region.ts";
 import { isContent, MISSING, type Snapshot } from "../facts/snapshot.ts";
 import type { Ownership } from "./ownership.ts";
 
@@ -48,4 +49,9 @@ export function isUntouched(snapshot: Snapshot, ownership: Ownership, key: Key):
     ownership.wrote(key, found.digest) ||
     (found.mode !== "link" && ownership.wrote(key, digestWithLf(snapshot, key) ?? MISSING))
   );
+}
+
+export function compareRegion(snapshot: Snapshot, { path, name, digest }: RegionOutput): FileChange {
+  const region = regionOf(snapshot, path, name);
+  return region instanceof Region && region.holds(digest) ? "unchanged" : "updated";
 }

@@ -1,7 +1,9 @@
 // Unified diffs of what `generate` would change.
+
 import { structuredPatch } from "diff";
 import { attempt, lstatSync, readFileSync, readlinkSync } from "../base/fs.ts";
 import { MAX_DIFF_BYTES } from "../base/limits.ts";
+import type { Key } from "../base/paths.ts";
 
 export interface FileDiff {
   path: string;
@@ -35,11 +37,20 @@ function range(start: number, count: number): string {
 /** `before` and `after` are the paths of files with the two contents. */
 export function diffFile(path: string, before: string | undefined, after: string | undefined): FileDiff {
   const change = before === undefined ? "created" : after === undefined ? "removed" : "updated";
+  return diffTexts(path, change, textOf(before), textOf(after));
+}
+
+/** A text is undefined if it cannot be shown. */
+export function diffTexts(
+  path: Key,
+  change: FileDiff["change"],
+  found: string | undefined,
+  wanted: string | undefined,
+): FileDiff {
   const head = [
-    `--- ${before === undefined ? "/dev/null" : `a/${path}`}`,
-    `+++ ${after === undefined ? "/dev/null" : `b/${path}`}`,
+    `--- ${change === "created" ? "/dev/null" : `a/${path}`}`,
+    `+++ ${change === "removed" ? "/dev/null" : `b/${path}`}`,
   ];
-  const [found, wanted] = [textOf(before), textOf(after)];
   const only = (note: string): FileDiff => ({ path, change, line: 1, lines: [...head, note] });
   if (found === undefined || wanted === undefined) return only("Binary or very large files differ");
   const asLf = wanted.includes("\r\n") ? found : found.replaceAll("\r\n", "\n");

@@ -2,27 +2,33 @@
 
 import { dirname, join } from "node:path";
 import { type Diagnostic, error, Failure, systemError, warning } from "../base/diagnostic.ts";
+import { digest } from "../base/digest.ts";
 import {
   appendFileSync,
   attempt,
   chmodSync,
+  chownSync,
   copyEntry,
   copyFileSync,
   errorCode,
   lstatSync,
   mkdirSync,
   readFileSync,
+  realpathSync,
   renameSync,
   rmdirSync,
+  statSync,
   symlinkSync,
   unlinkSync,
+  writeFileSync,
 } from "../base/fs.ts";
 import { permissionsFor } from "../base/modes.ts";
 import type { Key } from "../base/paths.ts";
 import { contains } from "../base/paths.ts";
-import type { Output } from "../cache/record.ts";
+import type { Output, RegionOutput } from "../cache/record.ts";
 import { FOREIGN_TEMPS, type StateFolder } from "../cache/state-file.ts";
 import type { Store } from "../cache/store.ts";
+import { readRegion } from "../facts/region.ts";
 import { isContent, isSameContent, MISSING, type Snapshot, TEMP_SUFFIX } from "../facts/snapshot.ts";
 import { Backups } from "./backups.ts";
 import { isUntouched } from "./compare.ts";
@@ -81,6 +87,33 @@ export class Disk {
       if (!isSameContent(this.snapshot.outputNow(key), judged)) this.protect(key, job, false);
       this.move(temp, path);
       this.snapshot.wrote(key, { digest, mode: mode ?? (replaces ? judged.mode : "file") });
+    } catch (cause) {
+      throw errorCode(cause) ? new Failure(systemError(`write ${key}`, cause)) : cause;
+    }
+  }
+
+  /** The file is read at this moment, so that an edit saved outside the region stays. A link is written through. */
+  fill({ path: key, name, digest: content }: RegionOutput, job: string): void {
+    const { snapshot, ownership, state } = this;
+    try {
+      const path = realpathSync(snapshot.paths.absolute(key));
+      const region = readRegion(snapshot.paths, key, name);
+      const temp = state.tempName();
+      writeFileSync(temp, region.filled(readFileSync(this.store.source(content), "utf8")));
+      const { mode, uid, gid } = statSync(path);
+      attempt(() => chownSync(temp, uid, gid));
+      chmodSync(temp, mode);
+      const [old, known] = [digest(region.text), ownership.textsIn(key, name)];
+      if (region.text.trim() !== "" && old !== content && !known.includes(old)) {
+        const why = known.length > 0 ? "was edited by hand" : "holds text that codegen has no record of";
+        const message = `region "${name}" of ${key} ${why}; the old content is backed up in ${this.backups.keep(key, path)}`;
+        this.warnings.push(
+          warning(message, { job, hint: "change what it is made from, or write outside the markers" }),
+        );
+      }
+      ownership.log({ regions: [[key, name, [content, old]]] });
+      this.move(temp, path);
+      snapshot.wroteElsewhere();
     } catch (cause) {
       throw errorCode(cause) ? new Failure(systemError(`write ${key}`, cause)) : cause;
     }

@@ -29,6 +29,8 @@ interface Batch {
   removed?: OwnedFile[];
   /** Files that are the user's from now on. */
   dropped?: string[];
+  /** The digests of the text in each region: the latest, and what was there if the run was killed before writing that. */
+  regions?: [key: Key, name: string, digests: string[]][];
 }
 
 export const OWNERSHIP_FILE = "owned";
@@ -39,6 +41,7 @@ const MAX_REMEMBERED = 10_000;
 export class Ownership {
   readonly files = new Map<string, Owner>();
   readonly removed = new Map<string, Owner>();
+  private readonly regions = new Map<string, NonNullable<Batch["regions"]>[number]>();
   private byJob: Map<string, Key[]> | undefined;
   private lines = 0;
 
@@ -55,6 +58,11 @@ export class Ownership {
   wrote(key: Key, content: string): boolean {
     const { digest, previous } = this.files.get(key) ?? {};
     return content === digest || content === previous;
+  }
+
+  /** The digests of the texts that codegen last wrote in a region. */
+  textsIn(key: Key, name: string): string[] {
+    return this.regions.get(`${name} ${key}`)?.[2] ?? [];
   }
 
   filesOf(job: string): Key[] {
@@ -84,6 +92,7 @@ export class Ownership {
       toLine({
         own: claims(this.files),
         kept: claims(this.files, true),
+        regions: [...this.regions.values()],
         removed: claims(this.removed).slice(-MAX_REMEMBERED),
       }),
       true,
@@ -91,9 +100,10 @@ export class Ownership {
     this.lines = 1;
   }
 
-  private apply({ own = [], kept = [], removed = [], dropped = [] }: Batch): void {
+  private apply({ own = [], kept = [], removed = [], dropped = [], regions = [] }: Batch): void {
     this.lines++;
     this.byJob = undefined;
+    for (const region of regions) this.regions.set(`${region[1]} ${region[0]}`, region);
     for (const key of dropped) this.files.delete(key);
     for (const [key, job, digest] of removed) {
       this.files.delete(key);

@@ -17,10 +17,22 @@ function fold(key: Key): string {
   return key.normalize().toLowerCase();
 }
 
+function refusalOf(job: Job): (message: string, hint: string, other?: Claim) => Diagnostic {
+  return (message, hint, other) =>
+    error(message, {
+      origin: originOf(job.task, job.entry, "output"),
+      related: other && { ...originOf(other.job.task, other.job.entry, "output"), label: `${other.job.id} is` },
+      job: job.id,
+      hint,
+    });
+}
+
 export class Claims {
   private readonly files = new Map<string, Claim>();
   /** For each folder, some claim below it. */
   private readonly folders = new Map<string, Claim>();
+  /** For each file with regions, their claims by name. */
+  private readonly regions = new Map<string, Map<string, Claim>>();
   private readonly sources: Set<string>;
 
   constructor(project: Project) {
@@ -28,13 +40,13 @@ export class Claims {
   }
 
   ownerOf(key: Key): string | undefined {
-    const claim = this.files.get(fold(key));
+    const claim = this.files.get(fold(key)) ?? this.regionIn(key);
     return claim?.key === key ? claim.job.id : undefined;
   }
 
   /** Forgets the claims of some jobs, before they make them again. */
   release(isReleased: (job: Job) => boolean): void {
-    for (const map of [this.files, this.folders]) {
+    for (const map of [this.files, this.folders, ...this.regions.values()]) {
       for (const [key, claim] of map) if (isReleased(claim.job)) map.delete(key);
     }
   }
@@ -42,19 +54,20 @@ export class Claims {
   /** Gives an error if the job may not have the path. */
   claim(job: Job, key: Key): Diagnostic | undefined {
     const folded = fold(key);
-    const refuse = (message: string, hint: string, other?: Claim): Diagnostic =>
-      error(message, {
-        origin: originOf(job.task, job.entry, "output"),
-        related: other && { ...originOf(other.job.task, other.job.entry, "output"), label: `${other.job.id} is` },
-        job: job.id,
-        hint,
-      });
+    const refuse = refusalOf(job);
     if (/(?:^|\/)\.(?:git|codegen)(?:\/|$)/.test(folded)) {
       return refuse(`${job.id} would write ${key}, which belongs to git or to codegen`, "write it elsewhere");
     }
     if (this.sources.has(key) || key === codePathsOf(job.action)[0] || key === inputFileOf(job)) {
       return refuse(`${job.id} would overwrite ${key}, which it is made from`, "write it elsewhere");
     }
+    const region = this.regionIn(key);
+    if (region)
+      return refuse(
+        `${job.id} writes all of ${key}, and ${region.job.id} fills a region of it`,
+        "give each its own file",
+        region,
+      );
     const same = this.files.get(folded);
     if (same?.job.id === job.id && same.key === key) return undefined;
     if (same) {
@@ -82,6 +95,36 @@ export class Claims {
     this.files.set(folded, claim);
     for (const folder of above) this.folders.set(folder, claim);
     return undefined;
+  }
+
+  /** Gives an error if the job may not fill the region. `keys` are the file's key, and its real one if that differs. */
+  claimRegion(job: Job, keys: Key[], name: string): Diagnostic | undefined {
+    const refuse = refusalOf(job);
+    for (const key of new Set(keys)) {
+      const whole = this.files.get(fold(key));
+      const claims = this.regions.get(fold(key)) ?? new Map<string, Claim>();
+      const same = claims.get(name);
+      if (/(?:^|\/)\.(?:git|codegen)\//.test(key))
+        return refuse(`${job.id} would write ${key}, which belongs to git or to codegen`, "write it elsewhere");
+      if (whole)
+        return refuse(
+          `${whole.job.id} writes all of ${key}, and ${job.id} fills a region of it`,
+          "give each its own file",
+          whole,
+        );
+      if (same && same.job.id !== job.id)
+        return refuse(
+          `${same.job.id} and ${job.id} both fill region "${name}" of ${key}`,
+          "give each its own region",
+          same,
+        );
+      this.regions.set(fold(key), claims.set(name, { key, job }));
+    }
+    return undefined;
+  }
+
+  private regionIn(key: Key): Claim | undefined {
+    return this.regions.size === 0 ? undefined : this.regions.get(fold(key))?.values().next().value;
   }
 }
 

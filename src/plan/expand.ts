@@ -10,6 +10,7 @@ import { type Entry, originOf, type Task } from "../config/project.ts";
 import { howToSet, isOn } from "../config/properties.ts";
 import { asText } from "../config/value.ts";
 import { fixedPart, matchGlobs } from "../facts/glob.ts";
+import { REGION_NAME } from "../facts/markers.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 import { actionOf } from "./actions.ts";
 import type { Job, Target } from "./job.ts";
@@ -72,13 +73,16 @@ class EntryExpander {
       this.base = this.bases.find((base) => file?.startsWith(`${base}/`)) ?? ".";
       this.properties = new Set();
       const job = this.makeJob();
-      if (job && file !== undefined && job.target.path === file)
+      if (job && file !== undefined && job.target.kind !== "region" && job.target.path === file)
         this.report("output", `${job.id} would overwrite its own input`, "write it elsewhere");
       return job;
     });
     if (this.reported.size > 0) return;
     // In a fresh clone, nothing says yet that a committed match is this entry's own output.
-    const outputs = jobs.length > 1 ? new Set(jobs.map((job) => job?.target.path)) : undefined;
+    const outputs =
+      jobs.length > 1
+        ? new Set(jobs.map((job) => (job?.target.kind === "region" ? undefined : job?.target.path)))
+        : undefined;
     for (const job of jobs) if (job && !outputs?.has(job.file ?? "")) this.result.jobs.push(job);
   }
 
@@ -120,6 +124,20 @@ class EntryExpander {
     });
   }
 
+  private target(): Target {
+    const { keys, name: entryName, isDirectory } = this.entry;
+    if (keys.output !== undefined) return { kind: isDirectory ? "folder" : "file", path: this.outputKey(keys.output) };
+    if (keys.into === undefined) return { kind: "log" };
+    const name = keys.region === undefined ? entryName : this.fill("region", keys.region);
+    if (!REGION_NAME.test(name))
+      this.report(
+        "region",
+        `"${name}" cannot name a region`,
+        'set region to letters, digits and "_", with "-", "." or "/" between them',
+      );
+    return { kind: "region", path: this.snapshot.paths.resolve(".", this.fill("into", keys.into)), name };
+  }
+
   private outputKey(written: string): Key {
     const { paths } = this.snapshot;
     const filled = this.fill("output", written);
@@ -151,10 +169,7 @@ class EntryExpander {
     const { keys } = entry;
     const id = file === undefined ? this.id : `${this.id}[${file}]`;
     const action = actionOf(snapshot, task, entry, file, (key, text) => this.fill(key, text));
-    const target: Target =
-      keys.output === undefined
-        ? { kind: "log" }
-        : { kind: entry.isDirectory ? "folder" : "file", path: this.outputKey(keys.output) };
+    const target = this.target();
     const [inputs, outputs, env, ignore] = LIST_KEYS.map((key) => keys[key]?.map((text) => this.fill(key, text)));
     const format = keys.format && this.formatter(keys.format);
     if (this.reported.size > 0) return undefined;

@@ -43,7 +43,10 @@ export interface CommandAction {
 export type Action = GeneratorAction | ScriptAction | CommandAction;
 
 /** Where a generator's output or a program's stdout goes. */
-export type Target = { kind: "file" | "folder"; path: Key } | { kind: "log"; path?: undefined };
+export type Target =
+  | { kind: "file" | "folder"; path: Key }
+  | { kind: "region"; path: Key; name: string }
+  | { kind: "log"; path?: undefined };
 
 export interface Job<A extends Action = Action> {
   id: string;

@@ -80,5 +80,5 @@ export function changedFilesOf(outcome: Outcome): FileReport[] {
 }
 
 export function changedOutputs(outcomes: Outcome[]): Key[] {
-  return outcomes.flatMap(changedFilesOf).map(({ path }) => path);
+  return [...new Set(outcomes.flatMap(changedFilesOf).map(({ path }) => path))];
 }

@@ -122,7 +122,7 @@ export class Caller {
       .map((text) => tracer.paths.resolve(".", text));
     const scope = new Scope(
       tracer.snapshot,
-      new Set(call.kind === "file" ? [call.output] : call.owned),
+      new Set(call.kind === "file" && !call.isRegion ? [call.output] : call.owned),
       new Set(subjects),
     );
     const progress: Progress = { result: failedResult([]), entries: [], strings, fault };

@@ -97,7 +97,7 @@ export class Dependencies {
       );
 
     const own = new Observer(scope.snapshot);
-    const outputs = call.kind === "file" ? [call.output] : staged.map(({ output }) => output.path);
+    const outputs = call.isRegion ? [] : call.kind === "file" ? [call.output] : staged.map(({ output }) => output.path);
     const kept = earlierOutputsThatStay(call, scope, outputs);
     for (const observation of scope.seen.values()) own.add(forOutputs(observation, scope, [...outputs, ...kept]));
     const sets = [closure.set, ...[...loads].map((load) => load.set), closure.packages];

@@ -17,7 +17,7 @@ import type { Snapshot } from "../../facts/snapshot.ts";
 import { packObservation } from "../../facts/subject.ts";
 import type { Job } from "../../plan/job.ts";
 import { findChanges } from "../changes.ts";
-import { type Identity, type JobRecord, keyOf } from "../record.ts";
+import { contentsOf, type Identity, type JobRecord, keyOf } from "../record.ts";
 import type { StateFolder } from "../state-file.ts";
 import type { Store } from "../store.ts";
 import { openBackend } from "./address.ts";
@@ -106,9 +106,7 @@ export class SharedCache {
     await Promise.all(
       records.map(async ({ home: _, ...record }) => {
         const key = keyOf(record);
-        const contents = record.outputs.map(({ digest: content }) =>
-          this.upload(content, () => this.readOutput(content)),
-        );
+        const contents = contentsOf(record).map((content) => this.upload(content, () => this.readOutput(content)));
         const [others, ...stored] = await Promise.all([
           this.readIndex(key),
           this.upload(pack, () => bytes),
@@ -208,11 +206,11 @@ export class SharedCache {
     for (const [id, set] of sets) this.sets.set(id, set);
   }
 
-  private async fetchOutputs(job: Job, { outputs }: JobRecord): Promise<boolean> {
+  private async fetchOutputs(job: Job, record: JobRecord): Promise<boolean> {
     const { store, state } = this;
     const fetched = await Promise.all(
-      outputs.map(
-        ({ digest: content }) =>
+      contentsOf(record).map(
+        (content) =>
           store.has(content) ||
           this.download(content, (bytes) => {
             const file = state.tempName();
@@ -222,7 +220,7 @@ export class SharedCache {
       ),
     );
     if (fetched.includes(false)) return false;
-    for (const { path: key, digest: content, mode } of outputs) {
+    for (const { path: key, digest: content, mode } of record.outputs) {
       if (
         mode !== "link" ||
         staysInside(key.slice(child(outputFolderOf(job), "").length), readFileSync(store.source(content), "utf8"))

@@ -40,6 +40,7 @@ const Index = v.array(
           v.strictTuple([v.string(), Digest, v.picklist(["x", "-", "l"])]),
         ]),
       ),
+      region: v.optional(v.object({ path: v.string(), name: v.string(), digest: Digest })),
       ms: v.number(),
       start: v.optional(Observations),
       onlyProbes: v.optional(v.literal(true)),
@@ -97,8 +98,9 @@ export function decodePack(bytes: Uint8Array): [string, ObservationSet][] | unde
 }
 
 /** Whether a record's outputs are ones that this job could have made. */
-export function hasSafeOutputs({ outputs, removes = [] }: JobRecord, job: Job, paths: Paths): boolean {
+export function hasSafeOutputs({ outputs, removes = [], region }: JobRecord, job: Job, paths: Paths): boolean {
   const { target } = job;
+  if (target.kind === "region" ? region?.path !== target.path || region.name !== target.name : region) return false;
   const isTarget = ({ path, mode }: Output): boolean => target.kind === "file" && path === target.path && !mode;
   if (outputs.filter(isTarget).length !== Number(target.kind === "file")) return false;
   const others = outputs.filter((output) => !isTarget(output));

@@ -34,7 +34,7 @@ const VERDICTS: Record<string, string> = {
 };
 
 const HEADINGS: Record<string, string> = {
-  ...{ file: "reads", list: "lists", glob: "lists", inputs: "lists" },
+  ...{ file: "reads", outside: "reads", list: "lists", glob: "lists", inputs: "lists" },
   ...{ kind: "probes", real: "probes", link: "probes", mode: "probes", mtime: "probes" },
 };
 
@@ -55,7 +55,7 @@ function gather({ records }: Pick<Parts, "records">, outcome: Outcome): Explaine
   const observations = [...new Map(all.map((observation) => [idOf(observation), observation])).values()];
   const outputs =
     outcome.job && findsOutputs(outcome.job) && record
-      ? record.outputs.map(({ path }) => path)
+      ? [...record.outputs, record.region ?? []].flat().map(({ path }) => path)
       : [outcome.job?.target.path ?? []].flat();
   return {
     outcome,
@@ -92,7 +92,10 @@ function describe({ outcome, observations, outputs, state, group, tiedTo }: Expl
   const rows = [
     ...reasonsOf(outcome).map((reason) => ["because", reason]),
     ...(job ? [[job.action.kind, actionLabel(job.action)]] : []),
-    ...outputs.map((key) => ["writes", key]),
+    ...outputs.map((key) => [
+      "writes",
+      job?.target.kind === "region" && key === job.target.path ? `${key}, region "${job.target.name}"` : key,
+    ]),
     ...observations
       .filter((observation) => !isFolded(observation))
       .map((item) => [

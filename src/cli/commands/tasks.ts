@@ -26,7 +26,10 @@ function list({ snapshot, ownership }: Pick<Parts, "snapshot" | "ownership">, ta
     const written = {
       id,
       generator: entry.keys.generator ?? entry.keys.script ?? entry.keys.command?.join(" ") ?? "",
-      output: entry.keys.output === undefined ? "" : snapshot.paths.resolve(task.outputDir, entry.keys.output),
+      output:
+        entry.keys.output === undefined
+          ? (entry.keys.into ?? "")
+          : snapshot.paths.resolve(task.outputDir, entry.keys.output),
     };
     const found = byEntry.get(entry)?.map((job) => ({
       id: job.id,

@@ -1,5 +1,16 @@
 // Every system call that the tracer stops at, and what it means.
-import { attempt, closeSync, constants, lstatOf, openSync, readSync, realLocation, statOf } from "../../base/fs.ts";
+import { join } from "node:path";
+import {
+  attempt,
+  closeSync,
+  constants,
+  lstatOf,
+  openSync,
+  readlinkSync,
+  readSync,
+  realLocation,
+  statOf,
+} from "../../base/fs.ts";
 import { AT_SYMLINK_NOFOLLOW, callNumber } from "../../base/libc.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
 import { NETWORK } from "../report.ts";
@@ -116,6 +127,16 @@ function connect(tracee: Tracee, witness: Witness, argument: number): void {
     witness.untraced(`talks to a daemon (${name.replace("\0", "@")})`);
 }
 
+/** What esbuild and Bun look for when they list every folder above a module. */
+const SOUGHT_ABOVE = ["package.json", "tsconfig.json", "jsconfig.json", "node_modules", ".pnp.cjs", ".pnp.data.json"];
+
+function list(tracee: Tracee, witness: Witness, path: AbsolutePath): void {
+  const program = witness.isAboveRoot(path) ? attempt(() => readlinkSync(`/proc/${tracee.id}/exe`)) : undefined;
+  if (program === process.execPath || /\/(?:esbuild|bun(?:\.exe)?)$/.test(program ?? ""))
+    for (const name of SOUGHT_ABOVE) witness.look("probe", join(path, name));
+  else witness.look("list", path);
+}
+
 function opaque(name: string): Handler {
   return (_, witness) => witness.untraced(`uses the system call ${name}`);
 }
@@ -136,8 +157,8 @@ const TABLE: Record<string, [number, number | undefined, Handler, Condition?]> =
   chdir: [80, 49, (t, w) => w.look("probe", t.path(0))],
   readlink: [89, undefined, (t, w) => w.lookAtEntry("probe", t.path(0))],
   readlinkat: [267, 78, (t, w) => w.lookAtEntry("probe", t.path(1, 0))],
-  getdents: [78, undefined, (t, w) => w.look("list", t.resolve("", t.integer(0)))],
-  getdents64: [217, 61, (t, w) => w.look("list", t.resolve("", t.integer(0)))],
+  getdents: [78, undefined, (t, w) => list(t, w, t.resolve("", t.integer(0)))],
+  getdents64: [217, 61, (t, w) => list(t, w, t.resolve("", t.integer(0)))],
   execve: [59, 221, (t, w) => execute(t, w, t.path(0))],
   execveat: [322, 281, (t, w) => execute(t, w, t.path(1, 0))],
   truncate: [76, 45, (t, w) => truncate(w, t.path(0), t.pointer(1) === 0)],

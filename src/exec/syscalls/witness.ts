@@ -3,6 +3,7 @@
 import { basename, dirname, join } from "node:path";
 import { attempt, lstatOf, readdirSync, realLocation, realTarget, statOf, writeAll } from "../../base/fs.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
+import { contains } from "../../base/paths.ts";
 import { endingsBelow, type JournalWriter } from "../../output/journal.ts";
 import type { Look, ReportLine } from "../report.ts";
 import { stampAt } from "../report.ts";
@@ -85,6 +86,10 @@ export class Witness {
   /** Whether the program itself listens on a local socket. */
   hasBound(socket: string): boolean {
     return this.noted.has(`bind${socket}`);
+  }
+
+  isAboveRoot(path: AbsolutePath): boolean {
+    return contains(path, dirname(this.territory.paths.root));
   }
 
   hasMade(path: AbsolutePath): boolean {
