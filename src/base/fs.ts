@@ -5,6 +5,7 @@ import type { AbsolutePath } from "./paths.ts";
 // The file system as the tool itself uses it. `import "node:fs"` would load every stream class at start-up and freeze
 // the module's named exports before the worker can trace them; these are also the untraced originals.
 export const {
+  accessSync,
   appendFileSync,
   chmodSync,
   chownSync,
@@ -91,6 +92,11 @@ export function statOf(path: AbsolutePath): Stats | undefined {
 export function copyEntry(from: AbsolutePath, to: AbsolutePath): void {
   if (lstatSync(from).isSymbolicLink()) symlinkSync(readlinkSync(from), to);
   else copyFileSync(from, to, constants.COPYFILE_FICLONE);
+}
+
+/** `mode` is one of the constants that end in `_OK`. */
+export function isAllowed(path: AbsolutePath, mode: number): boolean {
+  return attempt(() => accessSync(path, mode) ?? true) ?? false;
 }
 
 export function removeTree(path: AbsolutePath): void {

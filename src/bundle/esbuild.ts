@@ -1,4 +1,5 @@
 // esbuild's executable travels inside the binary. It is unpacked once, to a place that no other user can write.
+
 import { checksum, path as embedded } from "embedded:esbuild";
 import { dirname, join } from "node:path";
 import type * as Esbuild from "esbuild";
@@ -6,6 +7,8 @@ import { onInterrupt } from "../base/cleanup.ts";
 import { EXIT, error, Failure } from "../base/diagnostic.ts";
 import {
   attempt,
+  constants,
+  isAllowed,
   lstatSync,
   mkdirSync,
   mkdtempSync,
@@ -45,7 +48,7 @@ function unpackIn(wanted: string): string | undefined {
   const name = `esbuild-${checksum.toString(16)}${IS_WINDOWS ? ".exe" : ""}`;
   const path = join(folder, name);
   const stats = lstatSync(path, { throwIfNoEntry: false });
-  const runnable = stats?.isFile() && (IS_WINDOWS || stats.mode & 0o100);
+  const runnable = stats?.isFile() && (IS_WINDOWS || isAllowed(path, constants.X_OK));
   if (runnable && isPrivate(path) && checksumOf(path) === checksum) return path;
   for (const other of readdirSync(folder).filter((entry) => entry.endsWith(".part"))) {
     if (Date.now() - lstatSync(join(folder, other)).mtimeMs > ABANDONED_MS) removeTree(join(folder, other));

@@ -8,9 +8,10 @@ import { observationsOf } from "../facts/sets.ts";
 import { MISSING, type Snapshot } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
 import type { Identity, JobRecord } from "./record.ts";
+import { TRACED_CODE } from "./record.ts";
 
 export type Change =
-  | { kind: "new" | "forced" | "tool" | "entry" | "imports" | "damaged" | "ordered" }
+  | { kind: "new" | "forced" | "tool" | "entry" | "imports" | "tracing" | "damaged" | "ordered" }
   | { kind: "always"; why: string }
   | { kind: "observed"; observation: Observation; now: string }
   | { kind: "output"; path: string; missing: boolean }
@@ -77,7 +78,8 @@ export function findChanges(snapshot: Snapshot, sets: Sets, record: JobRecord | 
   if (home !== undefined && home !== snapshot.paths.root) changes.push(...changesAtHome(snapshot, sets, record, home));
   const byProperty = changes.some((change) => change.kind === "observed" && change.observation.kind === "property");
   if (record.entry !== now.entry && !byProperty) changes.unshift({ kind: "entry" });
-  if (record.code !== now.code && changes.length === 0) changes.push({ kind: "imports" });
+  if (record.code !== now.code && changes.length === 0)
+    changes.push({ kind: [record.code, now.code].includes(TRACED_CODE) ? "tracing" : "imports" });
   if (record.always !== undefined) changes.push({ kind: "always", why: record.always });
   return changes;
 }

@@ -86,6 +86,9 @@ export function contentsOf({ outputs, region }: JobRecord): string[] {
   return [...outputs, ...(region ? [region] : [])].map((made) => made.digest);
 }
 
+/** The code of a script or command, where programs are traced. */
+export const TRACED_CODE = "traced";
+
 export function keyOf({ tool, entry, code }: Identity): string {
   return digest(`${tool} ${entry} ${code}`);
 }

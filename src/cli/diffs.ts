@@ -32,10 +32,14 @@ export function printDiffs(
   }
   // Generated text must not be taken for commands to the runner.
   const token = crypto.randomUUID();
-  if (lines.length > 0) stdout.painted([`::stop-commands::${token}`, ...lines, `::${token}::`]);
+  if (lines.length > 0) {
+    stdout.commands([`::stop-commands::${token}`]);
+    stdout.painted(lines);
+    stdout.commands([`::${token}::`]);
+  }
   const inRepository = (key: Key): string =>
     relative(env.GITHUB_WORKSPACE ?? caller, paths.absolute(key)).replaceAll(sep, "/");
-  stdout.lines([
+  stdout.commands([
     ...diffs.map(({ path, line, change }) =>
       annotation(inRepository(path), line, `${path} is out of date: it would be ${change}. Run: ${fix}`),
     ),

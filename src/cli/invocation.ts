@@ -1,4 +1,5 @@
 // What every command is given.
+
 import { cleanUp } from "../base/cleanup.ts";
 import { EXIT } from "../base/diagnostic.ts";
 import { type Environment, withoutGitHook } from "../base/variables.ts";
@@ -6,7 +7,10 @@ import type { RunMode, RunOptions } from "../engine/parts.ts";
 import { Checkout, locateProject, type Summary } from "../project/checkout.ts";
 import type { Arguments } from "./arguments.ts";
 import { printDiagnostics } from "./diagnostics.ts";
+import type { CommandName } from "./spec.ts";
 import { count, stderr, stdout } from "./terminal.ts";
+
+const WRITING_COMMANDS = new Set<CommandName | undefined>(["generate", "watch", "clean"]);
 
 export class Invocation {
   readonly json: boolean;
@@ -35,7 +39,7 @@ export class Invocation {
 
   checkout(): Checkout {
     return new Checkout(
-      locateProject(process.cwd(), this.value("config")),
+      { ...locateProject(process.cwd(), this.value("config")), onlyReads: !WRITING_COMMANDS.has(this.args.command) },
       withoutGitHook(this.env),
       this.args.properties,
     );

@@ -62,6 +62,7 @@ const FIXED = {
   tool: "codegen's version changed",
   entry: "its entry changed",
   imports: "its imports changed",
+  tracing: "the tracing of programs was turned on or off",
   damaged: "its record is damaged",
   ordered: "a later job needs it to run first",
 };

@@ -19,6 +19,13 @@ export function escapeControls(text: string): string {
   );
 }
 
+/** GitHub Actions obeys a line that starts with `::`, and it, Azure Pipelines and TeamCity obey `##…[` anywhere. */
+function disarm(line: string): string {
+  const { GITHUB_ACTIONS, TF_BUILD, TEAMCITY_VERSION } = process.env;
+  if (!(GITHUB_ACTIONS || TF_BUILD || TEAMCITY_VERSION)) return line;
+  return line.replace(/^(\s*)::/, "$1\\x3a:").replace(/##(?=\w*\[)/g, "#\\x23");
+}
+
 export class Stream {
   /** The first write error, other than the reader having closed the stream. */
   refusal: unknown;
@@ -53,7 +60,12 @@ export class Stream {
 
   /** For lines that `paint` has made. */
   painted(lines: string[]): void {
-    if (lines.length > 0) this.write(`${lines.join("\n")}\n`);
+    if (lines.length > 0) this.write(`${lines.map(disarm).join("\n")}\n`);
+  }
+
+  /** For codegen's own commands to a CI runner. */
+  commands(lines: string[]): void {
+    if (lines.length > 0) this.write(`${lines.map(escapeControls).join("\n")}\n`);
   }
 
   lines(lines: string[]): void {
@@ -61,7 +73,11 @@ export class Stream {
   }
 
   json(value: unknown): void {
-    this.write(`${JSON.stringify(value, null, 2).replace(CONTROL, (c) => (c === "\n" ? c : `\\u${hex(c, 4)}`))}\n`);
+    this.write(
+      `${JSON.stringify(value, null, 2)
+        .replace(/##(?=\w*\[)/g, "#\\u0023")
+        .replace(CONTROL, (c) => (c === "\n" ? c : `\\u${hex(c, 4)}`))}\n`,
+    );
   }
 }
 

@@ -8,6 +8,7 @@ import { limiter } from "../base/limiter.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import { changesPerCall, namesPlace } from "../base/variables.ts";
+import { TRACED_CODE } from "../cache/record.ts";
 import { ACTIVE_VARIABLE, SELECT_ALL, selectByGlob, selectVariables } from "../facts/environment.ts";
 import { binFolders } from "../facts/lookup.ts";
 import { Observer, seeNamedVariables, seeVariables } from "../facts/observation.ts";
@@ -92,7 +93,7 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
     snapshot.fact("env", "CODEGEN_TRACE");
     // A record that was made without the tracer knows less, so it is not used where there is one.
     this.code = {
-      digest: mayTrace(env) ? "traced" : "",
+      digest: mayTrace(env) ? TRACED_CODE : "",
       modules: [],
       mutable: [],
       stateful: [],

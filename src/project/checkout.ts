@@ -10,6 +10,7 @@ import type { Environment } from "../base/variables.ts";
 import { JOURNAL_FOLDER, StateFolder } from "../cache/state-file.ts";
 import { givenProperties } from "../config/properties.ts";
 import { type Fact, Snapshot } from "../facts/snapshot.ts";
+import { usableStateFolder } from "./state-access.ts";
 
 export const CONFIG_NAME = "codegen.toml";
 
@@ -17,6 +18,8 @@ export interface Location {
   root: string;
   /** The config file's name in the root. */
   config: string;
+  /** The command changes nothing, so it works without a state folder that it can write. */
+  onlyReads?: boolean;
 }
 
 /** What is shown when there is nothing to do. */
@@ -81,7 +84,9 @@ export class Checkout {
     this.paths = new Paths(root, [...linked, ...(scratch?.aliases ?? [])]);
     // Two configs in one folder must not take each other's outputs for leftovers.
     const folder = config === CONFIG_NAME ? STATE_FOLDER : join(STATE_FOLDER, `config-${config}`);
-    this.state = scratch?.original.state ?? new StateFolder(join(root, folder));
+    this.state =
+      scratch?.original.state ??
+      new StateFolder(location.onlyReads ? usableStateFolder(root, join(root, folder)) : join(root, folder));
     this.saved = scratch ? undefined : this.state.readCached<Saved>("snapshot");
     this.snapshot = new Snapshot(this.paths, env);
     this.given = givenProperties(env, flags);
@@ -130,6 +135,6 @@ export class Checkout {
   }
 
   private request(selectors: string[]): string {
-    return digestJson([this.location, this.paths.aliases, selectors, this.given]);
+    return digestJson([this.location.root, this.location.config, this.paths.aliases, selectors, this.given]);
   }
 }

@@ -4,13 +4,14 @@ import { join } from "node:path";
 import { onInterrupt } from "../base/cleanup.ts";
 import { type Diagnostic, EXIT, Failure, systemError } from "../base/diagnostic.ts";
 import { attempt, errorCode, existsSync, mkdirSync, removeTree, unlinkSync, writeFileSync } from "../base/fs.ts";
-import { LOCAL_CONFIG, STATE_FOLDER } from "../base/paths.ts";
+import { contains, LOCAL_CONFIG, STATE_FOLDER } from "../base/paths.ts";
 import { lock, tryLock } from "../cache/lock.ts";
 import { FOREIGN_TEMPS, JOURNAL_FOLDER, readText, type StateFolder } from "../cache/state-file.ts";
 import { Workers } from "../exec/workers.ts";
 import { TEMP_SUFFIX } from "../facts/snapshot.ts";
 import type { Checkout, Summary } from "./checkout.ts";
 import type { Emit } from "./events.ts";
+import { takeOverState } from "./state-access.ts";
 
 export function makeStateFolder(root: string, folder = join(root, STATE_FOLDER)): void {
   const ignore = join(root, STATE_FOLDER, ".gitignore");
@@ -64,7 +65,8 @@ export async function withSession<T>(
   const workers = kept ?? new Workers();
   let close = (): void => {};
   try {
-    makeStateFolder(paths.root, state.path);
+    if (contains(paths.root, state.path)) makeStateFolder(paths.root, state.path);
+    takeOverState(state);
     const release = await lock(state, env, () => emit({ kind: "waiting" }));
     close = onInterrupt(() => {
       removeTemps(state);

@@ -56,7 +56,7 @@ export const SERVERS = {
     };
   },
 
-  async turborepo() {
+  async turborepo(settings = {}) {
     const [port, folder] = [freePort(), makeProject()];
     const env = {
       HOST: "127.0.0.1",
@@ -66,6 +66,7 @@ export const SERVERS = {
       STORAGE_PROVIDER: "local",
       STORAGE_PATH: folder.path("data"),
       STORAGE_PATH_USE_TMP_FOLDER: "false",
+      ...settings,
     };
     const stop = await serve(folder, ["node", `${LIBRARIES}/.bin/turborepo-remote-cache`], port, env);
     return {

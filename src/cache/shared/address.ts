@@ -42,8 +42,8 @@ class FolderBackend implements Backend {
 }
 
 function gradle(url: URL, env: Environment): Endpoint {
-  const user = env.CODEGEN_CACHE_USER ?? decodeURIComponent(url.username);
-  const password = env.CODEGEN_CACHE_PASSWORD ?? decodeURIComponent(url.password);
+  const user = env.CODEGEN_CACHE_USER || decodeURIComponent(url.username);
+  const password = env.CODEGEN_CACHE_PASSWORD || decodeURIComponent(url.password);
   const basic = user || password ? `Basic ${Buffer.from(`${user}:${password}`).toString("base64")}` : undefined;
   return {
     urlOf: (key) => `${url.origin}${url.pathname.replace(/\/$/, "")}/${key}${url.search}`,
@@ -53,13 +53,15 @@ function gradle(url: URL, env: Environment): Endpoint {
 }
 
 function turborepo(url: URL, env: Environment): Endpoint {
-  const token = env.CODEGEN_CACHE_TOKEN ?? env.TURBO_TOKEN;
+  const token = env.CODEGEN_CACHE_TOKEN || env.TURBO_TOKEN;
   const written = ["team", "teamId", "slug"].map((name) => url.searchParams.get(name)).find(Boolean);
-  const team = env.CODEGEN_CACHE_TEAM ?? written ?? env.TURBO_TEAMID ?? env.TURBO_TEAM ?? "codegen";
+  const team = env.CODEGEN_CACHE_TEAM || written || env.TURBO_TEAMID || env.TURBO_TEAM || "codegen";
   const query = new URLSearchParams({ [team.startsWith("team_") ? "teamId" : "slug"]: team });
   return {
     urlOf: (key) => `${url.origin}${url.pathname.replace(/\/$/, "")}/v8/artifacts/${key}?${query}`,
     authorization: token && `Bearer ${token}`,
+    // A server with a signature key hands out only what was uploaded with a tag. It leaves checking that to the client.
+    uploadHeaders: { "x-artifact-tag": Buffer.from("codegen").toString("base64") },
     advice: "set CODEGEN_CACHE_TOKEN and CODEGEN_CACHE_TEAM",
   };
 }

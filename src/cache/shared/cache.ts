@@ -2,7 +2,7 @@
 
 import { isAbsolute } from "node:path";
 import { type Diagnostic, warning } from "../../base/diagnostic.ts";
-import { digest, digestJson } from "../../base/digest.ts";
+import { digest } from "../../base/digest.ts";
 import { existsSync, readFileSync, statSync, writeFileSync } from "../../base/fs.ts";
 import { limiter } from "../../base/limiter.ts";
 import { MAX_SHARED_BYTES } from "../../base/limits.ts";
@@ -14,7 +14,6 @@ import { holdsSecret } from "../../facts/secrets.ts";
 import type { Sets } from "../../facts/sets.ts";
 import { observationsOf, setsOf } from "../../facts/sets.ts";
 import type { Snapshot } from "../../facts/snapshot.ts";
-import { packObservation } from "../../facts/subject.ts";
 import type { Job } from "../../plan/job.ts";
 import { findChanges } from "../changes.ts";
 import { contentsOf, type Identity, type JobRecord, keyOf } from "../record.ts";
@@ -22,20 +21,10 @@ import type { StateFolder } from "../state-file.ts";
 import type { Store } from "../store.ts";
 import { openBackend } from "./address.ts";
 import type { Backend } from "./backend.ts";
-import {
-  decodeIndex,
-  decodePack,
-  encodeIndex,
-  encodePack,
-  hasSafeOutputs,
-  indexKey,
-  outputFolderOf,
-  type Variant,
-} from "./entries.ts";
+import { decodePack, encodePack, hasSafeOutputs, outputFolderOf } from "./entries.ts";
+import { Indexes } from "./indexes.ts";
 
 const CONCURRENT_REQUESTS = 64;
-/** Enough for the branches that a team has open on one job. */
-const MAX_VARIANTS = 24;
 /** How long a run waits, in all, for requests that take over `SLOW_MS`. After that it does without the store. */
 const TIMEOUT_MS = 4000;
 const SLOW_MS = 750;
@@ -50,6 +39,11 @@ export class SharedCache {
   private readonly closed = new AbortController();
   private readonly limit = limiter(CONCURRENT_REQUESTS);
   private readonly downloads = new Map<string, Promise<boolean>>();
+  private readonly indexes = new Indexes({
+    get: (key) => this.call((backend, signal, allow) => backend.get(key, signal, allow)),
+    put: (key, bytes) => this.put(key, () => bytes),
+    onDamage: () => this.warn(new Error("an entry is damaged")),
+  });
   private readonly uploads = new Map<string, Promise<boolean>>();
 
   constructor(
@@ -76,7 +70,7 @@ export class SharedCache {
   async lookUp(job: Job, identity: Identity, fits: (record: JobRecord) => boolean): Promise<JobRecord[]> {
     const found: JobRecord[] = [];
     try {
-      for (const { record, pack } of await this.readIndex(keyOf(identity))) {
+      for await (const { record, pack } of this.indexes.variants(keyOf(identity))) {
         if (!hasSafeOutputs(record, job, this.snapshot.paths))
           throw new Error(`an entry for ${job.id} has a path outside the job's output`);
         if (!allHold(this.snapshot, record.seen) || !fits(record)) continue;
@@ -107,22 +101,14 @@ export class SharedCache {
       records.map(async ({ home: _, ...record }) => {
         const key = keyOf(record);
         const contents = contentsOf(record).map((content) => this.upload(content, () => this.readOutput(content)));
-        const [others, ...stored] = await Promise.all([
-          this.readIndex(key),
+        const [latest, ...stored] = await Promise.all([
+          this.indexes.latest(key),
           this.upload(pack, () => bytes),
           ...contents,
         ]);
         // The index is uploaded last, so that it never names a pack or an output that the store lacks.
         if (stored.includes(false)) return;
-        const same = (other: JobRecord): string =>
-          digestJson([
-            other.seen.map(packObservation),
-            other.start?.map(packObservation),
-            other.sets,
-            other.group?.token,
-          ]);
-        const variants = [{ record, pack }, ...others.filter((other) => same(other.record) !== same(record))];
-        await this.put(indexKey(key), () => encodeIndex(variants.slice(0, MAX_VARIANTS)));
+        await this.indexes.add(key, latest, { record, pack });
       }),
     );
   }
@@ -180,13 +166,6 @@ export class SharedCache {
           this.slow = { ms: this.slow.ms + now - Math.max(started, this.slow.until), until: now };
       }
     });
-  }
-
-  private async readIndex(key: string): Promise<Variant[]> {
-    const bytes = await this.call((backend, signal, allow) => backend.get(indexKey(key), signal, allow));
-    const variants = bytes && decodeIndex(bytes);
-    if (bytes && !variants) this.warn(new Error("an entry is damaged"));
-    return variants ?? [];
   }
 
   private download(content: string, use: (bytes: Uint8Array) => void): Promise<boolean> {

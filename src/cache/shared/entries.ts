@@ -68,8 +68,9 @@ const Index = v.array(
 
 const Pack = v.array(v.object({ items: Observations, parents: v.array(Digest) }));
 
-export function indexKey(jobKey: string): string {
-  return digest(`index ${FORMAT} ${jobKey}`);
+/** Where a server will not replace an index, each later version of it gets the next number. */
+export function indexKey(jobKey: string, version: number): string {
+  return digest(`index ${FORMAT} ${jobKey}${version === 0 ? "" : ` ${version}`}`);
 }
 
 export function encodeIndex(variants: Variant[]): Uint8Array {

@@ -6,6 +6,7 @@ import type { Backend } from "./backend.ts";
 export interface Endpoint {
   urlOf(key: string): string;
   authorization: string | undefined;
+  uploadHeaders?: Record<string, string>;
   /** What to do if the server refuses. */
   advice: string;
 }
@@ -45,6 +46,8 @@ export class HttpBackend implements Backend {
   async put(key: string, bytes: Uint8Array, signal: AbortSignal): Promise<boolean> {
     const response = await this.request(key, bytes, signal);
     await response.body?.cancel();
+    // A server that keeps the first write of a key may say so.
+    if (response.status === 409 || response.status === 412) return true;
     if (response.ok || response.status === 413) return response.ok;
     throw this.refusal(response);
   }
@@ -58,7 +61,9 @@ export class HttpBackend implements Backend {
     const first = new URL(this.endpoint.urlOf(key));
     let [url, body] = [first, upload];
     for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
-      const headers = new Headers(body ? { "content-type": "application/octet-stream" } : {});
+      const headers = new Headers(
+        body ? { "content-type": "application/octet-stream", ...this.endpoint.uploadHeaders } : {},
+      );
       if (this.endpoint.authorization && url.origin === first.origin)
         headers.set("authorization", this.endpoint.authorization);
       const response = await fetch(url, { method: body ? "PUT" : "GET", body, headers, redirect: "manual", signal });
