@@ -96,6 +96,24 @@ export function removeTree(path: AbsolutePath): void {
   rmSync(path, { recursive: true, force: true });
 }
 
+/** Makes, replaces or removes `path` by `change`. If the folder above it is read-only, it is writable for that moment. */
+export function despiteReadOnlyFolder<T>(path: AbsolutePath, change: () => T): T {
+  try {
+    return change();
+  } catch (error) {
+    let folder = dirname(path);
+    while (!statOf(folder) && dirname(folder) !== folder) folder = dirname(folder);
+    const mode = statOf(folder)?.mode ?? 0o700;
+    if (errorCode(error) !== "EACCES" || (mode & 0o700) === 0o700) throw error;
+    if (!attempt(() => chmodSync(folder, mode | 0o700) ?? true)) throw error;
+    try {
+      return change();
+    } finally {
+      chmodSync(folder, mode);
+    }
+  }
+}
+
 /** Writes every byte, also to a pipe that is full for the moment. */
 export function writeAll(fd: number, bytes: Uint8Array): void {
   for (let done = 0; done < bytes.length; ) {

@@ -7,7 +7,7 @@ import type { PackedObservation } from "../facts/subject.ts";
 import { packObservation, unpackObservation } from "../facts/subject.ts";
 import type { GroupMark, JobRecord, Output } from "./record.ts";
 
-export type PackedOutput = [path: string, digest: string, mode?: ModeLetter];
+export type PackedOutput = [path: string, digest: string, mode?: ModeLetter, permissions?: number];
 
 export interface PackedSet {
   items: PackedObservation[];
@@ -22,11 +22,13 @@ export interface PackedRecord extends Omit<JobRecord, "seen" | "start" | "sideFi
   group?: Omit<GroupMark, "ties"> & { state: string[] };
 }
 
-function packOutput({ path, digest, mode }: Output): PackedOutput {
+function packOutput({ path, digest, mode, permissions }: Output): PackedOutput {
+  if (mode && permissions !== undefined) return [path, digest, MODE_LETTERS[mode], permissions];
   return mode ? [path, digest, MODE_LETTERS[mode]] : [path, digest];
 }
 
-function unpackOutput([path, digest, letter]: PackedOutput): Output {
+function unpackOutput([path, digest, letter, permissions]: PackedOutput): Output {
+  if (letter && permissions !== undefined) return { path, digest, mode: MODES_BY_LETTER[letter], permissions };
   return letter ? { path, digest, mode: MODES_BY_LETTER[letter] } : { path, digest };
 }
 

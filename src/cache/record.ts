@@ -11,6 +11,8 @@ export interface Output {
   digest: string;
   /** A file generator sets none, so the file keeps the mode that it has. */
   mode?: Mode;
+  /** The permission bits that a job in place gave the file, unless they are those of any new file. */
+  permissions?: number;
 }
 
 /** What is known of a job before it runs, as digests. */

@@ -19,7 +19,8 @@ export function clean(
   });
   // Where reads could not be traced, the job may have been updating its outputs.
   const isUnsure = (job: string): boolean => parts.records.get(job)?.inPlace === "declared";
-  const removed = disk.removeOwned(keys, isUnsure).sort();
+  const ranInPlace = (job: string): boolean => parts.records.get(job)?.inPlace !== undefined;
+  const removed = disk.removeOwned(keys, isUnsure, ranInPlace).sort();
   const cached = emptyCache ? ["snapshot", "records", "history", "objects", "bundles", "plan"] : [];
   for (const name of cached) removeTree(checkout.state.file(name));
   return { removed, warnings: disk.warnings };

@@ -2,6 +2,7 @@
 
 import { error, Failure } from "../base/diagnostic.ts";
 import type { Key } from "../base/paths.ts";
+import { foldersOf } from "../base/paths.ts";
 import type { JobRecord } from "../cache/record.ts";
 import { isUpdating } from "../cache/record.ts";
 import type { Task } from "../config/project.ts";
@@ -35,6 +36,17 @@ function forFinished(outcomes: Outcome[], step: (outcome: Finished) => Outcome):
       return failed(outcome, blame(outcome.job, cause.diagnostics, "output"));
     }
   });
+}
+
+/** A job's outputs and the files that it removes, less those that make way for an output as a file or a folder. */
+function claimsOf({ outputs, removes = [] }: JobRecord): Key[] {
+  const written = outputs.map(({ path }) => path);
+  if (removes.length === 0) return written;
+  const [files, folders] = [new Set(written), new Set(written.flatMap(foldersOf))];
+  return [
+    ...written,
+    ...removes.filter((key) => !folders.has(key) && !foldersOf(key).some((above) => files.has(above))),
+  ];
 }
 
 export class Landing {
@@ -78,9 +90,7 @@ export class Landing {
   private claim(outcome: Finished): Outcome {
     const { job, record } = outcome;
     if (!findsOutputs(job)) return outcome;
-    const conflicts = [...record.outputs.map(({ path }) => path), ...(record.removes ?? [])].flatMap(
-      (path) => this.plan.claims.claim(job, path) ?? [],
-    );
+    const conflicts = claimsOf(record).flatMap((path) => this.plan.claims.claim(job, path) ?? []);
     if (conflicts.length > 0) return failed(outcome, conflicts);
     for (const path of record.removes ?? []) this.plan.removedByJobs.add(path);
     this.plan.claimedLate.add(job.id);
@@ -171,8 +181,11 @@ export class Landing {
     const outcomes = forFinished(compared, (outcome) => this.protect(outcome));
     this.logOwnership(outcomes.filter(isFinished), false);
     return forFinished(outcomes, (outcome) => {
-      for (const [at, output] of outcome.record.outputs.entries())
-        if (outcome.files[at]?.change !== "unchanged") this.parts.disk.write(output, outcome.id);
+      const { id, record, files, status } = outcome;
+      for (const [at, output] of record.outputs.entries()) {
+        if (files[at]?.change !== "unchanged") this.parts.disk.write(output, id, record.inPlace !== undefined);
+        else if (status !== "skipped") this.parts.disk.setPermissions(output);
+      }
       return outcome;
     });
   }

@@ -102,7 +102,8 @@ export class Leftovers {
       checkout.scratch ? snapshot.output(key) !== MISSING : isUntouched(snapshot, ownership, key);
     if (!this.writes) return stale.filter((key) => !ownership.isKept(key) && wouldGo(key));
     try {
-      return disk.removeOwned(stale, (job) => this.ranInPlace.has(job));
+      const ranInPlace = (job: string): boolean => this.ranInPlace.has(job);
+      return disk.removeOwned(stale, ranInPlace, ranInPlace);
     } catch (cause) {
       throw cause instanceof Failure ? new Failure(cause.diagnostics, EXIT.failed) : cause;
     } finally {

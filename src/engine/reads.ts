@@ -55,6 +55,8 @@ function indexChanges(paths: Paths, changed: Map<string, Changed>): (observation
 function changedFiles(outcomes: Outcome[], removed: string[]): Map<string, Changed> {
   const changed = new Map<string, Changed>(removed.map((key) => [key, { job: "", isStructural: true }]));
   for (const outcome of outcomes) {
+    for (const path of recordOf(outcome)?.removes ?? [])
+      if (changed.has(path)) changed.set(path, { job: outcome.id, isStructural: true });
     for (const { path, change } of changedFilesOf(outcome))
       changed.set(path, { job: outcome.id, isStructural: change === "created" });
   }

@@ -5,7 +5,7 @@ import { basename, posix } from "node:path";
 import { error } from "../base/diagnostic.ts";
 import { digest, digestFile } from "../base/digest.ts";
 import { lstatSync, readlinkSync, realLocation } from "../base/fs.ts";
-import { modeOf } from "../base/modes.ts";
+import { modeOf, permissionsFor } from "../base/modes.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
 import { byCodePoint, child, contains, foldersOf, inPackage, isOutside, parent } from "../base/paths.ts";
 import { treeOf } from "../facts/glob.ts";
@@ -50,6 +50,23 @@ export function stage(file: AbsolutePath, path: Key, scan: OutputScan): StagedOu
   const content =
     mode === "link" ? digest(scan.look(readlinkSync(file, "buffer"))) : digestFile(file, (bytes) => scan.look(bytes));
   return { output: { path, digest: content, mode }, file, size: stats.size };
+}
+
+function withPermissions(staged: StagedOutput): StagedOutput {
+  const { output, file } = staged;
+  const permissions = lstatSync(file).mode & 0o777;
+  const isUsual = output.mode === "link" || permissions === permissionsFor(output.mode);
+  return isUsual ? staged : { ...staged, output: { ...output, permissions } };
+}
+
+/** A job may need the folders that it wrote into as it found them, unless its earlier outputs account for them. */
+function spareFolders({ site: { paths }, ownership }: Tools, journal: JobJournal, touched: Set<AbsolutePath>): void {
+  const found = journal.saved.filter(({ path, before }) => before.type === "dir" && !touched.has(path));
+  const keys = found.map(({ path }) => paths.key(path)).filter((key) => key !== "." && !ownership.spared.has(key));
+  ownership.log({
+    spared: keys.filter((key) => !ownership.hasFilesIn(key)),
+    unspared: Array.from(touched, (path) => paths.key(path)).filter((key) => ownership.spared.has(key)),
+  });
 }
 
 class Dependencies {
@@ -185,11 +202,12 @@ export function concludeInPlace(
     });
   const errors = [...base.errors, ...rivalry];
   if (errors.length > 0 || !tools.lands) undo.discard(journal);
+  if (errors.length === 0) spareFolders(tools, journal, run.touched);
   const scan = new OutputScan(marksOf(paths.root));
   const keyed = written
     .map(({ path, left }) => ({ key: paths.key(path), left }))
     .sort((a, b) => byCodePoint(a.key, b.key));
-  const outputs = keyed.flatMap(({ key, left }) => (left === undefined ? [] : stage(left, key, scan)));
+  const outputs = keyed.flatMap(({ key, left }) => (left === undefined ? [] : withPermissions(stage(left, key, scan))));
   if (run.stdout && outputs.some(({ output }) => output.path === job.target.path))
     errors.push(
       error(`it writes ${job.target.path} itself, and "output" takes its stdout`, {

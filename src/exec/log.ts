@@ -1,6 +1,6 @@
 // A worker's stdout and stderr are one file, so that what native code and subprocesses print is caught too, in order.
 import { join } from "node:path";
-import { attempt, constants, fstatSync, ftruncateSync, openSync, readSync, unlinkSync } from "../base/fs.ts";
+import { attempt, closeSync, constants, fstatSync, ftruncateSync, openSync, readSync, unlinkSync } from "../base/fs.ts";
 import { MAX_LOG_BYTES } from "../base/limits.ts";
 
 /** Linux's O_TMPFILE, less the O_DIRECTORY in it. */
@@ -34,6 +34,20 @@ export function takeLog(fd: number): string | undefined {
       : `${readAt(fd, 0, half)}\n[${size - MAX_LOG_BYTES} bytes left out]\n${readAt(fd, size - half, half)}`;
   ftruncateSync(fd);
   return text;
+}
+
+const TAIL_BYTES = 2000;
+const TAIL_LINES = 10;
+
+/** The last lines of a text file. Undefined if it is empty or binary. */
+export function tailOf(path: string): string | undefined {
+  const fd = openSync(path, "r");
+  try {
+    const text = readAt(fd, Math.max(0, fstatSync(fd).size - TAIL_BYTES), TAIL_BYTES).trimEnd();
+    return text === "" || text.includes("\0") ? undefined : text.split("\n").slice(-TAIL_LINES).join("\n");
+  } finally {
+    closeSync(fd);
+  }
 }
 
 const MAX_FILE_BYTES = 128 << 20;

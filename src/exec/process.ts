@@ -33,6 +33,7 @@ export interface Exit {
 }
 
 const NOTHING = IS_WINDOWS ? "NUL" : "/dev/null";
+const UNSTARTED = "could not start";
 
 function nameOf(table: object, number: number): string {
   return Object.entries(table).find(([, value]) => value === number)?.[0] ?? String(number);
@@ -45,7 +46,15 @@ function unstarted(code: string | undefined): string {
     ENOENT: "the interpreter in its #! line was not found, or that line ends with CRLF",
     E2BIG: "its arguments are too long",
   };
-  return `could not start: ${causes[code ?? ""] ?? "the system refused"} (${code})`;
+  return `${UNSTARTED}: ${causes[code ?? ""] ?? "the system refused"} (${code})`;
+}
+
+/** What to do about a `problem` that is the program's not starting. */
+export function startHint(problem: string | undefined): string | undefined {
+  if (!problem?.startsWith(UNSTARTED)) return undefined;
+  return problem.endsWith("(E2BIG)")
+    ? "pass them in a file"
+    : 'give it a #! line that ends with LF and `chmod +x` it, or name its interpreter first, as in ["sh", "FILE"]';
 }
 
 function problemOf(ending: Ending | undefined): string | undefined {

@@ -18,8 +18,10 @@ import { actionLabel, timeoutOf } from "../plan/job.ts";
 import type { Sighting } from "./accesses.ts";
 import { findUndeclared, observeInputs, saveDeclared, unwrittenOutputs } from "./declared.ts";
 import { concludeInPlace, sightingOf, stage } from "./in-place.ts";
+import { tailOf } from "./log.ts";
 import { marksOf, OutputScan } from "./output-scan.ts";
 import type { Exit, Launch } from "./process.ts";
+import { startHint } from "./process.ts";
 import type { InPlace, Result } from "./result.ts";
 import { failedResult } from "./result.ts";
 import type { Code, Execution, Prepare, Runner, Site, Tools } from "./runner.ts";
@@ -141,9 +143,12 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
     };
     const bounds = { root: paths.root, aliases: paths.aliases, ignore, outputs };
     const run = await this.runProgram({ tools, launch, bounds, journal: journal.writer.log }, job).finally(noteOnce);
+    // Many tools say on stdout why they failed.
+    const tail = run.problem !== undefined && stdout !== undefined ? tailOf(stdout) : undefined;
+    const hint = startHint(run.problem) ?? run.hint;
     const base = failedResult(
-      run.problem === undefined ? [] : [error(`\`${actionLabel(action)}\` ${run.problem}`, { hint: run.hint })],
-      run.log,
+      run.problem === undefined ? [] : [error(`\`${actionLabel(action)}\` ${run.problem}`, { hint })],
+      tail === undefined ? run.log : `[its stdout ended with]\n${tail}\n${run.log ? `[its stderr]\n${run.log}` : ""}`,
     );
     const observer = new Observer(snapshot);
     seeNamedVariables(observer, job.env ?? []);

@@ -70,7 +70,7 @@ export interface Tools {
   sets: Sets;
   graphs: Graphs;
   workers: Workers;
-  ownership: Pick<Ownership, "files" | "filesOf" | "isKept">;
+  ownership: Pick<Ownership, "files" | "filesOf" | "isKept" | "spared" | "hasFilesIn" | "log">;
   /** How many processes may work at once, which `limit` sees to. */
   width: number;
   limit: Limiter;

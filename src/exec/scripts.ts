@@ -1,8 +1,8 @@
 // Runs a script on the embedded runtime. It traces itself as a generator does. On Linux the system-call tracer also
 // watches it, for the journal, for its subprocesses, and for what native code and threads read.
 
-import { dirname } from "node:path";
-import { writeFileSync } from "../base/fs.ts";
+import { dirname, extname, relative, sep } from "node:path";
+import { realLocation, writeFileSync } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import { contains } from "../base/paths.ts";
 import { readText } from "../cache/state-file.ts";
@@ -27,13 +27,40 @@ const LACKS_FEATURE =
 /** What no system call shows either. */
 const CHANGES_BY_ITSELF = /^(?:looks at the state|watches files|reads )/;
 
+const INTERPRETERS: Record<string, string> = { ".py": "python3", ".sh": "sh", ".pl": "perl", ".rb": "ruby" };
+
+function commandKey(words: string[]): string {
+  return `command = [${words.map((word) => JSON.stringify(word)).join(", ")}]`;
+}
+
+/** The command for a file that is no script. Bun would import it as an asset, and succeed without running it. */
+function commandInstead(path: AbsolutePath, name: string): string[] | undefined {
+  const extension = extname(realLocation(path));
+  if (/^\.[mc]?[jt]sx?$/.test(extension)) return undefined;
+  const shebang = /^#!.*/.exec(readText(path))?.[0];
+  if (extension === "" && (shebang === undefined || /\b(?:node|nodejs|bun|tsx|zx|deno)\b/.test(shebang)))
+    return undefined;
+  const interpreter = INTERPRETERS[extension];
+  return shebang === undefined && interpreter ? [interpreter, name] : [`./${name}`];
+}
+
 async function runScript(
   { tools, launch: common, bounds, journal }: Setting,
   job: Job<ScriptAction>,
 ): Promise<ProgramRun> {
   const { site, workers } = tools;
   const { snapshot, state, paths } = site;
-  const { file, args } = job.action;
+  const { file, args, cwd } = job.action;
+  const name = relative(paths.absolute(cwd), paths.absolute(file)).replaceAll(sep, "/");
+  const words = commandInstead(paths.absolute(file), name);
+  if (words) {
+    return {
+      ...{ problem: "is not a JavaScript or TypeScript file", hint: `write ${commandKey([...words, ...args])}` },
+      ...{ log: undefined, report: undefined, untraced: undefined, touched: new Set(), usesAllVariables: false },
+      found: "traced",
+      sightings: () => [{ subject: { kind: "file", path: file }, isProbe: false, holds: () => true }],
+    };
+  }
   const [requestFile, answerFile] = [state.tempName(), state.tempName()];
   const launchWith = (ownJournal: AbsolutePath | undefined): Launch => {
     const request: ScriptRequest = {
@@ -65,7 +92,6 @@ async function runScript(
     report?.accesses.filter((access) => (!access.isOwn || answer.untraced !== undefined) && !isNoise(access)) ?? [];
   const lookup = { kind: "command", path: common.env.PATH } as const;
   const unseen = report && !CHANGES_BY_ITSELF.test(answer.untraced ?? "") ? undefined : answer.untraced;
-  const asCommand = `command = ${JSON.stringify(["node", file, ...args]).replaceAll('","', '", "')}`;
   return {
     ...exit,
     found: "traced",
@@ -77,7 +103,7 @@ async function runScript(
     untraced: report?.untraced ?? unseen,
     usesAllVariables: answer.usesAllVariables || answer.untraced !== undefined,
     hint: LACKS_FEATURE.test(log)
-      ? `if it needs something that only Node has, write ${asCommand}`
+      ? `if it needs something that only Node has, write ${commandKey(["node", name, ...args])}`
       : "see what it printed; mend the script or its input, then run again",
   };
 }

@@ -8,6 +8,7 @@ import {
   chmodSync,
   copyEntry,
   copyFileSync,
+  despiteReadOnlyFolder,
   errorCode,
   lstatSync,
   mkdirSync,
@@ -27,6 +28,11 @@ import { isContent, isSameContent, MISSING, type Snapshot, TEMP_SUFFIX } from ".
 import { Backups } from "./backups.ts";
 import { isUntouched } from "./compare.ts";
 import type { Ownership } from "./ownership.ts";
+
+/** A job that ran in place may itself have left its folders read-only. Any other read-only folder is respected. */
+function changeEntry(path: string, ranInPlace: boolean, change: () => unknown): unknown {
+  return ranInPlace ? despiteReadOnlyFolder(path, change) : change();
+}
 
 export class Disk {
   readonly warnings: Diagnostic[] = [];
@@ -65,7 +71,7 @@ export class Disk {
   }
 
   /** Call `protect` first, unless nothing was at the path. */
-  write(output: Output, job: string): void {
+  write(output: Output, job: string, ranInPlace: boolean): void {
     const { path: key, digest, mode } = output;
     const path = this.snapshot.paths.absolute(key);
     const judged = this.snapshot.output(key);
@@ -75,19 +81,27 @@ export class Disk {
       // A file generator sets no mode, so one that the user gave the file stays.
       const kept = mode === undefined && replaces ? lstatSync(path).mode : undefined;
       if (kept !== undefined) chmodSync(temp, kept);
-      if (!this.folders.has(dirname(path))) mkdirSync(dirname(path), { recursive: true });
+      if (!this.folders.has(dirname(path)))
+        changeEntry(path, ranInPlace, () => mkdirSync(dirname(path), { recursive: true }));
       this.folders.add(dirname(path));
       // The user may save an edit at any moment, so the file is checked again right before the rename.
       if (!isSameContent(this.snapshot.outputNow(key), judged)) this.protect(key, job, false);
-      this.move(temp, path);
+      changeEntry(path, ranInPlace, () => this.move(temp, path));
       this.snapshot.wrote(key, { digest, mode: mode ?? (replaces ? judged.mode : "file") });
     } catch (cause) {
       throw errorCode(cause) ? new Failure(systemError(`write ${key}`, cause)) : cause;
     }
   }
 
+  /** For an output whose content is right already. Only a file's owner can do this, so it may not happen. */
+  setPermissions({ path: key, permissions }: Output): void {
+    if (permissions === undefined) return;
+    const path = this.snapshot.paths.absolute(key);
+    attempt(() => (lstatSync(path).mode & 0o777) === permissions || chmodSync(path, permissions));
+  }
+
   /** Removes owned files, and gives the ones removed. Files that a job is updating stay, and so do those edited by hand. */
-  removeOwned(owned: Key[], needsBackup: (job: string) => boolean): Key[] {
+  removeOwned(owned: Key[], needsBackup: (job: string) => boolean, ranInPlace: (job: string) => boolean): Key[] {
     const { snapshot, ownership } = this;
     const keys = owned.filter((key) => !ownership.isKept(key) || snapshot.output(key) === MISSING);
     const edited = new Set<string>();
@@ -96,8 +110,9 @@ export class Disk {
       if (snapshot.outputNow(key) === MISSING) continue;
       if (!isUntouched(snapshot, ownership, key)) edited.add(key);
       else {
-        if (needsBackup(ownership.files.get(key)?.job ?? "")) this.backups.keep(key);
-        this.remove(key);
+        const job = ownership.files.get(key)?.job ?? "";
+        if (needsBackup(job)) this.backups.keep(key);
+        this.remove(key, ranInPlace(job));
         removed.push(key);
       }
     }
@@ -125,39 +140,42 @@ export class Disk {
           hint: "keep your own files out of the folders that it empties",
         }),
       );
-    this.remove(key);
+    this.remove(key, true);
     ownership.log({ removed: [[key, job, ""]] });
   }
 
   removeStray(key: Key, task: string): void {
     const message = `${key} is not generated, and task "${task}" is exclusive; it is backed up in ${this.backups.keep(key)}`;
     this.warnings.push(warning(message, { hint: "keep your own files outside of that outputDir" }));
-    this.remove(key);
+    this.remove(key, false);
     this.ownership.log({ removed: [[key, `${task}:`, ""]] });
   }
 
-  private remove(key: Key): void {
+  /** The folders that this leaves empty go too, unless they are spared. */
+  private remove(key: Key, ranInPlace: boolean): void {
     const { paths } = this.snapshot;
     try {
-      unlinkSync(paths.absolute(key));
+      changeEntry(paths.absolute(key), ranInPlace, () => unlinkSync(paths.absolute(key)));
     } catch (cause) {
       if (errorCode(cause) !== "ENOENT") throw new Failure(systemError(`remove ${key}`, cause));
     }
     this.snapshot.wrote(key, MISSING);
     this.folders.clear();
     let folder = dirname(paths.absolute(key));
-    while (!contains(folder, paths.root) && attempt(() => rmdirSync(folder) ?? true)) folder = dirname(folder);
+    const mayGo = (): boolean => !contains(folder, paths.root) && !this.ownership.spared.has(paths.key(folder));
+    while (mayGo() && attempt(() => changeEntry(folder, ranInPlace, () => rmdirSync(folder)) ?? true))
+      folder = dirname(folder);
   }
 
   /** A file with the output's content and mode, which may be moved. */
-  private finishedFile({ digest, mode }: Output): string {
+  private finishedFile({ digest, mode, permissions }: Output): string {
     const staged = this.store.takeStaged(digest, mode);
-    if (staged) return staged;
-    const temp = this.state.tempName();
+    const temp = staged ?? this.state.tempName();
     if (mode === "link") symlinkSync(readFileSync(this.store.source(digest), "utf8"), temp);
     else {
-      copyFileSync(this.store.source(digest), temp);
-      chmodSync(temp, permissionsFor(mode));
+      if (!staged) copyFileSync(this.store.source(digest), temp);
+      // A staged file may have been made for another output with the same content.
+      chmodSync(temp, permissions ?? permissionsFor(mode));
     }
     return temp;
   }

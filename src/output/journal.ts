@@ -88,6 +88,11 @@ export class JournalWriter {
     this.saveOne(path);
   }
 
+  /** Leaves out the folder above, for a change that does not show there. */
+  saveAlone(path: AbsolutePath): void {
+    this.saveOne(path);
+  }
+
   private open(): void {
     if (!this.isOpen && mkdirSync(dirname(this.log), { recursive: true }) !== undefined)
       writeFileSync(join(dirname(this.log), HOME_MARK), this.root);

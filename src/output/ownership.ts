@@ -3,6 +3,7 @@
 
 import { appendFileSync } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
+import { foldersOf } from "../base/paths.ts";
 import { fromLine, readText, type StateFolder, toLine } from "../cache/state-file.ts";
 
 export interface Owner {
@@ -29,6 +30,10 @@ interface Batch {
   removed?: OwnedFile[];
   /** Files that are the user's from now on. */
   dropped?: string[];
+  /** Folders that were there before a job wrote into them. They stay when their last output goes. */
+  spared?: Key[];
+  /** Spared folders that a job has since removed or made itself. */
+  unspared?: Key[];
 }
 
 export const OWNERSHIP_FILE = "owned";
@@ -39,6 +44,8 @@ const MAX_REMEMBERED = 10_000;
 export class Ownership {
   readonly files = new Map<string, Owner>();
   readonly removed = new Map<string, Owner>();
+  readonly spared = new Set<Key>();
+  private folders: Set<Key> | undefined;
   private byJob: Map<string, Key[]> | undefined;
   private lines = 0;
 
@@ -60,6 +67,11 @@ export class Ownership {
   filesOf(job: string): Key[] {
     this.byJob ??= Map.groupBy(this.files.keys(), (key) => this.files.get(key)?.job ?? "");
     return this.byJob.get(job) ?? [];
+  }
+
+  hasFilesIn(folder: Key): boolean {
+    this.folders ??= new Set([...this.files.keys()].flatMap(foldersOf));
+    return this.folders.has(folder);
   }
 
   isKept(key: Key): boolean {
@@ -85,15 +97,20 @@ export class Ownership {
         own: claims(this.files),
         kept: claims(this.files, true),
         removed: claims(this.removed).slice(-MAX_REMEMBERED),
+        spared: [...this.spared].slice(-MAX_REMEMBERED),
       }),
       true,
     );
     this.lines = 1;
   }
 
-  private apply({ own = [], kept = [], removed = [], dropped = [] }: Batch): void {
+  private apply({ own = [], kept = [], removed = [], dropped = [], spared = [], unspared = [] }: Batch): void {
     this.lines++;
+    for (const key of spared) this.spared.add(key);
+    for (const key of unspared) this.spared.delete(key);
+    if (own.length + kept.length + removed.length + dropped.length === 0) return;
     this.byJob = undefined;
+    this.folders = undefined;
     for (const key of dropped) this.files.delete(key);
     for (const [key, job, digest] of removed) {
       this.files.delete(key);

@@ -6,11 +6,12 @@ import {
   attempt,
   chmodSync,
   copyEntry,
+  despiteReadOnlyFolder,
   lstatOf,
   lstatSync,
   mkdirSync,
+  readdirSync,
   readlinkSync,
-  removeTree,
   rmdirSync,
   unlinkSync,
 } from "../base/fs.ts";
@@ -42,22 +43,38 @@ export function wasChanged(folder: AbsolutePath, saved: SavedPath): boolean {
   return !stats || writeStamp(stats) !== before.stamp || !hasSavedContent(folder, saved);
 }
 
+function removeEntry(path: AbsolutePath): void {
+  const stats = lstatOf(path);
+  if (stats?.isDirectory()) for (const name of readdirSync(path)) removeEntry(join(path, name));
+  if (stats) despiteReadOnlyFolder(path, () => (stats.isDirectory() ? rmdirSync : unlinkSync)(path));
+}
+
+/** Writing into the same file keeps its owner and its other hard links. False if the system refuses. */
+function writeInto(path: AbsolutePath, copy: AbsolutePath, mode: number): boolean {
+  // Only a file's owner may change its mode, but others may be allowed to write it.
+  attempt(() => chmodSync(path, mode | 0o200));
+  return attempt(() => copyEntry(copy, path) ?? true) === true;
+}
+
 /** Call it for the paths that were missing first, since a saved file may need the place of a folder that they are in. */
 export function putBackFile(folder: AbsolutePath, saved: SavedPath): void {
   const { path, before } = saved;
   if (before.type !== "file") {
-    unlinkSync(path);
+    removeEntry(path);
     return;
   }
-  if (!hasSavedContent(folder, saved)) {
-    const stats = exactStats(path);
-    const copy = join(folder, before.copy);
-    // Writing into the same file keeps its owner and its other hard links.
-    if (stats?.isFile() && String(stats.ino) === before.inode && lstatSync(copy).isFile())
-      chmodSync(path, before.mode | 0o200);
-    else removeTree(path);
-    mkdirSync(dirname(path), { recursive: true });
-    copyEntry(copy, path);
+  const found = exactStats(path);
+  const copy = join(folder, before.copy);
+  const isSameFile = found?.isFile() && String(found.ino) === before.inode && lstatSync(copy).isFile();
+  // A new hard link shares its mode and times with another file, which must keep them.
+  const isNewLink = !isSameFile && found !== undefined && found.nlink > 1n;
+  const isBack = (!isNewLink && hasSavedContent(folder, saved)) || (isSameFile && writeInto(path, copy, before.mode));
+  if (!isBack) {
+    removeEntry(path);
+    despiteReadOnlyFolder(path, () => {
+      mkdirSync(dirname(path), { recursive: true });
+      copyEntry(copy, path);
+    });
   }
   const stats = lstatSync(path);
   if (stats.isFile() && (stats.mode & 0o7777) !== before.mode) chmodSync(path, before.mode);
@@ -72,9 +89,9 @@ export function inPutBackOrder(all: SavedPath[]): SavedPath[] {
 /** Removes the folders that were made if they are empty, and makes those again that were removed. */
 export function putBackFolders(all: SavedPath[]): void {
   for (const { path, before } of all.toSorted((a, b) => b.path.length - a.path.length)) {
-    if (before.type === "missing") attempt(() => rmdirSync(path));
+    if (before.type === "missing") attempt(() => despiteReadOnlyFolder(path, () => rmdirSync(path)));
     if (before.type !== "dir") continue;
-    attempt(() => mkdirSync(path, { recursive: true }));
+    attempt(() => despiteReadOnlyFolder(path, () => mkdirSync(path, { recursive: true })));
     if (((lstatOf(path)?.mode ?? 0) & 0o7777) !== before.mode) attempt(() => chmodSync(path, before.mode));
   }
 }

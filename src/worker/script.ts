@@ -6,6 +6,7 @@ import type { ScriptAnswer, ScriptRequest } from "../exec/protocol.ts";
 import { Territory } from "../exec/territory.ts";
 import { observationsOf } from "../facts/sets.ts";
 import { JournalWriter } from "../output/journal.ts";
+import { useNodeConsole } from "./console.ts";
 import { Dependencies } from "./dependencies.ts";
 import type { Tracing } from "./trace/install.ts";
 import { installTracing } from "./trace/install.ts";
@@ -63,6 +64,7 @@ export function runScript(requestFile: AbsolutePath): void {
   process.argv.splice(0, process.argv.length, process.execPath, request.file, ...request.args);
   process.execArgv.splice(0);
   Reflect.set(Bun, "main", file);
+  useNodeConsole();
   let hasLoaded = false;
   onLastExit(() => {
     tracer.scope = new Scope(snapshot);

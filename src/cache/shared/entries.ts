@@ -24,6 +24,11 @@ export interface Variant {
 const Digest = v.pipe(v.string(), v.regex(/^[0-9a-f]{32}$/));
 const Observations = v.array(v.tuple([v.picklist(SUBJECT_KINDS), v.string(), v.string()]));
 const Strings = v.array(v.string());
+/** Another machine may not open a file to more users than this one's umask does. */
+const Permissions = v.pipe(
+  v.number(),
+  v.transform((bits) => bits & 0o777 & ~process.umask()),
+);
 
 const Index = v.array(
   v.object({
@@ -38,6 +43,7 @@ const Index = v.array(
         v.union([
           v.strictTuple([v.string(), Digest]),
           v.strictTuple([v.string(), Digest, v.picklist(["x", "-", "l"])]),
+          v.strictTuple([v.string(), Digest, v.picklist(["x", "-"]), Permissions]),
         ]),
       ),
       ms: v.number(),

@@ -77,7 +77,10 @@ function link(witness: Witness, source: () => AbsolutePath, target: AbsolutePath
 }
 
 function changeMetadata(witness: Witness, path: AbsolutePath | undefined): void {
-  if (path !== undefined && !witness.hasMade(path) && lstatOf(path)?.isFile()) witness.update(path);
+  if (path === undefined || witness.hasMade(path)) return;
+  const stats = lstatOf(path);
+  if (stats?.isFile()) witness.update(path);
+  else if (stats?.isDirectory()) witness.saveFolder(path);
 }
 
 function truncate(witness: Witness, path: AbsolutePath | undefined, isWhole: boolean): void {

@@ -64,6 +64,12 @@ export class Witness {
     this.write(path, true, true);
   }
 
+  /** For a call that changes a folder's mode or times, which is undone but is no output. */
+  saveFolder(path: AbsolutePath): void {
+    const real = realLocation(path);
+    if (this.journal && this.territory.isOutput(path, real)) this.journal.saveAlone(real);
+  }
+
   move(from: AbsolutePath, to: AbsolutePath): void {
     if (!lstatOf(from)) this.look("probe", from);
     for (const ending of lstatOf(from) ? endingsBelow(from) : []) {
