@@ -58,6 +58,20 @@ describe("undoing", () => {
   });
 });
 
+test.each([
+  ["writes a file by two of its names", "ln in twin", "echo 2 > in; echo 3 >> twin"],
+  ["makes a named pipe", "true", "mkfifo pipe; cp in new"],
+  ["puts a link where it had a folder", "ln -s in o", "rm o; mkdir -p o/e; cp in o/f; rm -r o; ln -s d o"],
+  ["replaces a folder with a link", "mkdir o; cp in o/f", "rm -r o; ln -s d o"],
+])("check leaves no trace of a job that %s", async (_, setUp, line) => {
+  using project = commandProject(line, { in: "1", "d/f": "mine" });
+  await project.sh(`mkdir d/e; ${setUp}`);
+  const before = exactTree(project);
+  expect([(await project.run("check")).code, exactTree(project)]).toEqual([1, before]);
+  await project.generate();
+  expect([project.read("d/f"), project.exists("d/e")]).toEqual(["mine", true]);
+});
+
 describe("outputs", () => {
   const MODES = "rm -f a b c; cp in a; cp in b; cp in c; chmod 600 a; chmod 444 b";
 
@@ -108,7 +122,7 @@ describe("outputs", () => {
   });
 
   test("check shows all of a job that removes a file", async () => {
-    using project = commandProject("mv old gone; rm gone; cp in new", { in: "1", old: "0" });
+    using project = commandProject("mv old gone; rm -r gone; cp in new", { in: "1", "old/s/f": "0" });
     const { text } = await project.run("check");
     expect(text).toContain("+++ b/new");
     expect(text).not.toContain("blocked");

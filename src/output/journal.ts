@@ -11,6 +11,7 @@ import {
   lstatSync,
   mkdirSync,
   readdirSync,
+  realLocation,
   writeFileSync,
 } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
@@ -50,6 +51,11 @@ export function exactStats(path: AbsolutePath): BigIntStats | undefined {
   return attempt(() => lstatSync(path, { bigint: true, throwIfNoEntry: false }));
 }
 
+/** What is at a saved path. Nothing, if a link has taken the place of a folder above it: that leads to other files. */
+export function entryAt(path: AbsolutePath): BigIntStats | undefined {
+  return realLocation(dirname(path)) === dirname(path) ? exactStats(path) : undefined;
+}
+
 export function writeStamp({ ctimeNs, size, ino }: BigIntStats): string {
   return `${ctimeNs} ${size} ${ino}`;
 }
@@ -67,6 +73,8 @@ export function readJournal(log: AbsolutePath): JournalLine[] {
 /** One job's part of the journal. Several processes may add to it. */
 export class JournalWriter {
   private readonly saved = new Set<AbsolutePath>();
+  /** Files with several names, by inode. A write by one name has changed what the next would save. */
+  private readonly linked = new Map<string, Before>();
   private isOpen = false;
 
   /** `log` is a file in the journal's folder. The copies are kept beside it. */
@@ -116,10 +124,14 @@ export class JournalWriter {
     const times: Times = [String(stats.atimeNs), String(stats.mtimeNs)];
     if (stats.isDirectory()) return { type: "dir", mode, times, names: digestOfNames(path) };
     if (!stats.isFile() && !stats.isSymbolicLink()) return undefined;
+    const identity = `${stats.dev} ${stats.ino} ${stats.birthtimeNs}`;
+    if (this.linked.has(identity)) return this.linked.get(identity);
     const copy = `${basename(this.log)}-${process.pid}-${now()}-${this.saved.size}`;
     this.open();
     copyEntry(path, join(dirname(this.log), copy));
-    return { type: "file", copy, mode, times, inode: String(stats.ino), stamp: writeStamp(stats) };
+    const before: Before = { type: "file", copy, mode, times, inode: String(stats.ino), stamp: writeStamp(stats) };
+    if (stats.nlink > 1n) this.linked.set(identity, before);
+    return before;
   }
 }
 

@@ -18,7 +18,7 @@ import {
 import { setTimes } from "../base/libc.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import type { SavedPath, Times } from "./journal.ts";
-import { digestOfNames, exactStats, writeStamp } from "./journal.ts";
+import { digestOfNames, entryAt, exactStats, writeStamp } from "./journal.ts";
 
 function setSavedTimes(path: AbsolutePath, [accessed, modified]: Times): void {
   setTimes(path, BigInt(accessed), BigInt(modified));
@@ -38,7 +38,7 @@ export function hasSavedContent(folder: AbsolutePath, { path, before }: SavedPat
 /** Whether a file or link has been made, written, replaced or removed at the path. */
 export function wasChanged(folder: AbsolutePath, saved: SavedPath): boolean {
   const { path, before } = saved;
-  const stats = exactStats(path);
+  const stats = entryAt(path);
   if (before.type !== "file") return stats !== undefined && (stats.isFile() || stats.isSymbolicLink());
   return !stats || writeStamp(stats) !== before.stamp || !hasSavedContent(folder, saved);
 }
@@ -86,10 +86,12 @@ export function inPutBackOrder(all: SavedPath[]): SavedPath[] {
   return all.toSorted((a, b) => Number(a.before.type === "file") - Number(b.before.type === "file"));
 }
 
-/** Removes the folders that were made if they are empty, and makes those again that were removed. */
+/** Removes the pipes, sockets and empty folders that were made, and makes the folders again that were removed. */
 export function putBackFolders(all: SavedPath[]): void {
   for (const { path, before } of all.toSorted((a, b) => b.path.length - a.path.length)) {
-    if (before.type === "missing") attempt(() => despiteReadOnlyFolder(path, () => rmdirSync(path)));
+    const made = before.type === "missing" ? entryAt(path) : undefined;
+    const remove = made?.isDirectory() ? rmdirSync : made?.isFIFO() || made?.isSocket() ? unlinkSync : undefined;
+    if (remove) attempt(() => despiteReadOnlyFolder(path, () => remove(path)));
     if (before.type !== "dir") continue;
     attempt(() => despiteReadOnlyFolder(path, () => mkdirSync(path, { recursive: true })));
     if (((lstatOf(path)?.mode ?? 0) & 0o7777) !== before.mode) attempt(() => chmodSync(path, before.mode));

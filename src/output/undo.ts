@@ -7,7 +7,7 @@ import type { AbsolutePath } from "../base/paths.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import { JOURNAL_FOLDER, type StateFolder } from "../cache/state-file.ts";
 import type { JournalLine, SavedPath } from "./journal.ts";
-import { JournalWriter, now, readJournal } from "./journal.ts";
+import { entryAt, JournalWriter, now, readJournal } from "./journal.ts";
 import { inPutBackOrder, putBackFile, putBackFolders, putBackFolderTimes, wasChanged } from "./put-back.ts";
 
 /** The file whose time says when a killed run ended. */
@@ -128,7 +128,7 @@ export class Undo {
   }
 
   private copyOf(path: AbsolutePath): AbsolutePath | undefined {
-    const stats = lstatOf(path);
+    const stats = entryAt(path);
     if (!stats?.isFile() && !stats?.isSymbolicLink()) return undefined;
     const copy = this.state.tempName();
     copyEntry(path, copy);
