@@ -3,6 +3,7 @@
 
 import { appendFileSync } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
+import { foldersOf } from "../base/paths.ts";
 import { fromLine, readText, type StateFolder, toLine } from "../cache/state-file.ts";
 
 export interface Owner {
@@ -31,6 +32,10 @@ interface Batch {
   dropped?: string[];
   /** The digests of the text in each region: the latest, and what was there if the run was killed before writing that. */
   regions?: [key: Key, name: string, digests: string[]][];
+  /** Folders that were there before a job wrote into them. They stay when their last output goes. */
+  spared?: Key[];
+  /** Spared folders that a job has since removed or made itself. */
+  unspared?: Key[];
 }
 
 export const OWNERSHIP_FILE = "owned";
@@ -42,6 +47,8 @@ export class Ownership {
   readonly files = new Map<string, Owner>();
   readonly removed = new Map<string, Owner>();
   private readonly regions = new Map<string, NonNullable<Batch["regions"]>[number]>();
+  readonly spared = new Set<Key>();
+  private folders: Set<Key> | undefined;
   private byJob: Map<string, Key[]> | undefined;
   private lines = 0;
 
@@ -70,6 +77,11 @@ export class Ownership {
     return this.byJob.get(job) ?? [];
   }
 
+  hasFilesIn(folder: Key): boolean {
+    this.folders ??= new Set([...this.files.keys()].flatMap(foldersOf));
+    return this.folders.has(folder);
+  }
+
   isKept(key: Key): boolean {
     return this.files.get(key)?.isKept === true;
   }
@@ -94,16 +106,29 @@ export class Ownership {
         kept: claims(this.files, true),
         regions: [...this.regions.values()],
         removed: claims(this.removed).slice(-MAX_REMEMBERED),
+        spared: [...this.spared].slice(-MAX_REMEMBERED),
       }),
       true,
     );
     this.lines = 1;
   }
 
-  private apply({ own = [], kept = [], removed = [], dropped = [], regions = [] }: Batch): void {
+  private apply({
+    own = [],
+    kept = [],
+    removed = [],
+    dropped = [],
+    spared = [],
+    unspared = [],
+    regions = [],
+  }: Batch): void {
     this.lines++;
-    this.byJob = undefined;
     for (const region of regions) this.regions.set(`${region[1]} ${region[0]}`, region);
+    for (const key of spared) this.spared.add(key);
+    for (const key of unspared) this.spared.delete(key);
+    if (own.length + kept.length + removed.length + dropped.length === 0) return;
+    this.byJob = undefined;
+    this.folders = undefined;
     for (const key of dropped) this.files.delete(key);
     for (const [key, job, digest] of removed) {
       this.files.delete(key);
