@@ -16,6 +16,8 @@ const PACKAGES = {
   script: "bsdutils",
   strace: "strace",
   ps: "procps",
+  "mkfs.exfat": "exfatprogs",
+  "mount.exfat-fuse": "exfat-fuse",
   setpriv: "util-linux",
   protoc: "protobuf-compiler",
   bison: "bison",

@@ -1,4 +1,5 @@
 import { expect, test } from "bun:test";
+import { existsSync } from "node:fs";
 import { BINARY, ENV, gen, lacks, makeProject, projectOf, testWith } from "./support/project.ts";
 import { mockServer, SERVERS } from "./support/servers.ts";
 
@@ -114,4 +115,24 @@ test("a Turborepo server with a signature key gives hits, and an empty variable 
   } finally {
     await server.stop();
   }
+});
+
+const canMountImage =
+  canMount &&
+  existsSync("/dev/fuse") &&
+  Bun.spawnSync(["sh", "-c", "losetup -f && command -v mount.exfat-fuse"], { env: ENV }).success;
+
+test.skipIf(!canMountImage)("where case is ignored, an output that is renamed by case alone is not lost", async () => {
+  const config = (task, name) => `[tasks.${task}.generate.a]\ngenerator = "a.ts"\noutput = "${name}"\n`;
+  using project = simple().write({
+    "one.toml": config("t", "name"),
+    "two.toml": config("u", "NAME"),
+    "play.sh": `device=$(losetup -f --show image); trap 'umount gen; losetup -d $device' EXIT
+      mount.exfat-fuse $device gen > /dev/null; touch gen/keep
+      for config in one two; do cp $config.toml codegen.toml; '${BINARY}' generate -q; done
+      grep -r . gen`,
+  });
+  expect(
+    await project.sh("mkdir gen; truncate -s 8M image; mkfs.exfat image > /dev/null; unshare -m sh -e play.sh"),
+  ).toBe("gen/NAME:1\n");
 });

@@ -105,6 +105,7 @@ export class Landing {
     const { snapshot, ownership } = this.parts;
     const files = outcome.record.outputs.map((output): FileReport => {
       const { path } = output;
+      removed.push(...this.leftovers.namedLike(path));
       if (this.writes && outcome.status === "ran") snapshot.outputNow(path);
       const change = compareOutput(snapshot, ownership, output);
       if (change === "unchanged" || !this.writes) return { path, change };

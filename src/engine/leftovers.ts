@@ -8,7 +8,7 @@ import type { Task } from "../config/project.ts";
 import { MISSING } from "../facts/snapshot.ts";
 import { isUntouched } from "../output/compare.ts";
 import { NEVER_WRITTEN } from "../output/ownership.ts";
-import { notExclusive } from "../plan/claims.ts";
+import { foldCase, notExclusive } from "../plan/claims.ts";
 import { taskOfId } from "../plan/select.ts";
 import type { Finished } from "../project/outcome.ts";
 import type { Parts } from "./parts.ts";
@@ -20,6 +20,7 @@ export type RemovingParts = Pick<
 >;
 
 export class Leftovers {
+  private byFoldedName: Map<string, Key[]> | undefined;
   private readonly writes: boolean;
   private readonly ownedByTask: Map<string, Key[]>;
 
@@ -57,6 +58,16 @@ export class Leftovers {
     const { snapshot, ownership } = this.parts;
     const inside = snapshot.output(path) === "dir" ? filesBelow(snapshot, path) : [];
     return this.remove([...inside, ...foldersOf(path).filter((folder) => ownership.files.has(folder))]);
+  }
+
+  /**
+   * An earlier output whose name differs from a new one's only in letter case. Where the file system ignores case they
+   * are one file, so the old one must go before the new one is written.
+   */
+  namedLike(path: Key): Key[] {
+    if (!this.writes || this.parts.ownership.files.has(path)) return [];
+    this.byFoldedName ??= Map.groupBy([...this.ownedByTask.values()].flat(), foldCase);
+    return this.remove(this.byFoldedName.get(foldCase(path)) ?? []);
   }
 
   /** The files in an exclusive task's folder that it did not produce. */

@@ -13,7 +13,7 @@ interface Claim {
   job: Job;
 }
 
-function fold(key: Key): string {
+export function foldCase(key: Key): string {
   return key.normalize().toLowerCase();
 }
 
@@ -40,7 +40,7 @@ export class Claims {
   }
 
   ownerOf(key: Key): string | undefined {
-    const claim = this.files.get(fold(key)) ?? this.regionIn(key);
+    const claim = this.files.get(foldCase(key)) ?? this.regionIn(key);
     return claim?.key === key ? claim.job.id : undefined;
   }
 
@@ -53,7 +53,7 @@ export class Claims {
 
   /** Gives an error if the job may not have the path. */
   claim(job: Job, key: Key): Diagnostic | undefined {
-    const folded = fold(key);
+    const folded = foldCase(key);
     const refuse = refusalOf(job);
     if (/(?:^|\/)\.(?:git|codegen)(?:\/|$)/.test(folded)) {
       return refuse(`${job.id} would write ${key}, which belongs to git or to codegen`, "write it elsewhere");
@@ -101,8 +101,8 @@ export class Claims {
   claimRegion(job: Job, keys: Key[], name: string): Diagnostic | undefined {
     const refuse = refusalOf(job);
     for (const key of new Set(keys)) {
-      const whole = this.files.get(fold(key));
-      const claims = this.regions.get(fold(key)) ?? new Map<string, Claim>();
+      const whole = this.files.get(foldCase(key));
+      const claims = this.regions.get(foldCase(key)) ?? new Map<string, Claim>();
       const same = claims.get(name);
       if (/(?:^|\/)\.(?:git|codegen)\//.test(key))
         return refuse(`${job.id} would write ${key}, which belongs to git or to codegen`, "write it elsewhere");
@@ -118,13 +118,13 @@ export class Claims {
           "give each its own region",
           same,
         );
-      this.regions.set(fold(key), claims.set(name, { key, job }));
+      this.regions.set(foldCase(key), claims.set(name, { key, job }));
     }
     return undefined;
   }
 
   private regionIn(key: Key): Claim | undefined {
-    return this.regions.size === 0 ? undefined : this.regions.get(fold(key))?.values().next().value;
+    return this.regions.size === 0 ? undefined : this.regions.get(foldCase(key))?.values().next().value;
   }
 }
 

@@ -79,7 +79,6 @@ export class Caller {
   private readonly watch: ModuleWatch;
   private readonly unsent: Iterator<[string, ObservationSet]>;
   private readonly undoable: Undoable;
-  private readonly scripts = new Set<ModuleId>();
   private readonly rootMarks: RootMarks;
   /** For each directory generator that has ended, its folder and how that stood then. */
   private readonly collected = new Map<Call, [folder: string, stamp: string]>();
@@ -222,36 +221,6 @@ export class Caller {
     return generator;
   }
 
-  /** A module that ends the process as it loads, or exports no generator, is most likely a script. */
-  private async loadGenerator(call: Call, progress: Progress): Promise<Exports> {
-    const { undoable } = this;
-    const isInPlace = call.kind === "inPlace";
-    if (this.loads.has(call.module) && !this.scripts.has(call.module)) return this.load(call.module, progress);
-    const hint = `to run it as it is, write script = ${JSON.stringify(moduleLabel(call.module))} instead of generator`;
-    const refuse = (problem: Diagnostic): never => {
-      undoable.keepOn();
-      this.scripts.add(call.module);
-      throw new Failure({ ...problem, hint, notes: [...(problem.notes ?? []), problem.hint ?? ""].filter(Boolean) });
-    };
-    undoable.start();
-    if (isInPlace) undoable.keepOn();
-    const exports = await this.load(call.module, progress).catch((cause) => {
-      const [problem] = describeThrown(cause, this.tracing.tracer.paths);
-      if (problem?.message.includes("process.exit")) refuse(problem);
-      undoable.forget();
-      throw cause;
-    });
-    try {
-      findGenerator(exports, call.exportName, moduleLabel(call.module));
-    } catch (cause) {
-      const problem = cause instanceof Failure ? cause.diagnostics[0] : undefined;
-      if (problem?.message.endsWith("has no doGenerate"))
-        refuse({ ...problem, origin: { path: ["generator"], value: true } });
-    }
-    undoable.forget();
-    return exports;
-  }
-
   private async loadInput(call: Call, schema: unknown, progress: Progress): Promise<unknown> {
     const { tracer } = this.tracing;
     let file: Parsed | undefined;
@@ -306,7 +275,9 @@ export class Caller {
     const { root } = tracer.paths;
     const { result } = progress;
     this.seeDeclared(call);
-    const exports = await this.loadGenerator(call, progress);
+    const exports = await (this.loads.has(call.module) && !this.undoable.isScript(call)
+      ? this.load(call.module, progress)
+      : this.undoable.load(call, () => this.load(call.module, progress)));
     const generator = await this.findGenerator(call, exports).catch(atKey("generator"));
     const input = await this.loadInput(
       call,
