@@ -1,6 +1,11 @@
 // Linux's system calls, for what Bun has no function for.
-import { dlopen, type Pointer, ptr, read } from "bun:ffi";
+import type { Pointer } from "bun:ffi";
 import { lutimesSync } from "./fs.ts";
+
+/** Loading it takes a millisecond or two, which a run that undoes nothing need not spend. */
+function ffi(): typeof import("bun:ffi") {
+  return require("bun:ffi");
+}
 
 const IS_ARM = process.arch === "arm64";
 
@@ -22,10 +27,11 @@ export interface Libc {
 
 /** The engine may move a small array until its buffer has been asked for. */
 export function addressOf(array: NodeJS.TypedArray): number {
-  return Number(ptr(array.buffer as ArrayBuffer)) + array.byteOffset;
+  return Number(ffi().ptr(array.buffer as ArrayBuffer)) + array.byteOffset;
 }
 
 function open(name: string): Libc {
+  const { dlopen, read } = ffi();
   const { symbols } = dlopen(name, {
     syscall: { args: ["i64", "i64", "i64", "i64", "i64", "i64", "i64"], returns: "i32" },
     __errno_location: { args: [], returns: "ptr" },

@@ -27,6 +27,7 @@ export type Reach = Pick<JobRecord, "loaded" | "opaque" | "packages">;
 export class Ties {
   private readonly firm = new Set<string>();
   private readonly soft = new Set<string>();
+  private hasPackages = false;
   private readonly reaches = new Map<Candidate, Reach>();
 
   constructor(private readonly sets: Sets) {}
@@ -39,6 +40,7 @@ export class Ties {
 
   learn(candidate: Candidate, reach: Reach, changed: string[]): void {
     this.reaches.set(candidate, reach);
+    this.hasPackages ||= reach.packages !== undefined || candidate.code.packages.length > 0;
     for (const module of changed) this.firm.add(module);
     for (const module of reach.opaque ?? []) this.soft.add(module);
     for (const module of reach.loaded ?? []) this.soft.add(module);
@@ -50,6 +52,7 @@ export class Ties {
 
   /** A job that is alone with its packages is in no group. */
   groupsOf<T extends Candidate>(candidates: T[]): Group<T>[] {
+    if (this.firm.size + this.soft.size === 0 && !this.hasPackages) return [];
     if (this.firm.has(GLOBAL_STATE))
       return [{ members: candidates, ties: [...this.firm].sort(), shares: [], isTriable: false }];
     const known = new Map<Code, Map<string, string[]>>();

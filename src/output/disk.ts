@@ -208,7 +208,7 @@ export class Disk {
     else {
       if (!staged) copyFileSync(this.store.source(digest), temp);
       // A staged file may have been made for another output with the same content.
-      chmodSync(temp, permissions ?? permissionsFor(mode));
+      if (!staged || mode !== undefined) chmodSync(temp, permissions ?? permissionsFor(mode));
     }
     return temp;
   }
