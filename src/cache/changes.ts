@@ -2,10 +2,12 @@
 
 import { resolve } from "node:path";
 import { inPackage, isOutside, isRootOrAbove } from "../base/paths.ts";
+import { MISSING } from "../facts/fact.ts";
 import { digestOf } from "../facts/observation.ts";
+import { reveal } from "../facts/secrets.ts";
 import type { Sets, Trace } from "../facts/sets.ts";
 import { observationsOf } from "../facts/sets.ts";
-import { MISSING, type Snapshot } from "../facts/snapshot.ts";
+import type { Snapshot } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
 import type { Identity, JobRecord } from "./record.ts";
 import { TRACED_CODE } from "./record.ts";
@@ -19,10 +21,13 @@ export type Change =
 
 const MAX_CHANGES = 20;
 
-function changesAmong(snapshot: Snapshot, observations: Observation[]): Change[] {
+function changesAmong(snapshot: Snapshot, observations: Observation[], isOwn = false): Change[] {
   const changes: Change[] = [];
   for (const observation of observations) {
-    const now = digestOf(snapshot, observation);
+    const now =
+      isOwn && observation.kind === "file"
+        ? snapshot.fileForJob(reveal(snapshot, observation).path)
+        : digestOf(snapshot, observation);
     if (now !== observation.digest) changes.push({ kind: "observed", observation, now });
   }
   return changes;
@@ -50,7 +55,7 @@ function changesInSet(snapshot: Snapshot, sets: Sets, start: string): Change[] {
 }
 
 export function observedChanges(snapshot: Snapshot, sets: Sets, trace: Trace): Change[] {
-  const changes = changesAmong(snapshot, trace.seen);
+  const changes = changesAmong(snapshot, trace.seen, true);
   for (const id of trace.sets) changes.push(...changesInSet(snapshot, sets, id));
   return changes;
 }

@@ -8,7 +8,7 @@ import { packRecord, packSet, unpackRecord, unpackSet } from "./packing.ts";
 import { type JobRecord, keyOf } from "./record.ts";
 import { fromLine, readText, type StateFolder, toLine } from "./state-file.ts";
 
-interface Stored {
+export interface StoredRecords {
   jobs: [string, PackedRecord][];
   sets: [string, PackedSet][];
   storeBytes?: number;
@@ -30,12 +30,25 @@ export class Records {
   private history: Map<string, string[]> | undefined;
   private changed = false;
 
-  constructor(private readonly state: StateFolder) {
-    const stored = fromLine<Stored>(readText(state.file("records")));
-    this.jobs = new Map(stored?.jobs.map(([id, record]) => [id, unpackRecord(record)]));
-    this.sets = new Map(stored?.sets.map(([id, set]) => [id, unpackSet(set)]));
-    this.packed = new Map(stored?.jobs);
-    this.storeBytes = this.savedStoreBytes = stored?.storeBytes;
+  /** With `part`, it holds only those records, and saves by appending a line. Later lines of the file win. */
+  constructor(
+    private readonly state: StateFolder,
+    private readonly part?: StoredRecords,
+  ) {
+    const lines = part
+      ? [part]
+      : readText(state.file("records"))
+          .split("\n")
+          .flatMap((line) => (line && fromLine<StoredRecords>(line)) || []);
+    const stored = lines.length === 1 ? (lines[0] as StoredRecords).jobs : lines.flatMap(({ jobs }) => jobs);
+    this.packed = new Map(stored);
+    this.jobs = new Map(stored.map(([id, record]) => [id, unpackRecord(record)]));
+    this.sets = new Map(lines.flatMap(({ sets }) => sets).map(([id, set]) => [id, unpackSet(set)]));
+    this.storeBytes = this.savedStoreBytes = lines.at(-1)?.storeBytes;
+  }
+
+  packedRecord(id: string): PackedRecord | undefined {
+    return this.packed.get(id);
   }
 
   ids(): string[] {
@@ -85,10 +98,17 @@ export class Records {
   save(current: boolean): void {
     this.saveHistory();
     if (!current || (!this.changed && this.storeBytes === this.savedStoreBytes)) return;
-    const sets = [...setsOf(this.jobs.values(), this.sets)]
-      .filter((id) => this.sets.has(id))
+    const line = toLine({ jobs: [...this.packed], sets: this.newSets(), storeBytes: this.storeBytes });
+    if (this.part) appendFileSync(this.state.file("records"), `\n${line}`);
+    else this.state.replace("records", line);
+  }
+
+  /** The sets of the current records, but for those that a part came with. */
+  newSets(): [string, PackedSet][] {
+    const known = new Set(this.part?.sets.map(([id]) => id));
+    return [...setsOf(this.jobs.values(), this.sets)]
+      .filter((id) => this.sets.has(id) && !known.has(id))
       .map((id) => this.packedSet(id));
-    this.state.replace("records", toLine({ jobs: [...this.packed], sets, storeBytes: this.storeBytes }));
   }
 
   private packedSet(id: string): [string, PackedSet] {

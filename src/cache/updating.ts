@@ -1,8 +1,8 @@
 // A job that reads its own output is updating it. What it leaves may hold work that cannot be made again.
 
+import { MISSING } from "../facts/fact.ts";
 import type { Sets, Trace } from "../facts/sets.ts";
 import { observationsOf, setsOf } from "../facts/sets.ts";
-import { MISSING } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
 import { isAboutOnePath } from "../facts/subject.ts";
 

@@ -1,6 +1,6 @@
 // One run of `generate`, with its report.
-import { openParts } from "../engine/parts.ts";
-import { run } from "../engine/run.ts";
+import type { Key } from "../base/paths.ts";
+import { generate } from "../engine/one-edit.ts";
 import type { Workers } from "../exec/workers.ts";
 import type { Checkout } from "../project/checkout.ts";
 import type { RunResult } from "../project/events.ts";
@@ -13,13 +13,14 @@ export async function runAndReport(
   invocation: Invocation,
   checkout: Checkout,
   workers: Workers,
+  edited?: Key,
 ): Promise<[RunResult, number]> {
   const reporter = new Reporter(invocation, checkout, true);
   invocation.trapSignals();
   const work = withSession(
     checkout,
     reporter.emit,
-    async (session) => run(await openParts(session, invocation.options("write"))),
+    (session) => generate(session, invocation.options("write"), edited),
     workers,
   );
   const result = await work.finally(() => reporter.stop());

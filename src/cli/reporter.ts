@@ -89,18 +89,20 @@ export class Reporter {
   }
 
   summarize(result: RunResult): void {
-    const having = (status: string): Outcome[] => result.outcomes.filter((outcome) => outcome.status === status);
+    const { outcomes, alsoSkipped = 0 } = result;
+    const having = (status: string): number =>
+      outcomes.filter((outcome) => outcome.status === status).length + (status === "skipped" ? alsoSkipped : 0);
     const changed = changedFiles(result).length;
-    if (having("skipped").length === result.outcomes.length && changed === 0) {
-      this.invocation.sayUpToDate(result.outcomes.length);
+    if (having("skipped") === outcomes.length + alsoSkipped && changed === 0) {
+      this.invocation.sayUpToDate(having("skipped"));
       return;
     }
     const restored = result.outcomes.filter((outcome) => outcome.status === "restored");
     const shared = restored.filter(({ fromShared }) => fromShared).length;
     const saved = `${shared > 0 ? `${shared} from the shared cache, ` : ""}${duration(restored.reduce((sum, { record }) => sum + record.ms, 0))} saved`;
     const parts = ["ran", "restored", "skipped", "failed", "blocked"]
-      .filter((status) => having(status).length > 0)
-      .map((status) => `${having(status).length} ${status}${status === "restored" ? ` (${saved})` : ""}`);
+      .filter((status) => having(status) > 0)
+      .map((status) => `${having(status)} ${status}${status === "restored" ? ` (${saved})` : ""}`);
     this.invocation.say(
       `${[...parts, `${count(changed, "file")} changed`].join(", ")} in ${duration(performance.now() - this.started)}`,
     );

@@ -1,5 +1,7 @@
 // A validated project, as plain JSON so that it can be cached.
+
 import type { Diagnostic, KeyPath, Origin } from "../base/diagnostic.ts";
+import type { Key } from "../base/paths.ts";
 import type { Packed } from "./value.ts";
 
 /** An entry's keys, with its defaults applied and every path from the root. Placeholders are still in it. */
@@ -33,6 +35,8 @@ export interface Entry {
   name: string;
   isDirectory?: true;
   keys: EntryKeys;
+  /** Its one `forEach` match, in a run that has no need of the others. */
+  only?: Key;
   /** Where its table is written. */
   path: KeyPath;
   /** The keys that come from the task's defaults. */

@@ -21,7 +21,7 @@ export function clean(
   const isUnsure = (job: string): boolean => parts.records.get(job)?.inPlace === "declared";
   const ranInPlace = (job: string): boolean => parts.records.get(job)?.inPlace !== undefined;
   const removed = disk.removeOwned(keys, isUnsure, ranInPlace).sort();
-  const cached = emptyCache ? ["snapshot", "records", "history", "objects", "bundles", "plan"] : [];
+  const cached = emptyCache ? ["snapshot", "readers", "records", "history", "objects", "bundles", "plan"] : [];
   for (const name of cached) removeTree(checkout.state.file(name));
   return { removed, warnings: disk.warnings };
 }

@@ -5,7 +5,7 @@ import type { Key } from "../base/paths.ts";
 import { foldersOf } from "../base/paths.ts";
 import { isUpdating } from "../cache/record.ts";
 import type { Task } from "../config/project.ts";
-import { MISSING } from "../facts/snapshot.ts";
+import { MISSING } from "../facts/fact.ts";
 import { isUntouched } from "../output/compare.ts";
 import { NEVER_WRITTEN } from "../output/ownership.ts";
 import { foldCase, notExclusive } from "../plan/claims.ts";

@@ -39,6 +39,8 @@ export interface RunOptions {
   force?: boolean;
   /** How many processes may work at once. */
   jobs?: number;
+  /** The run follows an edit to one file, so the next such edit is worth preparing for. */
+  buildsIndex?: boolean;
 }
 
 /** What the passes of a run have done so far. */
@@ -82,15 +84,26 @@ function keepUpdatedFiles(records: Records, ownership: Ownership): void {
 }
 
 export async function openParts(session: Session, options: RunOptions): Promise<Parts> {
-  const { checkout, workers, emit, recovering } = session;
-  const { snapshot, state, scratch, env } = checkout;
+  const { snapshot, state, scratch } = session.checkout;
+  session.checkout.recall();
   const graphs = new Graphs(snapshot, state, scratch ? "tmp/bundles" : "bundles");
   if (options.mode !== "assess" && !existsSync(state.file("plan"))) await graphs.warm();
   const loaded = await loadProject(session, graphs);
-  const settings = loaded.project.cache;
   const records = new Records(state);
   const ownership = new Ownership(state, !scratch);
   keepUpdatedFiles(records, ownership);
+  return assembleParts(session, options, { graphs, loaded, records, ownership });
+}
+
+export function assembleParts(
+  session: Session,
+  options: RunOptions,
+  opened: Pick<Parts, "loaded" | "records" | "ownership"> & { graphs: Graphs },
+): Parts {
+  const { checkout, workers, emit, recovering } = session;
+  const { snapshot, state, env } = checkout;
+  const { graphs, loaded, records, ownership } = opened;
+  const settings = loaded.project.cache;
   const store = new Store(state.file("objects"), settings.maxSize, recovering ? undefined : records.storeBytes);
   const width = options.jobs ?? navigator.hardwareConcurrency;
   let undo: Undo | undefined;
@@ -113,6 +126,7 @@ export async function openParts(session: Session, options: RunOptions): Promise<
         undo ??= new Undo(state, checkout.paths.root);
         return undo;
       },
+      bundledWith: new Map(),
       closeJournal: () => undo?.close(),
     },
     limitFormatters: limiter(width),

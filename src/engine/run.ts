@@ -3,11 +3,12 @@
 
 import { onInterrupt } from "../base/cleanup.ts";
 import { Failure, warning } from "../base/diagnostic.ts";
+import { attempt } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import type { Task } from "../config/project.ts";
 import { prepareRunners } from "../exec/kinds.ts";
+import { MISSING } from "../facts/fact.ts";
 import { allHold } from "../facts/observation.ts";
-import { MISSING } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
 import { OWNERSHIP_FILE } from "../output/ownership.ts";
 import type { Job } from "../plan/job.ts";
@@ -23,6 +24,7 @@ import { Landing } from "./land.ts";
 import type { Ledger, Parts } from "./parts.ts";
 import { saveParts } from "./parts.ts";
 import { Plan } from "./plan.ts";
+import { buildReaders, runsAlone } from "./readers.ts";
 
 const PASSES_BEFORE_SUSPICION = 3;
 const MAX_PASSES = 100;
@@ -204,7 +206,10 @@ async function finishRun(parts: Parts, passes: Passes): Promise<RunResult> {
     if (settled && selectors.length === 0) parts.tools.graphs.prune();
     // If the record of ownership is lost, the next run must look at every job, to make it again.
     if (settled) snapshot.fact("file", checkout.paths.key(checkout.state.file(OWNERSHIP_FILE)));
-    checkout.saveSnapshot(selectors, settled ? { jobs: outcomes.length, warnings: result.standing } : undefined);
+    const finished = settled && parts.options.buildsIndex ? outcomes.filter(isFinished) : [];
+    const isWorthIt = finished.some(({ status, job, record }) => status !== "skipped" && runsAlone(job, record));
+    const index = isWorthIt ? attempt(() => buildReaders(parts, finished)) : undefined;
+    checkout.saveSnapshot(selectors, settled ? { jobs: outcomes.length, warnings: result.standing, index } : undefined);
   }
   return result;
 }

@@ -1,9 +1,12 @@
 // Waits until some fact of a run no longer holds. The system's events only say when to look; the facts decide.
+
 import type { FSWatcher } from "node:fs";
 import { basename, dirname } from "node:path";
 import { attempt, realpathSync, statSync, watch } from "../base/fs.ts";
 import { STATE_FOLDER } from "../base/paths.ts";
-import { type Fact, isPathFact, isToolName, Snapshot } from "../facts/snapshot.ts";
+import type { Fact } from "../facts/fact.ts";
+import { isPathFact } from "../facts/fact.ts";
+import { isToolName, Snapshot } from "../facts/snapshot.ts";
 
 /** An editor's save is several events in a row. */
 const QUIET_MS = 3;

@@ -3,9 +3,10 @@
 import { basename, delimiter, dirname, isAbsolute, join, resolve } from "node:path";
 import type { AbsolutePath, Key } from "../base/paths.ts";
 import { contains } from "../base/paths.ts";
+import { MISSING } from "../facts/fact.ts";
 import { findProgram } from "../facts/lookup.ts";
 import type { Observer } from "../facts/observation.ts";
-import { isToolName, MISSING, type Snapshot } from "../facts/snapshot.ts";
+import { isToolName, type Snapshot } from "../facts/snapshot.ts";
 import type { Subject } from "../facts/subject.ts";
 import { hiding, idOf, labelOf } from "../facts/subject.ts";
 import type { Access, Report } from "./report.ts";

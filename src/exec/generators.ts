@@ -42,7 +42,12 @@ class GeneratorRunner implements Runner {
 
   /** Runs the jobs in order. Those of an independent task are spread over several workers. */
   async run(jobs: GeneratorJob[], hear: (execution: Execution) => void): Promise<void> {
-    const { width, limit } = this.tools;
+    const { tools } = this;
+    const { width, limit, handedOver } = tools;
+    if (jobs.length === 1 && jobs[0]?.digest === handedOver?.job.digest && handedOver) {
+      tools.handedOver = undefined;
+      return hear({ ...handedOver, job: jobs[0] as Job });
+    }
     const share = jobs[0]?.entry.keys.inPlace ? 1 : this.isIndependent ? Math.ceil(jobs.length / width) : jobs.length;
     const batches = Array.from({ length: Math.ceil(jobs.length / share) }, (_, at) =>
       jobs.slice(at * share, (at + 1) * share),
@@ -51,6 +56,7 @@ class GeneratorRunner implements Runner {
     const listen = (execution: Execution): void => {
       const { job, result } = execution;
       if (result.listedOutputs?.length) misled.set(job as GeneratorJob, result.listedOutputs);
+      if (jobs.length === 1) tools.ranAlone = execution;
       hear(execution);
     };
     await Promise.all(batches.map((batch) => limit(() => this.runBatch(batch, listen))));
@@ -194,7 +200,8 @@ export const prepareGenerators: Prepare<GeneratorAction> = (tools, jobs, isWante
   const wanted = [...instances.values()].filter((members) => members.some(isWanted));
   return wanted.map(async (members) => {
     const first = members[0] as GeneratorJob;
-    const entries = (byClasspath.get(classpathOf(first)) ?? []).flatMap(modulesOf);
+    const entries = tools.graphEntries ?? (byClasspath.get(classpathOf(first)) ?? []).flatMap(modulesOf);
+    for (const { id } of members) tools.bundledWith.set(id, entries);
     const graph = await tools.graphs.get({ entries, classpath: first.action.classpath, sources: first.task.sources });
     return new GeneratorRunner(tools, graph, members);
   });

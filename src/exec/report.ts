@@ -3,7 +3,7 @@
 
 import type { Stats } from "node:fs";
 import type { AbsolutePath } from "../base/paths.ts";
-import { MISSING } from "../facts/snapshot.ts";
+import { MISSING } from "../facts/fact.ts";
 
 /**
  * - `read`: its content was opened or run

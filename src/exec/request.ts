@@ -1,8 +1,10 @@
 // What a worker is told besides its calls.
+
 import type { Alias } from "../base/paths.ts";
 import { contains, inPackage } from "../base/paths.ts";
 import type { Graph } from "../bundle/graph.ts";
-import type { Fact, Snapshot } from "../facts/snapshot.ts";
+import type { Fact } from "../facts/fact.ts";
+import type { Snapshot } from "../facts/snapshot.ts";
 import type { Call, Request } from "./protocol.ts";
 import type { Site } from "./runner.ts";
 

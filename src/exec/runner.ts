@@ -12,6 +12,7 @@ import type { Observation } from "../facts/subject.ts";
 import type { Ownership } from "../output/ownership.ts";
 import type { Undo } from "../output/undo.ts";
 import type { Action, Job } from "../plan/job.ts";
+import type { ModuleId } from "../plan/locate.ts";
 import type { Result } from "./result.ts";
 import type { Workers } from "./workers.ts";
 
@@ -86,6 +87,14 @@ export interface Tools {
   /** The run's undo journal, for jobs that write in place. */
   journal(): Promise<Undo>;
   closeJournal(): void;
+  /** For each generator's job, the entry points of its graph. */
+  bundledWith: Map<string, ModuleId[]>;
+  /** In a run of one job, the entry points that its graph has in the whole run. */
+  graphEntries?: ModuleId[];
+  /** The last generator's run that had a worker to itself. */
+  ranAlone?: Execution;
+  /** Such a run from before the run was widened. It stands in for running that job alone again. */
+  handedOver?: Execution;
 }
 
 /** Makes the runners for those of a stage's jobs that `isWanted` takes, and for the jobs that share a process with them. */

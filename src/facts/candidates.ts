@@ -3,10 +3,10 @@
 // preference.
 
 import { child, inPackage, isRelative, packageName, packageOf, parent } from "../base/paths.ts";
+import { MISSING } from "./fact.ts";
 import { moduleCandidates } from "./lookup.ts";
 import { exportedAs, packageFolders, readFields, stringsIn, targetsIn } from "./manifest.ts";
 import type { Observer } from "./observation.ts";
-import { MISSING } from "./snapshot.ts";
 import { Settings } from "./tsconfig.ts";
 
 export class Candidates {

@@ -4,51 +4,15 @@
 import type { Dirent, Stats } from "node:fs";
 import { digest, digestFile, digestJson } from "../base/digest.ts";
 import { attempt, lstatSync, readdirSync, readlinkSync, realpathSync, statSync } from "../base/fs.ts";
-import type { Mode, ModeLetter } from "../base/modes.ts";
-import { MODE_LETTERS, MODES_BY_LETTER, modeOf } from "../base/modes.ts";
+import { modeOf } from "../base/modes.ts";
 import type { Key } from "../base/paths.ts";
 import { byCodePoint, type Paths, STATE_FOLDER } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import type { Properties } from "../config/properties.ts";
 import { digestOfSystem, digestOfVariable, digestOfVariables } from "./environment.ts";
+import type { EntryType, Fact, FactKind, FolderEntry, Found, Stamp } from "./fact.ts";
+import { isContent, MISSING, packFound, unpackFound } from "./fact.ts";
 
-export type PathFact = "kind" | "file" | "output" | "entries" | "settings" | "real" | "link" | "mtime" | "mode";
-export type FactKind = PathFact | "env" | "variables" | "system";
-
-/** Size, modification time, change time and inode. A tool can set the first two back, but not the third. */
-type Stamp = [number, number, number, number];
-
-/**
- * A question and its answer, as they are stored. With a stamp, the answer holds for as long as the file has that stamp.
- * A `settings` fact is about the files of one `program` in a folder.
- */
-export type Fact = [kind: FactKind, subject: string, value: string, stamp?: Stamp | null, program?: string];
-
-/** What is at a path, without following a link. */
-export type Content = { digest: string; mode: Mode };
-export type Found = Content | typeof MISSING | "dir" | "other" | "unreadable";
-
-export function isContent(found: Found | undefined): found is Content {
-  return typeof found === "object";
-}
-
-function packFound(found: Found): string {
-  return isContent(found) ? found.digest + MODE_LETTERS[found.mode] : found;
-}
-
-function unpackFound(value: string): Found {
-  const mode = MODES_BY_LETTER[value.at(-1) as ModeLetter];
-  return mode ? { digest: value.slice(0, -1), mode } : (value as Found);
-}
-
-export function isSameContent(a: Found, b: Found): boolean {
-  return packFound(a) === packFound(b);
-}
-
-export type EntryType = "file" | "dir" | "link" | "other";
-export type FolderEntry = [name: string, type: EntryType];
-
-export const MISSING = "missing";
 export const TEMP_SUFFIX = ".codegen-tmp";
 
 // An edit in the same clock tick as the last one keeps the stamp, and some file systems tick every two seconds.
@@ -65,6 +29,8 @@ interface Memo {
   age: number;
   epoch: number;
   used: boolean;
+  /** Something else than a job's own record has asked for it. */
+  isShared?: boolean;
 }
 
 const NO_THROW = { throwIfNoEntry: false } as const;
@@ -96,10 +62,6 @@ export function isToolName(name: string): boolean {
   return name === STATE_FOLDER || name.endsWith(TEMP_SUFFIX);
 }
 
-export function isPathFact(kind: FactKind): boolean {
-  return kind !== "env" && kind !== "variables" && kind !== "system";
-}
-
 function memoId(kind: FactKind, subject: string, program?: string): string {
   return program === undefined ? kind + subject : `${kind}${program}/${subject}`;
 }
@@ -113,6 +75,7 @@ export class Snapshot {
   /** Values of variables and properties that appear in some subjects. Facts that contain one must not be saved. */
   readonly secrets = new Set<string>();
   private epoch = 1;
+  private isForJob = false;
   private readonly memos = new Map<string, Memo>();
   private readonly stats = new Map<string, Stats | undefined>();
   private readonly derived = new Map<string, unknown>();
@@ -150,7 +113,21 @@ export class Snapshot {
       memo.epoch = this.epoch;
     }
     memo.used = true;
+    memo.isShared ||= !this.isForJob;
     return memo.value;
+  }
+
+  /** The content of a file, for the record of one job that read it. */
+  fileForJob(key: Key): string {
+    this.isForJob = true;
+    const value = this.fact("file", key);
+    this.isForJob = false;
+    return value;
+  }
+
+  /** Whether nothing but jobs' own records depends on a file's content. */
+  isOnlyForJobs(key: Key): boolean {
+    return this.memos.get(`file${key}`)?.isShared === false;
   }
 
   kind(key: Key): "file" | "dir" | "other" | typeof MISSING {
@@ -195,12 +172,14 @@ export class Snapshot {
   /** Looks again at every fact that this run's writes may have changed, through whatever links. */
   refresh(): void {
     const { replaced } = this;
+    this.isForJob = true;
     this.replaced = new Set();
     this.advance();
     for (const { used, kind, subject, program, stamp } of this.memos.values()) {
       const isOtherFile = stamp && (kind === "file" || kind === "output") && replaced?.has(stamp[3]) === false;
       if (used && !isOtherFile) this.fact(kind, subject, program);
     }
+    this.isForJob = false;
   }
 
   /** What is at an output's path. */
@@ -243,16 +222,31 @@ export class Snapshot {
 
   /** Whether all of these facts still hold. If one does not, none of them counts as asked for. */
   holds(facts: Fact[]): boolean {
+    return this.firstChange(facts, 0) < 0;
+  }
+
+  /** The place of the first of these facts, from `start` on, that no longer holds; -1 if they all do. */
+  firstChange(facts: Fact[], start: number): number {
     const confirmed: Fact[] = [];
-    const allHold = facts.every((fact) => {
+    for (let at = start; at < facts.length; at++) {
+      const fact = facts[at] as Fact;
       const kind = fact[0];
       const stamp = fact[3];
       const stats = stamp && statsOf(this.paths.absolute(fact[1]), kind !== "output");
-      return stats && hasStamp(stats, stamp) ? confirmed.push(fact) > 0 : this.fact(kind, fact[1], fact[4]) === fact[2];
-    });
-    this.confirmed = allHold ? confirmed : [];
-    if (!allHold) for (const memo of this.memos.values()) memo.used = false;
-    return allHold;
+      if (stats && hasStamp(stats, stamp)) confirmed.push(fact);
+      else if (this.fact(kind, fact[1], fact[4]) !== fact[2]) {
+        this.forget();
+        return at;
+      }
+    }
+    this.confirmed = confirmed;
+    return -1;
+  }
+
+  /** No fact counts as asked for. Those `given` count as known to hold. */
+  forget(given: Fact[] = []): void {
+    this.confirmed = given;
+    for (const memo of this.memos.values()) memo.used = memo.isShared = false;
   }
 
   /** The facts that this run asked for. With `used` false, gives instead the other facts that have a trusted stamp. */

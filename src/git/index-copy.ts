@@ -1,4 +1,5 @@
 // A temporary copy of what is about to be committed: the index, plus the files that git ignores.
+
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { onInterrupt } from "../base/cleanup.ts";
 import {
@@ -16,7 +17,7 @@ import {
   writeFileSync,
 } from "../base/fs.ts";
 import { type Alias, contains, inPackage, Paths, STATE_FOLDER } from "../base/paths.ts";
-import { isPathFact, MISSING } from "../facts/snapshot.ts";
+import { isPathFact, MISSING } from "../facts/fact.ts";
 import { Checkout } from "../project/checkout.ts";
 import type { Repository } from "./repository.ts";
 

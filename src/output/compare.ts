@@ -5,8 +5,9 @@ import { attempt } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import type { Output, RegionOutput } from "../cache/record.ts";
+import { isContent, MISSING } from "../facts/fact.ts";
 import { Region, regionOf } from "../facts/region.ts";
-import { isContent, MISSING, type Snapshot } from "../facts/snapshot.ts";
+import type { Snapshot } from "../facts/snapshot.ts";
 import type { Ownership } from "./ownership.ts";
 
 export type FileChange = "created" | "updated" | "unchanged";

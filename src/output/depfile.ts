@@ -1,8 +1,11 @@
 // A makefile that says when codegen must run again, made from the facts of a run.
+
 import { dirname, relative, sep } from "node:path";
 import { realLocation } from "../base/fs.ts";
 import { contains, inPackage, STATE_FOLDER } from "../base/paths.ts";
-import { type Fact, isPathFact, MISSING, type Snapshot } from "../facts/snapshot.ts";
+import type { Fact } from "../facts/fact.ts";
+import { isPathFact, MISSING } from "../facts/fact.ts";
+import type { Snapshot } from "../facts/snapshot.ts";
 
 export const DEPFILE_HEADER = "# Written by codegen generate --depfile. Do not edit.";
 

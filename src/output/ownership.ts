@@ -52,12 +52,14 @@ export class Ownership {
   private byJob: Map<string, Key[]> | undefined;
   private lines = 0;
 
-  /** Without `durable`, changes stay in memory. */
+  /** Without `durable`, changes stay in memory. With `part`, it knows only those files, and only appends to the log. */
   constructor(
     private readonly state: StateFolder,
     private readonly durable = true,
+    private readonly part?: OwnedFile[],
   ) {
-    for (const line of readText(state.file(OWNERSHIP_FILE)).split("\n").filter(Boolean)) {
+    if (part) this.apply({ own: part });
+    for (const line of part ? [] : readText(state.file(OWNERSHIP_FILE)).split("\n").filter(Boolean)) {
       this.apply(fromLine<Batch>(line) ?? {});
     }
   }
@@ -94,7 +96,7 @@ export class Ownership {
   }
 
   compact(): void {
-    if (this.lines <= MAX_LINES || !this.durable) return;
+    if (this.lines <= MAX_LINES || !this.durable || this.part) return;
     const claims = (map: Map<string, Owner>, kept = false): OwnedFile[] =>
       [...map]
         .filter(([, { isKept = false }]) => isKept === kept)

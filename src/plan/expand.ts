@@ -54,6 +54,7 @@ class EntryExpander {
     const patterns = forEach.map((pattern) => this.fill("forEach", pattern));
     if (this.reported.size > 0) return [];
     this.bases = patterns.map((pattern) => snapshot.paths.resolve(".", fixedPart(pattern)));
+    if (this.entry.only !== undefined) return [this.entry.only];
     const files = matchGlobs(snapshot, patterns).filter(
       (file) => !owner(file)?.startsWith(`${id}[`) || owner(file) === `${id}[${file}]`,
     );

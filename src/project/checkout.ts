@@ -1,15 +1,18 @@
 // Where a project is, and whether anything has changed since the last run. A run with nothing to do loads little else.
 
 import { basename, dirname, join, resolve } from "node:path";
-import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
+import { error, Failure } from "../base/diagnostic.ts";
 import { digestJson } from "../base/digest.ts";
 import { attempt, existsSync, realpathSync, statSync } from "../base/fs.ts";
-import type { AbsolutePath } from "../base/paths.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
 import { type Alias, Paths, STATE_FOLDER } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import { JOURNAL_FOLDER, StateFolder } from "../cache/state-file.ts";
 import { givenProperties } from "../config/properties.ts";
-import { type Fact, Snapshot } from "../facts/snapshot.ts";
+import type { Fact } from "../facts/fact.ts";
+import { Snapshot } from "../facts/snapshot.ts";
+import type { Saved, Summary } from "./saved-facts.ts";
+import { SavedFacts } from "./saved-facts.ts";
 import { usableStateFolder } from "./state-access.ts";
 
 export const CONFIG_NAME = "codegen.toml";
@@ -20,20 +23,6 @@ export interface Location {
   config: string;
   /** The command changes nothing, so it works without a state folder that it can write. */
   onlyReads?: boolean;
-}
-
-/** What is shown when there is nothing to do. */
-export interface Summary {
-  jobs: number;
-  warnings: Diagnostic[];
-}
-
-interface Saved {
-  /** Set if the run that saved this snapshot left nothing to do. */
-  settled?: Summary & { request: string };
-  facts: Fact[];
-  /** Facts that the run did not use, kept so that a run with other selectors can reuse their stamps. */
-  spare: Fact[];
 }
 
 export function locateProject(cwd: string, named: string | undefined): Location {
@@ -69,7 +58,9 @@ export class Checkout {
   outside = new Set<string>();
   /** Hides the values of properties that may be secrets. */
   redact: (text: string) => string = (text) => text;
-  private readonly saved: Saved | undefined;
+  readonly last: SavedFacts | undefined;
+  /** The place of the first saved fact that the quick check found to have changed. */
+  private firstChange = -1;
 
   constructor(
     readonly location: Location,
@@ -87,7 +78,7 @@ export class Checkout {
     this.state =
       scratch?.original.state ??
       new StateFolder(location.onlyReads ? usableStateFolder(root, join(root, folder)) : join(root, folder));
-    this.saved = scratch ? undefined : this.state.readCached<Saved>("snapshot");
+    this.last = scratch ? undefined : new SavedFacts(this.state);
     this.snapshot = new Snapshot(this.paths, env);
     this.given = givenProperties(env, flags);
     this.configFiles = [config];
@@ -99,7 +90,7 @@ export class Checkout {
 
   /** The last run's summary, if it had these selectors, left nothing to do, and all that it relied on still holds. */
   quickCheck(selectors: string[]): Summary | undefined {
-    const { settled, facts = [] } = this.saved ?? {};
+    const { settled, facts = [] } = this.last?.saved ?? {};
     // Temporary files mean a run that is under way, or one that was killed.
     if (
       settled?.request !== this.request(selectors) ||
@@ -107,18 +98,27 @@ export class Checkout {
       existsSync(this.state.file(JOURNAL_FOLDER))
     )
       return undefined;
-    return this.snapshot.holds(facts) ? settled : undefined;
+    this.firstChange = this.snapshot.firstChange(facts, 0);
+    return this.firstChange < 0 ? settled : undefined;
   }
 
-  /** Call once the lock is held: another run may have written files since the quick check looked at them. */
-  resume(): void {
-    this.snapshot.advance();
-    this.snapshot.learn(this.saved?.facts ?? []);
-    this.snapshot.learn(this.saved?.spare ?? []);
+  /** After a quick check that failed: the file whose content is the only thing that has changed, if that is so. */
+  onlyEdit(): Key | undefined {
+    const facts = this.last?.saved?.facts ?? [];
+    const [kind, key = ""] = facts[this.firstChange] ?? [];
+    const isOnly = kind === "file" && this.snapshot.firstChange(facts, this.firstChange + 1) < 0;
+    this.snapshot.forget();
+    return isOnly ? key : undefined;
+  }
+
+  /** Takes in the last run's stamps, which save reading files again. */
+  recall(): void {
+    this.snapshot.learn(this.last?.saved?.facts ?? []);
+    this.snapshot.learn(this.last?.saved?.spare ?? []);
   }
 
   /** Needs the lock. `summary` says that nothing is left to do. */
-  saveSnapshot(selectors: string[], summary: Summary | undefined): void {
+  saveSnapshot(selectors: string[], summary: (Summary & { index?: string }) | undefined): void {
     if (this.scratch) return;
     const secrets = [...this.snapshot.secrets].filter(Boolean);
     const storable = (facts: Fact[]): Fact[] =>
@@ -126,12 +126,12 @@ export class Checkout {
     const isWhole = summary && secrets.length === 0;
     const saved: Saved = {
       settled: isWhole
-        ? { jobs: summary.jobs, warnings: summary.warnings, request: this.request(selectors) }
+        ? { jobs: summary.jobs, warnings: summary.warnings, index: summary.index, request: this.request(selectors) }
         : undefined,
       facts: storable(this.snapshot.facts()),
       spare: summary && selectors.length === 0 ? [] : storable(this.snapshot.facts(false)),
     };
-    attempt(() => this.state.writeCached("snapshot", saved));
+    attempt(() => this.last?.replace(saved));
   }
 
   private request(selectors: string[]): string {

@@ -23,4 +23,6 @@ export interface RunResult {
   standing: Diagnostic[];
   /** The next run has nothing to do, unless something changes. */
   settled: boolean;
+  /** How many more jobs are up to date, in a run that did not have to look at them. */
+  alsoSkipped?: number;
 }

@@ -1,9 +1,10 @@
 // A project, with what it was made from.
+
 import { LOCAL_CONFIG } from "../base/paths.ts";
 import type { Project } from "../config/project.ts";
 import { redactor } from "../config/properties.ts";
 import type { Packed } from "../config/value.ts";
-import { MISSING } from "../facts/snapshot.ts";
+import { MISSING } from "../facts/fact.ts";
 import type { Observation } from "../facts/subject.ts";
 import type { Checkout } from "./checkout.ts";
 

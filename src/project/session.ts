@@ -9,8 +9,9 @@ import { lock, tryLock } from "../cache/lock.ts";
 import { FOREIGN_TEMPS, JOURNAL_FOLDER, readText, type StateFolder } from "../cache/state-file.ts";
 import { Workers } from "../exec/workers.ts";
 import { TEMP_SUFFIX } from "../facts/snapshot.ts";
-import type { Checkout, Summary } from "./checkout.ts";
+import type { Checkout } from "./checkout.ts";
 import type { Emit } from "./events.ts";
+import type { Summary } from "./saved-facts.ts";
 import { takeOverState } from "./state-access.ts";
 
 export function makeStateFolder(root: string, folder = join(root, STATE_FOLDER)): void {
@@ -72,7 +73,8 @@ export async function withSession<T>(
       removeTemps(state);
       release();
     });
-    checkout.resume();
+    // Another run may have written files since the quick check looked at them.
+    checkout.snapshot.advance();
     const recovering = existsSync(state.temp);
     if (recovering) removeTemps(state);
     mkdirSync(state.temp, { recursive: true });
@@ -95,8 +97,8 @@ export function refreshSnapshot(checkout: Checkout, selectors: string[], summary
   const release = attempt(() => tryLock(state));
   if (!release) return;
   attempt(() => {
+    if (!checkout.last?.isCurrent) return;
     mkdirSync(state.temp);
-    checkout.resume();
     checkout.saveSnapshot(selectors, summary);
     removeTemps(state);
   });

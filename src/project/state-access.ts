@@ -50,7 +50,9 @@ export function takeOverState({ path: folder }: StateFolder): void {
     );
   }
   const isForeign = (path: AbsolutePath): boolean => existsSync(path) && !isWritable(path);
-  for (const name of ["lock", "holder", "owned", "history"].filter((file) => isForeign(join(folder, file)))) {
+  for (const name of ["lock", "holder", "owned", "history", "records", "readers", "snapshot"].filter((file) =>
+    isForeign(join(folder, file)),
+  )) {
     const [path, temp] = [join(folder, name), join(folder, `${name}-${process.pid}`)];
     // A lock that its holder has not let go of must stay the file that it is.
     if (name === "lock" && isRunning(Number(readText(join(folder, "holder"))))) continue;

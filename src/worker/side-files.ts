@@ -2,8 +2,9 @@
 
 import type { Key } from "../base/paths.ts";
 import { child, hasFolder, inPackage, isOutside } from "../base/paths.ts";
+import { MISSING } from "../facts/fact.ts";
 import { observe } from "../facts/observation.ts";
-import { MISSING, type Snapshot } from "../facts/snapshot.ts";
+import type { Snapshot } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
 import { labelOf } from "../facts/subject.ts";
 import type { Scope } from "./trace/scope.ts";

@@ -9,7 +9,7 @@ async function generateInFull(invocation: Invocation, checkout: Checkout): Promi
   const workers = new (await import("../../exec/workers.ts")).Workers();
   // A worker starts on another core while the engine loads and the jobs are checked.
   attempt(() => workers.warm(checkout));
-  return (await import("../generation.ts")).runAndReport(invocation, checkout, workers);
+  return (await import("../generation.ts")).runAndReport(invocation, checkout, workers, checkout.onlyEdit());
 }
 
 export async function generate(invocation: Invocation): Promise<number> {

@@ -1,0 +1,46 @@
+// The questions that a run asks of the system, and the form of their answers.
+
+import type { Mode, ModeLetter } from "../base/modes.ts";
+import { MODE_LETTERS, MODES_BY_LETTER } from "../base/modes.ts";
+
+export type PathFact = "kind" | "file" | "output" | "entries" | "settings" | "real" | "link" | "mtime" | "mode";
+export type FactKind = PathFact | "env" | "variables" | "system";
+
+/** Size, modification time, change time and inode. A tool can set the first two back, but not the third. */
+export type Stamp = [number, number, number, number];
+
+/**
+ * A question and its answer, as they are stored. With a stamp, the answer holds for as long as the file has that stamp.
+ * A `settings` fact is about the files of one `program` in a folder.
+ */
+export type Fact = [kind: FactKind, subject: string, value: string, stamp?: Stamp | null, program?: string];
+
+/** What is at a path, without following a link. */
+export type Content = { digest: string; mode: Mode };
+export type Found = Content | typeof MISSING | "dir" | "other" | "unreadable";
+
+export function isContent(found: Found | undefined): found is Content {
+  return typeof found === "object";
+}
+
+export function packFound(found: Found): string {
+  return isContent(found) ? found.digest + MODE_LETTERS[found.mode] : found;
+}
+
+export function unpackFound(value: string): Found {
+  const mode = MODES_BY_LETTER[value.at(-1) as ModeLetter];
+  return mode ? { digest: value.slice(0, -1), mode } : (value as Found);
+}
+
+export function isSameContent(a: Found, b: Found): boolean {
+  return packFound(a) === packFound(b);
+}
+
+export type EntryType = "file" | "dir" | "link" | "other";
+export type FolderEntry = [name: string, type: EntryType];
+
+export const MISSING = "missing";
+
+export function isPathFact(kind: FactKind): boolean {
+  return kind !== "env" && kind !== "variables" && kind !== "system";
+}
