@@ -1,13 +1,24 @@
 // Installs what is missing and builds the binary. It runs under Node, since Bun is one of the things to install.
-//   (nothing)    in a checkout: builds ./codegen
+//   (nothing)    builds ./codegen in a checkout, and dist/codegen in an installed package
 //   --tests      also installs the libraries and programs that the tests and examples use
 //   --tools      also installs the tools that the recipes are tested with
-//   --installed  npm's postinstall: in an installed package, puts the binary in the place of its launcher
+//   --installed  the install script, which builds nothing in a checkout
 import { spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, unlinkSync } from "node:fs";
+import {
+  existsSync,
+  linkSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  unlinkSync,
+} from "node:fs";
 import { createRequire } from "node:module";
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { loadPnp, unplug } from "./unplug.mjs";
 
 const root = join(dirname(fileURLToPath(import.meta.url)), "..");
 const isCheckout = existsSync(join(root, "codegen.toml"));
@@ -35,15 +46,18 @@ function install(folder, ...flags) {
 
 /**
  * The runtime comes from the platform's own package, so this works even where npm did not run Bun's install script.
- * @type {() => string}
+ * @type {(from: string) => string}
  */
-function findBun() {
-  const require = createRequire(createRequire(import.meta.url).resolve("bun/package.json"));
+function findBun(from) {
+  const foldersFor = (/** @type {string} */ folder) =>
+    createRequire(join(folder, "package.json")).resolve.paths("bun") ?? [];
+  const home = foldersFor(from)
+    .map((folder) => join(folder, "bun"))
+    .find((path) => existsSync(path));
+  const folders = home ? foldersFor(realpathSync(home)) : [];
   const system = `${process.platform === "win32" ? "windows" : process.platform}-${process.arch === "arm64" ? "aarch64" : process.arch}`;
   const candidates = ["bun", `@oven/bun-${system}`, `@oven/bun-${system}-musl`].flatMap((name) =>
-    (require.resolve.paths(name) ?? []).flatMap((folder) =>
-      ["bun", "bun.exe"].map((file) => join(folder, name, "bin", file)),
-    ),
+    folders.flatMap((folder) => ["bun", "bun.exe"].map((file) => join(folder, name, "bin", file))),
   );
   return candidates.find((path) => existsSync(path) && spawnSync(path, ["--version"]).status === 0) ?? "bun";
 }
@@ -78,14 +92,54 @@ function restoreDependencies() {
   );
 }
 
-if (!isCheckout) {
-  restoreDependencies();
-  run(findBun(), ["scripts/build.ts", "scripts/codegen"], root);
-} else if (process.argv.includes("--installed")) unlinkTemporaryClone();
+/**
+ * Where the command is a link to the launcher, as npm and Bun make it, the binary can take the launcher's place. pnpm
+ * and Yarn write wrappers that go on giving the file to a shell or to Node.
+ * @type {(binary: string) => void}
+ */
+function replaceLauncher(binary) {
+  const launcher = realpathSync(join(root, "scripts/codegen"));
+  const commands = [join(root, "../.bin/codegen"), join(root, "../../../bin/codegen")];
+  const isLinked = commands.some((path) => existsSync(path) && realpathSync(path) === launcher);
+  if (!isLinked || existsSync(join(root, "../.yarn-state.yml"))) return;
+  const fresh = `${binary}-${process.pid}`;
+  try {
+    linkSync(binary, fresh);
+    renameSync(fresh, launcher);
+  } catch {
+    // On a file system without hard links, the launcher stays and starts the binary.
+  }
+  rmSync(fresh, { force: true });
+}
+
+/** @type {() => void} */
+function buildInstalled() {
+  const binary = join(root, "dist/codegen");
+  let scratch = "";
+  try {
+    mkdirSync(dirname(binary), { recursive: true });
+    scratch = mkdtempSync(join(root, "dist/build-"));
+  } catch (error) {
+    console.error(`error: codegen is not compiled yet, and cannot write to ${root} (${error.code})`);
+    console.error("hint: run `codegen --version` once as the user who installed it, or allow its install script");
+    process.exit(2);
+  }
+  process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
+  const pnp = loadPnp(root);
+  if (pnp) unplug(pnp, root, scratch);
+  else restoreDependencies();
+  const from = pnp ? scratch : root;
+  run(findBun(from), ["scripts/build.ts", binary], from);
+  replaceLauncher(binary);
+}
+
+if (!isCheckout) buildInstalled();
+else if (process.argv.includes("--installed")) unlinkTemporaryClone();
 else {
   install(root);
   if (process.argv.includes("--tests")) {
     install(join(root, "examples"));
+    install(join(root, "test/managers"));
     (await import("./programs.mjs")).installPrograms();
   }
   if (process.argv.includes("--tools")) {
@@ -93,5 +147,5 @@ else {
     install(join(root, "tools-test"), "--ignore-scripts");
     (await import("./programs.mjs")).installPrograms();
   }
-  run(findBun(), ["scripts/build.ts"], root);
+  run(findBun(root), ["scripts/build.ts"], root);
 }
