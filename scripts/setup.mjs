@@ -15,7 +15,6 @@ import {
   rmSync,
   unlinkSync,
 } from "node:fs";
-import { createRequire } from "node:module";
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { loadPnp, unplug } from "./unplug.mjs";
@@ -45,12 +44,18 @@ function install(folder, ...flags) {
 }
 
 /**
+ * Where packages are looked for from a folder, the nearest first.
+ * @type {(folder: string) => string[]}
+ */
+function foldersFor(folder) {
+  return [join(folder, "node_modules"), ...(dirname(folder) === folder ? [] : foldersFor(dirname(folder)))];
+}
+
+/**
  * The runtime comes from the platform's own package, so this works even where npm did not run Bun's install script.
  * @type {(from: string) => string}
  */
 function findBun(from) {
-  const foldersFor = (/** @type {string} */ folder) =>
-    createRequire(join(folder, "package.json")).resolve.paths("bun") ?? [];
   const home = foldersFor(from)
     .map((folder) => join(folder, "bun"))
     .find((path) => existsSync(path));
@@ -81,7 +86,7 @@ function unlinkTemporaryClone() {
  * @type {() => void}
  */
 function restoreDependencies() {
-  const folders = createRequire(import.meta.url).resolve.paths("bun") ?? [];
+  const folders = foldersFor(root);
   const names = Object.keys(JSON.parse(readFileSync(join(root, "package.json"), "utf8")).dependencies);
   if (names.every((name) => folders.some((folder) => existsSync(join(folder, name, "package.json"))))) return;
   rmSync(join(root, "node_modules"), { recursive: true, force: true });

@@ -1,15 +1,9 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import * as fs from "node:fs";
+import { isCompiled, withNpm } from "./support/managers.ts";
 import { BINARY, copyExample, gen, makeProject, projectOf, REPOSITORY, testWith } from "./support/project.ts";
 
 const TSC = `${REPOSITORY}/node_modules/.bin/tsc`;
-const isCompiled = (path) => fs.statSync(path).size > 1e7;
-
-/** npm needs the machine's own settings to reach its registry. */
-const withNpm = (project) =>
-  Object.assign(project, {
-    env: { ...process.env, ...project.env, HOME: process.env.HOME, npm_config_prefer_offline: "true" },
-  });
 
 const user = withNpm(makeProject({ "package.json": '{ "type": "module" }' }));
 beforeAll(
@@ -74,7 +68,7 @@ test("the example plugin passes its own tests through the harness, and works onc
 });
 
 test("the harness runs file and directory generators with no project", async () => {
-  const { runDirGenerator, runGenerator } = await import(user.path("node_modules/codegen-toml/dist/testing.js"));
+  const { runDirGenerator, runGenerator } = await import(user.path("node_modules/codegen-toml/src/api/testing.js"));
   const module = { doGenerate: (out, input, ctx) => ctx.warn("w") ?? out.line(input + ctx.properties.p) };
   expect(await runGenerator(module, { input: "a", properties: { p: "b" } })).toMatchObject({
     text: "ab\n",
@@ -103,6 +97,21 @@ test("init leaves a project that generates and type-checks with no install, and 
     code: 127,
     stderr: expect.stringContaining("not installed"),
   });
+});
+
+testWith("git")("./codegen starts in a clone that git checks out with CRLF", async () => {
+  using project = makeProject({ "origin/.gitattributes": "*.png binary" }).link("bin/codegen", BINARY);
+  project.env.PATH = `${project.path("bin")}:${project.env.PATH}`;
+  await project.sh("codegen init && codegen init && git init -q && git add -A && git commit -qm x", { cwd: "origin" });
+  await project.sh("git clone -q -c core.autocrlf=true origin clone && cd clone && ./codegen generate");
+  expect(project.read("clone/codegen.toml")).toContain("\r\n");
+  expect(project.read("origin/.gitattributes")).toBe("*.png binary\n/codegen text eol=lf\n");
+});
+
+test("init does not tell git that a ./codegen of the user's own is text", async () => {
+  using project = makeProject({ codegen: "\x7fELF\r\n" });
+  expect((await project.json("init")).kept).toEqual(["codegen"]);
+  expect(project.exists(".gitattributes")).toBe(false);
 });
 
 testWith("zsh", "fish")("bash, zsh and fish complete commands, options and selectors", async () => {

@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import type { Message } from "esbuild";
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { isRelative, type Paths, packageName, parent } from "../base/paths.ts";
+import { packageHint } from "../base/plug-n-play.ts";
 import type { Settings } from "../facts/tsconfig.ts";
 import { WRAPPER } from "./resolver.ts";
 
@@ -28,7 +29,10 @@ export function toDiagnostic(paths: Paths, settings: Settings, { text, location,
   }
   if (isRelative(missing) || missing.startsWith("/")) return error(text, { ...place, hint: "check the path" });
   if (/^(?:@[\w.-]+\/)?[\w.-]+$/.test(packageName(missing))) {
-    const hint = `install it (npm install ${packageName(missing)}), or add its folder to the classpath`;
+    const underYarn = packageHint(paths);
+    const hint = underYarn
+      ? `install it (yarn add ${packageName(missing)}); ${underYarn}`
+      : `install it (npm install ${packageName(missing)}), or add its folder to the classpath`;
     return error(`cannot find package "${missing}"`, { ...place, hint });
   }
   const [tsconfig] = settings.tsconfigFor(parent(place.file ?? ".")).files;

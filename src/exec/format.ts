@@ -8,6 +8,7 @@ import { chmodSync, existsSync, statSync, writeFileSync } from "../base/fs.ts";
 import type { Limiter } from "../base/limiter.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
 import { foldersOf, parent } from "../base/paths.ts";
+import { programHint } from "../base/plug-n-play.ts";
 import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import { findProgram, programName } from "../facts/lookup.ts";
 import { Observer } from "../facts/observation.ts";
@@ -89,7 +90,7 @@ async function formatOutput(command: string[], staged: StagedOutput, run: Format
   if (program === undefined) {
     const hint = /\s/.test(written)
       ? 'no shell is used: give each argument as an item, as in ["gofmt", "-s"]'
-      : "install it, or correct its name";
+      : (programHint(paths, written) ?? "install it, or correct its name");
     throw new Failure(
       error(`cannot find the formatter "${written}"`, { hint, notes: ["looked in node_modules/.bin and on PATH"] }),
     );

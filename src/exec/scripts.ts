@@ -3,6 +3,7 @@
 
 import { writeFileSync } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
+import { loadingHint } from "../base/plug-n-play.ts";
 import { readText } from "../cache/state-file.ts";
 import type { Job, ScriptAction } from "../plan/job.ts";
 import { sightingsOf } from "./accesses.ts";
@@ -72,7 +73,7 @@ async function runScript(
     usesAllVariables: answer.usesAllVariables || answer.untraced !== undefined,
     hint: LACKS_FEATURE.test(log)
       ? `if it needs something that only Node has, write ${asCommand}`
-      : "see what it printed; mend the script or its input, then run again",
+      : (loadingHint(snapshot.paths, log) ?? "see what it printed; mend the script or its input, then run again"),
   };
 }
 

@@ -3,6 +3,7 @@
 import { posix } from "node:path";
 import type { Key } from "../base/paths.ts";
 import { child, isOutside, parent } from "../base/paths.ts";
+import { programHint } from "../base/plug-n-play.ts";
 import { didYouMean } from "../base/suggest.ts";
 import type { Entry, EntryKeys, Task } from "../config/project.ts";
 import { mapStrings } from "../config/value.ts";
@@ -95,7 +96,7 @@ function commandAction(snapshot: Snapshot, keys: EntryKeys, cwd: Key, fill: Fill
     ? 'no shell is used: give each argument as an item, or write ["sh", "-c", "…"]'
     : snapshot.kind(paths.resolve(cwd, written)) === "file"
       ? `write "./${written}" for a file in the project`
-      : "install it, or correct its name";
+      : (programHint(paths, written) ?? "install it, or correct its name");
   const notes = [tried[0] ? `looked for ${tried[0]}` : `looked in node_modules/.bin and on PATH: ${env.PATH ?? ""}`];
   return { kind: "notFound", key: "command", message: `cannot find the program "${written}"`, hint, notes, tried };
 }

@@ -3,6 +3,7 @@
 import { isAbsolute, posix } from "node:path";
 import type { Key } from "../base/paths.ts";
 import { isRelative, packageName } from "../base/paths.ts";
+import { packageHint } from "../base/plug-n-play.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { findPackage, moduleCandidates } from "../facts/lookup.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
@@ -56,10 +57,14 @@ export function whereLooked(
   const names = snapshot.entries(posix.dirname(first)).map(([name]) => name);
   const placed = isRelative(written) || isAbsolute(written);
   const fromRoot = !placed && snapshot.kind(snapshot.paths.resolve(".", written.replace(/#.*/, ""))) === "file";
+  const underYarn = placed || fromRoot ? undefined : packageHint(snapshot.paths);
   return {
     hint: fromRoot
       ? `write "./${written}" for a path from the root`
       : (didYouMean(posix.basename(first), names) ?? `create ${first}, or correct the name`),
-    notes: [`looked for ${tried.join(", ")}${placed ? "" : ", and for an installed package"}`],
+    notes: [
+      `looked for ${tried.join(", ")}${placed ? "" : ", and for an installed package"}`,
+      ...(underYarn ? [underYarn] : []),
+    ],
   };
 }

@@ -3,6 +3,7 @@ import { isAbsolute } from "node:path";
 import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
 import { attempt, readFileSync } from "../base/fs.ts";
 import { hasFolder, inPackage, type Paths, STATE_FOLDER } from "../base/paths.ts";
+import { loadingHint } from "../base/plug-n-play.ts";
 
 interface Frame {
   name: string | undefined;
@@ -57,7 +58,7 @@ export function describeThrown(thrown: unknown, paths: Paths): Diagnostic[] {
     error(messageOf(thrown).slice(0, MAX_MESSAGE), {
       ...place,
       notes,
-      hint: "mend the generator or its input, then run again",
+      hint: loadingHint(paths, messageOf(thrown)) ?? "mend the generator or its input, then run again",
     }),
   ];
 }

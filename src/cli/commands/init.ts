@@ -1,8 +1,18 @@
-// `codegen init`: writes the files of a new project, and keeps any that exist.
+// `codegen init`: writes the files of a new project, and keeps any that exist. It may add a line to .gitattributes.
 import { apiTypes, configSchema } from "embedded:text";
 import { basename, dirname, join, resolve } from "node:path";
 import { EXIT } from "../../base/diagnostic.ts";
-import { attempt, existsSync, lstatSync, mkdirSync, removeTree, symlinkSync, writeFileSync } from "../../base/fs.ts";
+import {
+  appendFileSync,
+  attempt,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readFileSync,
+  removeTree,
+  symlinkSync,
+  writeFileSync,
+} from "../../base/fs.ts";
 import { STATE_FOLDER } from "../../base/paths.ts";
 import { CONFIG_NAME } from "../../project/checkout.ts";
 import { makeStateFolder } from "../../project/session.ts";
@@ -40,15 +50,37 @@ const TSCONFIG = {
   },
 };
 
+const LAUNCHER_TITLE = "# Starts the installed codegen.";
+
+/** Yarn's Plug'n'Play makes no node_modules, and unpacks the package here. */
+const UNPLUGGED = ".yarn/unplugged/codegen-toml-*/node_modules/codegen-toml/scripts/codegen";
+
 const LAUNCHER = `#!/bin/sh
-# Starts the installed codegen. Commit this file, so that everyone can run ./codegen.
+${LAUNCHER_TITLE} Commit this file, so that everyone can run ./codegen.
 case $0 in */*) here=\${0%/*} ;; *) here=. ;; esac
-for bin in "$here/node_modules/.bin/codegen" "$(command -v codegen)" "$here/${STATE_FOLDER}/binary"; do
+for bin in "$here/node_modules/.bin/codegen" "$here"/${UNPLUGGED} \\
+  "$(command -v codegen)" "$here/${STATE_FOLDER}/binary"; do
   if [ -f "$bin" ] && [ -x "$bin" ] && ! [ "$bin" -ef "$0" ]; then exec "$bin" "$@"; fi
 done
 echo "codegen is not installed. Install the npm package codegen-toml, or put a release binary on PATH." >&2
 exit 127
 `;
+
+const ATTRIBUTES = ".gitattributes";
+
+/** A script does not start if its first line ends in CRLF, and only an attribute overrides a user's core.autocrlf. */
+const KEEP_LF = "/codegen text eol=lf";
+
+/** Has git check the launcher out with LF. A `codegen` that is something else, such as the binary, is left alone. */
+function pinLineEndings(root: string): "created" | "updated" | undefined {
+  const read = (name: string): string | undefined => attempt(() => readFileSync(join(root, name), "latin1"));
+  if (!read("codegen")?.split("\n", 2)[1]?.startsWith(LAUNCHER_TITLE)) return undefined;
+  const text = read(ATTRIBUTES);
+  if (text && /^\/?codegen[ \t].*(?:eol=lf|-text)/m.test(text)) return undefined;
+  const ending = text?.includes("\r\n") ? "\r\n" : "\n";
+  appendFileSync(join(root, ATTRIBUTES), `${text && !text.endsWith("\n") ? ending : ""}${KEEP_LF}${ending}`);
+  return text === undefined ? "created" : "updated";
+}
 
 export function init(invocation: Invocation): number {
   const config = resolve(invocation.value("config") ?? CONFIG_NAME);
@@ -63,7 +95,7 @@ export function init(invocation: Invocation): number {
     [`${SOURCES}/tsconfig.json`, !existsSync(join(root, "tsconfig.json")) && `${JSON.stringify(TSCONFIG, null, 2)}\n`],
     ["codegen", LAUNCHER],
   ];
-  const result = { created: [] as string[], kept: [] as string[] };
+  const result = { created: [] as string[], kept: [] as string[], updated: [] as string[] };
   for (const [name, text] of files) {
     if (text === false) continue;
     const path = join(root, name);
@@ -72,6 +104,11 @@ export function init(invocation: Invocation): number {
     if (!exists) writeFileSync(path, text, { flag: "wx", mode: name === "codegen" ? 0o777 : 0o666 });
     result[exists ? "kept" : "created"].push(name);
     invocation.say(`${exists ? "kept    " : "created "} ${name}`);
+  }
+  const change = pinLineEndings(root);
+  if (change) {
+    result[change].push(ATTRIBUTES);
+    invocation.say(`${change}  ${ATTRIBUTES}`);
   }
   // The launcher falls back on this link to the binary. The link is specific to this machine, so it is kept in the
   // state folder, which git ignores.
