@@ -1,10 +1,10 @@
 // The package under each package manager, with no install script run.
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import { isCompiled, managedProject, packInto } from "./support/managers.ts";
-import { BINARY, command, entry, gen, REPOSITORY, testWith, until } from "./support/project.ts";
+import { command, entry, gen, REPOSITORY, testWith, until } from "./support/project.ts";
 
 const packed = managedProject();
-const TARBALL = process.env.OLD ?? packed.path("codegen.tgz");
+const TARBALL = packed.path("codegen.tgz");
 beforeAll(() =>
   packed.sh(`npm pack --silent --ignore-scripts --pack-destination . '${REPOSITORY}' && mv codegen-*.tgz codegen.tgz`),
 );
@@ -135,14 +135,14 @@ test("under Plug'n'Play, each way of using a package names the way out, which wo
   await packInto(project, "tool", '#!/usr/bin/env node\nconsole.log("three");', { bin: "index.js" });
   await project.sh("yarn add dep@file:./dep.tgz tool@file:./tool.tgz");
   for (const [name, config] of Object.entries(entries)) {
-    const { stderr } = await project.write({ "codegen.toml": config }).exec([BINARY, "generate"]);
+    const { stderr } = await project.write({ "codegen.toml": config }).run("generate");
     expect([name, stderr]).toEqual([name, expect.stringContaining("nodeLinker: node-modules")]);
   }
   project.write({ "codegen.toml": command("a", ["yarn", "run", "tool"]) });
   expect(await project.run("generate")).toMatchObject({ code: 0, text: expect.stringContaining("three") });
 
   const { plugin, ...jobs } = entries;
-  await project.write({ "codegen.toml": entries.imported }).exec([BINARY, "generate"]);
+  await project.write({ "codegen.toml": entries.imported }).run("generate");
   await project.write({ ".yarnrc.yml": "nodeLinker: node-modules\n" }).sh("yarn install");
   await project.generate();
   await project.write({ "codegen.toml": Object.values(jobs).join("\n") }).generate();

@@ -31,7 +31,9 @@ function messageOf(thrown: unknown): string {
   const { name, message } = Object(thrown) as Partial<Error>;
   if (typeof message !== "string")
     return `threw ${typeof thrown === "string" ? JSON.stringify(thrown) : Bun.inspect(thrown)}`;
-  return name && name !== "Error" ? `${name}: ${message}` : message || "threw an error with no message";
+  // Bun names the importer of a missing module, which may be codegen itself.
+  const text = message.replace(/ imported from (.*)$/, (whole, path) => (isInBinary(path) ? "" : whole));
+  return name && name !== "Error" ? `${name}: ${text}` : text || "threw an error with no message";
 }
 
 export function describeThrown(thrown: unknown, paths: Paths): Diagnostic[] {
