@@ -3,6 +3,7 @@ import { isAbsolute } from "node:path";
 import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
 import { attempt, readFileSync } from "../base/fs.ts";
 import { hasFolder, inPackage, type Paths, STATE_FOLDER } from "../base/paths.ts";
+import { loadingHint } from "../base/plug-n-play.ts";
 
 interface Frame {
   name: string | undefined;
@@ -30,7 +31,9 @@ function messageOf(thrown: unknown): string {
   const { name, message } = Object(thrown) as Partial<Error>;
   if (typeof message !== "string")
     return `threw ${typeof thrown === "string" ? JSON.stringify(thrown) : Bun.inspect(thrown)}`;
-  return name && name !== "Error" ? `${name}: ${message}` : message || "threw an error with no message";
+  // Bun names the importer of a missing module, which may be codegen itself.
+  const text = message.replace(/ imported from (.*)$/, (whole, path) => (isInBinary(path) ? "" : whole));
+  return name && name !== "Error" ? `${name}: ${text}` : text || "threw an error with no message";
 }
 
 export function describeThrown(thrown: unknown, paths: Paths): Diagnostic[] {
@@ -57,7 +60,7 @@ export function describeThrown(thrown: unknown, paths: Paths): Diagnostic[] {
     error(messageOf(thrown).slice(0, MAX_MESSAGE), {
       ...place,
       notes,
-      hint: "mend the generator or its input, then run again",
+      hint: loadingHint(paths, messageOf(thrown)) ?? "mend the generator or its input, then run again",
     }),
   ];
 }
