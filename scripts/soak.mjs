@@ -1,10 +1,10 @@
 // The long forms of the random tests. Run `npm test` once first, then:
 //   npx bun scripts/soak.mjs edits [STEPS] [SEED]    random edits, each compared with a clean run
-//   npx bun scripts/soak.mjs kills [KILLS] [SEED]    runs that are killed at random moments
+//   npx bun scripts/soak.mjs kills [KILLS] [SEED]    runs that are killed at random moments: that many of generators, and of programs
 //   npx bun scripts/soak.mjs sabotage [STEPS] [SEED] the same edits, on builds with one kind of tracing taken out
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { playEdits } from "../test/support/edits.ts";
-import { killRuns } from "../test/support/kills.ts";
+import { killGenerators, killPrograms } from "../test/support/kills.ts";
 import { makeProject } from "../test/support/project.ts";
 import { compile, localEsbuild, ROOT } from "./compile.ts";
 
@@ -45,9 +45,14 @@ if (mode === "edits") {
   const projects = Math.ceil((amount ?? 2000) / STEPS_PER_PROJECT);
   console.log(`${await playEdits({ seed, projects, steps: STEPS_PER_PROJECT, shrink: false })} steps, nothing stale`);
 } else if (mode === "kills") {
-  const { killed, whileLanding } = await killRuns({ kills: amount ?? 200, seed });
+  const programs = await killPrograms({ kills: amount ?? 200, seed });
   console.log(
-    `${killed} runs killed, ${whileLanding} with old and new outputs side by side; no torn, lost or stale file`,
+    `scripts and commands: ${programs.killed} runs killed, ${programs.duringCheck} during check, ${programs.withWritesInPlace} with writes to put back`,
   );
+  const generators = await killGenerators({ kills: amount ?? 200, seed });
+  console.log(
+    `generators: ${generators.killed} runs killed, ${generators.whileLanding} with old and new outputs side by side`,
+  );
+  console.log("no torn, lost or stale file");
 } else if (mode === "sabotage") process.exitCode = (await sabotage(amount ?? 2000, seed)) ? 0 : 1;
 else throw new Error("name one of: edits, kills, sabotage");

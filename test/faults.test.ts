@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import * as fs from "node:fs";
-import { killRuns } from "./support/kills.ts";
+import { killGenerators, killPrograms } from "./support/kills.ts";
 import { BINARY, entry, gen, makeProject, projectOf, until } from "./support/project.ts";
 
 const READS = gen("read('in.txt')");
@@ -64,7 +64,11 @@ test.each(["SIGINT", "SIGTERM", "SIGKILL"])("%s leaves no worker or subprocess b
 });
 
 test("runs that are killed at random moments leave no torn, lost or stale file", async () => {
-  expect((await killRuns({ kills: 12, seed: 1 })).killed).toBe(12);
+  expect((await killGenerators({ kills: 12, seed: 1 })).killed).toBe(12);
+});
+
+test("after a kill of scripts and commands, under check too, the next command leaves nothing stale, torn or lost", async () => {
+  expect((await killPrograms({ kills: 10, seed: 1 })).killed).toBe(10);
 });
 
 test("eight runs at once, watch among them, run each job once", async () => {
