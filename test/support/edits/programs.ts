@@ -29,7 +29,7 @@ export const COMMANDS = {
     emptied: `emptied/c${at}`,
   }),
   updates: (at, n) => ({
-    line: `${load(`data/${n}.txt`)}; [ -s kept/c${at} ] || echo > kept/c${at}; sed -i "1s/.*/$text/" kept/c${at}`,
+    line: `${load(`data/${n}.txt`)}; true < kept/c${at} || echo > kept/c${at}; sed -i "1s/.*/$text/" kept/c${at}`,
   }),
   fails: (at, n) => ({
     line: `${load(`data/${n}.txt`)}; mkdir -p out/c${at}; cd out/c${at}; echo ${HALF_WRITTEN} > file

@@ -194,12 +194,16 @@ export class World {
   /** The variables and every file that a clean run starts from. */
   sources() {
     const below = (folder) =>
-      fs.readdirSync(this.project.path(folder), { withFileTypes: true }).flatMap((item) => {
-        const name = join(folder, item.name);
-        if (NOT_SOURCES.includes(name)) return [];
-        if (item.isDirectory()) return [name, ...below(name)];
-        return [name, item.isFile() ? this.project.read(name) : fs.readlinkSync(this.project.path(name))];
-      });
+      fs
+        .readdirSync(this.project.path(folder))
+        .sort()
+        .flatMap((base) => {
+          const name = join(folder, base);
+          if (NOT_SOURCES.includes(name)) return [];
+          const stats = fs.lstatSync(this.project.path(name));
+          if (stats.isDirectory()) return [name, ...below(name)];
+          return [name, stats.isFile() ? this.project.read(name) : fs.readlinkSync(this.project.path(name))];
+        });
     return JSON.stringify([this.project.env, below(".")]);
   }
 
