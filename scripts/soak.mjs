@@ -1,7 +1,8 @@
 // The long forms of the random tests. Run `npm test` once first, then:
 //   npx bun scripts/soak.mjs edits [STEPS] [SEED]    random edits, each compared with a clean run
 //   npx bun scripts/soak.mjs kills [KILLS] [SEED]    runs that are killed at random moments: that many of generators, and of programs
-//   npx bun scripts/soak.mjs sabotage [STEPS] [SEED] the same edits, on builds with one kind of tracing taken out
+//   npx bun scripts/soak.mjs sabotage [STEPS] [SEED] [WORD]
+//                                                    the same edits, on builds that each lack one thing; WORD picks some
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { playEdits } from "../test/support/edits.ts";
 import { killGenerators, killPrograms } from "../test/support/kills.ts";
@@ -10,25 +11,33 @@ import { compile, localEsbuild, ROOT } from "./compile.ts";
 
 const STEPS_PER_PROJECT = 25;
 
-/** @type {[what: string, file: string, line: string][]} */
+/** @type {[what: string, file: string, line: string, replacement?: string][]} */
 const SABOTAGE = [
   ["file reads", "worker/trace/node-fs.ts", 'trace("readFile", read);'],
   ["probes", "worker/trace/node-fs.ts", 'trace("exists", probe);'],
   ["variables", "worker/dependencies.ts", "settleVariables(scope, this.tracing.variables);"],
   ["loaded packages", "worker/trace/modules.ts", 'node.fresh.see("file", key);'],
-  ["what packages remember", "worker/dependencies.ts", "this.memory.remember(closure.nodes, scope, isSubject);"],
-  ["changes to shared state", "worker/module-watch.ts", "this.found.add(module);\n          changed = true;"],
+  ["changes to shared state", "worker/module-watch.ts", "this.changed.add(module);\n          changed = true;"],
+  ["the trial", "engine/execute.ts", "if (!group.isTriable) return false;", "return group.isTriable;"],
+  ["a trial that can fail", "engine/trial.ts", "return tried.every((job) => {", "return [].every((job) => {"],
+  ["what packages remember", "engine/recording.ts", "record.sets = [...record.sets, ...trace.sets];"],
+  [
+    "the reads of programs",
+    "exec/syscalls/witness.ts",
+    "if (this.noted.has(id)) return;",
+    'if (look === "read" || this.noted.has(id)) return;',
+  ],
 ];
 
-/** @type {(steps: number, seed: number) => Promise<boolean>} */
-async function sabotage(steps, seed) {
+/** @type {(steps: number, seed: number, only: string) => Promise<boolean>} */
+async function sabotage(steps, seed, only) {
   let allCaught = true;
-  for (const [what, file, line] of SABOTAGE) {
+  for (const [what, file, line, replacement = ""] of SABOTAGE.filter(([what]) => what.includes(only))) {
     using copy = makeProject().link("node_modules", `${ROOT}/node_modules`);
     cpSync(`${ROOT}/src`, copy.path("src"), { recursive: true });
     const source = readFileSync(copy.path(`src/${file}`), "utf8");
     if (!source.includes(line)) throw new Error(`src/${file} no longer has: ${line}`);
-    writeFileSync(copy.path(`src/${file}`), source.replace(line, ""));
+    writeFileSync(copy.path(`src/${file}`), source.replace(line, replacement));
     await compile({ outfile: copy.path("codegen"), esbuild: localEsbuild() }, copy.root);
     const { stderr } = await copy.exec([process.execPath, import.meta.path, "edits", `${steps}`, `${seed}`], {
       env: { CODEGEN_BINARY: copy.path("codegen") },
@@ -54,5 +63,6 @@ if (mode === "edits") {
     `generators: ${generators.killed} runs killed, ${generators.whileLanding} with old and new outputs side by side`,
   );
   console.log("no torn, lost or stale file");
-} else if (mode === "sabotage") process.exitCode = (await sabotage(amount ?? 2000, seed)) ? 0 : 1;
+} else if (mode === "sabotage")
+  process.exitCode = (await sabotage(amount ?? 2000, seed, process.argv[5] ?? "")) ? 0 : 1;
 else throw new Error("name one of: edits, kills, sabotage");

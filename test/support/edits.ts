@@ -2,6 +2,7 @@
 // run in a fresh copy, and a second run must do nothing.
 import fc from "fast-check";
 import { GENERATORS } from "./edits/generators.ts";
+import { LIBRARY_USERS, PAGES } from "./edits/libraries.ts";
 import { COMMANDS } from "./edits/programs.ts";
 import { World } from "./edits/world.ts";
 
@@ -9,6 +10,9 @@ const index = fc.nat(2);
 const text = fc.constantFrom("a", "b", "c");
 const kind = fc.constantFrom(...Object.keys(GENERATORS));
 const commandKind = fc.constantFrom(...Object.keys(COMMANDS));
+const libraryUser = fc.constantFrom("renders", "hasEngine", ...Object.keys(LIBRARY_USERS));
+const page = fc.constantFrom(...PAGES);
+const pageEdit = fc.tuple(page, fc.option(text, { freq: 8 }), fc.array(page, { maxLength: 3 }));
 const slot = fc.nat(17);
 const dataFile = fc.constantFrom("data/0.txt", "data/1.txt", "data/2.txt", "data/sub/3.txt");
 const edit = (name, ...parts) => fc.tuple(fc.constant(name), ...parts);
@@ -16,6 +20,10 @@ const edit = (name, ...parts) => fc.tuple(fc.constant(name), ...parts);
 const STEP = fc.oneof(
   { weight: 5, arbitrary: edit("write", dataFile, text) },
   { weight: 3, arbitrary: edit("entry", slot, kind, index) },
+  { weight: 6, arbitrary: edit("pages", fc.array(pageEdit, { minLength: 1, maxLength: 1 })) },
+  { weight: 2, arbitrary: edit("pages", fc.array(pageEdit, { minLength: 2, maxLength: 3 })) },
+  edit("renderWith", libraryUser),
+  edit("entry", slot, libraryUser, index),
   edit("write", dataFile, fc.constant(null)),
   edit("write", fc.constant("always.txt"), text),
   edit(
@@ -64,9 +72,10 @@ export async function playEdits({ seed, projects, steps, shrink = true }) {
     fc.asyncProperty(
       fc.noBias(entries),
       fc.noBias(fc.array(fc.tuple(commandKind, index), { minLength: 3, maxLength: 3 })),
+      fc.noBias(libraryUser),
       fc.noBias(fc.array(STEP, { minLength: steps, maxLength: steps })),
-      async (start, programs, edits) => {
-        const world = new World(start, programs);
+      async (start, programs, pageGenerator, edits) => {
+        const world = new World(start, programs, pageGenerator);
         let at = 0;
         try {
           for (const [name, ...values] of [["touch"], ...edits]) {

@@ -1,5 +1,6 @@
 // The generators and packages of a random project.
 import { gen, installed } from "../project.ts";
+import { LIBRARY_FILES, LIBRARY_USERS } from "./libraries.ts";
 
 export const LOADER = (mark) => `const cache = {}; const fs = require("fs");
 exports.load = (path) => "${mark}" + (cache[path] ??= fs.existsSync(path) ? fs.readFileSync(path, "utf8") + (path.endsWith("1.txt") ? "" : exports.load("data/1.txt")) : "-");`;
@@ -32,9 +33,11 @@ export const GENERATORS = {
   afterCommand: gen("or(`out/c${input}/file`) + '>'", OPTIONAL),
   fails: gen("or(`data/${input}.txt`) === 'c' && input === 2 ? null.x : 1", OPTIONAL),
   echo: gen("JSON.stringify(input)"),
+  ...LIBRARY_USERS,
 };
 
 export const FIXED = {
+  ...LIBRARY_FILES,
   ...Object.fromEntries(Object.entries(GENERATORS).map(([name, source]) => [`src/generators/${name}.ts`, source])),
   "src/generators/registry.ts": "export const all = [];",
   "src/generators/loaded.ts": "import fs from 'fs'; export const text = fs.readFileSync('always.txt', 'utf8');",

@@ -65,7 +65,9 @@ if (text === "c" && process.env.V1 === "c") {
 };
 
 export function programOf(at, kind, input) {
-  return { name: `c${at}`, ...COMMANDS[kind](at, input) };
+  // A job that is updating keeps all its earlier outputs, so it must not take over the id of one that was not.
+  const prefix = kind === "updates" || kind === "empties" ? "u" : "c";
+  return { name: `${prefix}${at}`, ...COMMANDS[kind](at, input) };
 }
 
 export function tableOf({ name, script, line, prints, forEach, keys = "" }) {

@@ -4,6 +4,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { exactTree, installed, makeProject } from "../project.ts";
 import { FIXED, LOADER } from "./generators.ts";
+import { PASS_STATE, pageText } from "./libraries.ts";
 import { HALF_WRITTEN, PROGRAM_FILES, programOf, runByHand, SCRIPT, tableOf } from "./programs.ts";
 
 const PROGRAMS_CONFIG = "more/programs.toml";
@@ -18,6 +19,8 @@ function table(task, name, generator, input) {
   return `[tasks.${task}.generate.${name}]\ngenerator = "${safe}"\noutput = "${name}.txt"\ninput = ${input}\n`;
 }
 
+const taskOf = (at) => (at < 13 ? "generate" : "later");
+
 let handEdits = 0;
 
 export class World {
@@ -25,12 +28,15 @@ export class World {
   flags = { side: true, notes: true, script: true };
   /** Text that was written by hand into generated files. It must stay in the project or its backups. */
   handWritten = [];
+  /** The generator of each included config. */
+  included = [];
   properties = { config: {}, local: {} };
 
   /** The results of clean runs, by all that they started from. */
   cleanRuns = new Map();
 
-  constructor(entries, programs) {
+  constructor(entries, programs, pageGenerator) {
+    this.pageGenerator = pageGenerator;
     this.entries = new Map(entries.entries());
     this.programs = new Map(programs.entries());
     for (const step of [
@@ -48,21 +54,24 @@ export class World {
 
   save() {
     const { flags, properties } = this;
-    const entries = [...this.entries].map(([at, [generator, input]]) =>
-      table(at < 13 ? "generate" : "later", `e${at}`, generator, input),
-    );
+    const entries = [...this.entries].map(([at, [generator, input]]) => table(taskOf(at), `e${at}`, generator, input));
     const lines = (values) =>
       `[properties]\n${Object.entries(values)
         .map(([name, value]) => `${name} = "${value}"\n`)
         .join("")}`;
-    const isStateless = [...this.entries.values()].every(([generator]) => generator !== "fills");
+    const isIndependent = (task) => {
+      const own = [...this.entries].filter(([at]) => taskOf(at) === task).map(([, [generator]]) => generator);
+      const all = task === "later" ? [...own, this.pageGenerator, ...this.included] : own;
+      return Boolean(flags.independent) && !all.some((generator) => PASS_STATE.includes(generator));
+    };
     this.project.write({
       [PROGRAMS_CONFIG]: this.allPrograms().map(tableOf).join("\n"),
       "codegen.local.toml": lines(properties.local),
       "codegen.toml": [
         'include = "more/*.toml"\nplugins.p = "./plugin.ts"',
         lines({ shown: "", ...properties.config }),
-        `[tasks.generate]\nindependent = ${Boolean(flags.independent) && isStateless}\n[tasks.later]`,
+        ...["generate", "later"].map((task) => `[tasks.${task}]\nindependent = ${isIndependent(task)}`),
+        `[tasks.later.generate.pages]\ngenerator = "${this.pageGenerator}"\nforEach = "pages/*"\noutput = "pages/\${file.stem}"`,
         ...(flags.reversed ? entries.toReversed() : entries),
         flags.each
           ? '[tasks.each.generate.e]\ngenerator = "each"\nforEach = "data/**/*.txt"\noutput = "each/${file.dir}/${file.stem}"'
@@ -117,7 +126,19 @@ export class World {
     else this.programs.delete(at);
   }
 
+  /** Edits several pages at once, so that their jobs rerun together. */
+  pages(edits) {
+    for (const [name, text, references] of edits) this.write(name, text && pageText(name, text, references));
+    // A forEach must match something.
+    if (!this.project.exists("pages/0")) this.write("pages/0", "a");
+  }
+
+  renderWith(generator) {
+    this.pageGenerator = generator;
+  }
+
   include(generator, input) {
+    this.included[input] = generator;
     this.write(`more/${input}.toml`, generator ? table("later", `i${input}`, generator, input) : null);
   }
 
