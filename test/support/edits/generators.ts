@@ -59,3 +59,9 @@ export const FIXED = {
     "always.txt": "a",
   },
 };
+
+export function table(task, name, generator, input) {
+  // Only later tasks read outputs, so that no cycle forms.
+  const safe = generator === "upstream" && task === "generate" ? "reads" : generator;
+  return `[tasks.${task}.generate.${name}]\ngenerator = "${safe}"\noutput = "${name}.txt"\ninput = ${input}\n`;
+}

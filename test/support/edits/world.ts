@@ -3,21 +3,17 @@ import { expect } from "bun:test";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { exactTree, installed, makeProject } from "../project.ts";
-import { FIXED, LOADER } from "./generators.ts";
+import { FIXED, LOADER, table } from "./generators.ts";
 import { PASS_STATE, pageText } from "./libraries.ts";
 import { HALF_WRITTEN, PROGRAM_FILES, programOf, runByHand, SCRIPT, tableOf } from "./programs.ts";
+import { simpleTasks, writeSimpleOutputs } from "./simple-tasks.ts";
 
-const PROGRAMS_CONFIG = "more/programs.toml";
+/** The entries that a clean run does without codegen. */
+const BY_HAND_CONFIG = "more/by-hand.toml";
 const NOT_SOURCES = [".codegen", "gen", "out", "emptied"];
 
 /** Hand-written files among the outputs. */
 const MINE = { "gen/main/mine": "mine", "out/c0/mine": "mine" };
-
-function table(task, name, generator, input) {
-  // Only later tasks read outputs, so that no cycle forms.
-  const safe = generator === "upstream" && task === "generate" ? "reads" : generator;
-  return `[tasks.${task}.generate.${name}]\ngenerator = "${safe}"\noutput = "${name}.txt"\ninput = ${input}\n`;
-}
 
 const taskOf = (at) => (at < 13 ? "generate" : "later");
 
@@ -65,7 +61,7 @@ export class World {
       return Boolean(flags.independent) && !all.some((generator) => PASS_STATE.includes(generator));
     };
     this.project.write({
-      [PROGRAMS_CONFIG]: this.allPrograms().map(tableOf).join("\n"),
+      [BY_HAND_CONFIG]: [...simpleTasks(flags), ...this.allPrograms().map(tableOf)].join("\n"),
       "codegen.local.toml": lines(properties.local),
       "codegen.toml": [
         'include = "more/*.toml"\nplugins.p = "./plugin.ts"',
@@ -73,13 +69,6 @@ export class World {
         ...["generate", "later"].map((task) => `[tasks.${task}]\nindependent = ${isIndependent(task)}`),
         `[tasks.later.generate.pages]\ngenerator = "${this.pageGenerator}"\nforEach = "pages/*"\noutput = "pages/\${file.stem}"`,
         ...(flags.reversed ? entries.toReversed() : entries),
-        flags.each
-          ? '[tasks.each.generate.e]\ngenerator = "each"\nforEach = "data/**/*.txt"\noutput = "each/${file.dir}/${file.stem}"'
-          : "",
-        ...(flags.side ? [0, 1] : []).map((n) => table("sides", `s${n}`, "side", n)),
-        '[tasks.notes]\noutputDir = "notes"',
-        ...(flags.notes ? [0, 1] : []).map((n) => table("notes", `n${n}`, flags.forgets && n ? "reads" : "updates", n)),
-        flags.tree ? '[tasks.tree.dirGenerator]\ngenerator = "tree"\noutputDir = "main/tree"' : "",
       ].join("\n"),
     });
   }
@@ -230,7 +219,8 @@ export class World {
 
   /** Scripts and commands are run by hand here, which is quicker and owes nothing to the code under test. */
   async runClean() {
-    using fresh = this.project.copy((path) => ![...NOT_SOURCES, PROGRAMS_CONFIG].includes(path)).write(MINE);
+    using fresh = this.project.copy((path) => ![...NOT_SOURCES, BY_HAND_CONFIG].includes(path)).write(MINE);
+    writeSimpleOutputs(fresh, this.flags);
     const { early = [], late = [] } = Object.groupBy(this.allPrograms(), ({ isLate }) => (isLate ? "late" : "early"));
     const codes = [await runByHand(fresh, early), (await fresh.run("generate")).code, await runByHand(fresh, late)];
     return { code: Math.max(...codes), outputs: this.outputsOf(fresh) };
