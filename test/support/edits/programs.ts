@@ -5,8 +5,11 @@ import { parse } from "node:path";
 /** What a failing command writes. It must be found nowhere afterwards. */
 export const HALF_WRITTEN = "half-written";
 
-/** Sets `text` to the first line of a file, or to "-". It starts no process, since each costs time under the tracer. */
-const load = (path) => `text=-; if [ -f ${path} ]; then read text < ${path} || :; fi`;
+/**
+ * Sets `text` to the first line of a file, or to "-". It starts no process, since each costs time under the tracer.
+ * It does not probe first, since that would make the file an input even if the read went unseen.
+ */
+const load = (path) => `text=-; read text 2> /dev/null < ${path} || :`;
 
 /** Each takes the entry's number and a small number as its input. `line` is for `sh -ec`. */
 export const COMMANDS = {
