@@ -306,6 +306,19 @@ test.each(["timeout", "SIGINT", "SIGKILL"])("after %s nothing is left half-writt
   expect(exactTree(project)).toEqual(before);
 });
 
+test("a kill ends a command that would not die with codegen, so that its later writes are not taken for edits", async () => {
+  using signals = makeProject();
+  const line = `echo half > o; echo $$ > ${signals.path("id")}; mv ${signals.path("id")} ${signals.path("pid")}; for n in $(seq 500); do echo more >> o; sleep 0.01; done`;
+  using project = commandProject(line, { o: "old" }, 'inputs = []\noutputs = ["o"]');
+  using running = project.start([BINARY, "generate"], { env: { CODEGEN_TRACE: "off" } });
+  await until(() => signals.exists("pid"));
+  running.child.kill("SIGKILL");
+  await running.done;
+  expect((await project.run("tasks")).stderr).toContain("put back o");
+  await until(() => !isRunning(Number(signals.read("pid"))));
+  expect(project.read("o")).toBe("old");
+});
+
 test("after a kill, a file that has been edited since stays, and its old content is backed up", async () => {
   using signals = makeProject();
   using project = hanging(signals);

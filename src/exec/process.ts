@@ -22,6 +22,8 @@ export interface Launch extends Program {
   stdout: AbsolutePath | undefined;
   /** Seconds. */
   timeout: number;
+  /** Is told the leader of its process group, and gives what to call once that has ended. */
+  guard?: (leader: number) => () => void;
 }
 
 export interface Exit {
@@ -96,10 +98,12 @@ export async function runTraced(
 ): Promise<Exit | undefined> {
   site.snapshot.fact("env", "CODEGEN_TRACE");
   if (!mayTrace(site.env) || tracers.isRefused) return undefined;
-  const { stdin = NOTHING, stdout, timeout, ...program } = launch;
+  const { stdin = NOTHING, stdout, timeout, guard, ...program } = launch;
   const [logFile, report] = [site.state.tempName(), site.state.tempName()];
   const log = openSync(logFile, "a+");
   const tracer = tracers.take(site);
+  // A tracer that is still starting would not die with this process, and would carry out its order all the same.
+  const release = guard?.(tracer.child.pid);
   try {
     const running = tracer.run({ ...program, ...watch, report, stdio: [stdin, stdout ?? logFile, logFile] });
     const problem = await supervise(tracer.child, log, timeout, running.then(problemOf));
@@ -111,20 +115,23 @@ export async function runTraced(
       ? undefined
       : { problem, log: takeLog(log), report: parseReport(readText(report)) };
   } finally {
+    release?.();
     closeSync(log);
   }
 }
 
 export async function runUntraced(
   { state }: Site,
-  { path, argv, cwd, env, stdin = NOTHING, stdout, timeout }: Launch,
+  { path, argv, cwd, env, stdin = NOTHING, stdout, timeout, guard }: Launch,
 ): Promise<Exit> {
   const log = openSync(state.tempName(), "a+");
   const stdio = [openSync(stdin, "r"), stdout === undefined ? log : openSync(stdout, "a"), log] as const;
   try {
     const child = Bun.spawn([path, ...argv.slice(1)], { argv0: argv[0], cwd, env, stdio: [...stdio], detached: true });
+    const release = guard?.(child.pid);
     const ending = child.exited.then((code) => {
       killGroup(child);
+      release?.();
       return code === 0
         ? undefined
         : child.signalCode

@@ -146,6 +146,7 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
       stdin: undefined,
       stdout,
       timeout: timeoutOf(job),
+      guard: (leader: number) => undo.guardGroup(leader),
     };
     const bounds = { root: paths.root, aliases: paths.aliases, ignore, outputs };
     const run = await this.runProgram({ tools, launch, bounds, journal: journal.writer.log }, job).finally(noteOnce);

@@ -5,7 +5,7 @@ import type { Diagnostic } from "../base/diagnostic.ts";
 import { warning } from "../base/diagnostic.ts";
 import { readdirSync, realLocation, removeTree } from "../base/fs.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
-import { contains, type Paths } from "../base/paths.ts";
+import { contains, IS_WINDOWS, type Paths } from "../base/paths.ts";
 import { JOURNAL_FOLDER, readText, type StateFolder } from "../cache/state-file.ts";
 import { matchOutputs } from "../facts/glob.ts";
 import { Snapshot } from "../facts/snapshot.ts";
@@ -21,6 +21,8 @@ import {
   wasChanged,
 } from "./put-back.ts";
 import { END_MARK, savedIn } from "./undo.ts";
+
+const [POLL_MS, PATIENCE_MS] = [5, 1000];
 
 interface Job {
   saved: SavedPath[];
@@ -55,9 +57,18 @@ function originalsOf(jobs: Job[]): SavedPath[] {
   });
 }
 
+/** The killed run's jobs may still be writing until its end is marked. After a power cut, the mark never comes. */
+function waitForEnd(folder: AbsolutePath): bigint | undefined {
+  const mark = join(folder, END_MARK);
+  for (let waited = 0; !IS_WINDOWS && waited < PATIENCE_MS && !exactStats(mark); waited += POLL_MS)
+    Bun.sleepSync(POLL_MS);
+  return exactStats(mark)?.mtimeNs;
+}
+
 /** Nothing is dropped: whichever content does not stay at a path goes to the backup. Gives warnings that say so. */
 export function recover(paths: Paths, state: StateFolder): Diagnostic[] {
   const folder = state.file(JOURNAL_FOLDER);
+  const endedAt = waitForEnd(folder);
   const backups = new Backups(paths, state);
   const logs = readdirSync(folder).filter((name) => name.endsWith(".log"));
   const jobs = logs.map((name) => readJob(paths, join(folder, name)));
@@ -66,7 +77,6 @@ export function recover(paths: Paths, state: StateFolder): Diagnostic[] {
   for (const { saved } of home === "" || home === paths.root ? [] : jobs)
     for (const line of saved.splice(0))
       if (contains(home, line.path)) saved.push({ ...line, path: paths.root + line.path.slice(home.length) });
-  const endedAt = exactStats(join(folder, END_MARK))?.mtimeNs;
   const warnings: Diagnostic[] = [];
   const undone: Key[] = [];
   for (const saved of inPutBackOrder(originalsOf(jobs)).filter((line) => wasChanged(folder, line))) {

@@ -13,6 +13,16 @@ import { inPutBackOrder, putBackFile, putBackFolders, putBackFolderTimes, wasCha
 /** The file whose time says when a killed run ended. */
 export const END_MARK = "ended";
 
+/**
+ * Each line that it is sent lists the process groups of the running jobs. When its input ends, it kills those and gives
+ * them a moment to be gone. With no journal it makes no mark, which might otherwise fall into that of the next run.
+ */
+const SENTINEL = `while read line; do groups=$line; done
+[ -z "$groups" ] || kill -s KILL -- $groups
+[ -d "$0" ] || exit
+sleep 0.05
+: > "$0/${END_MARK}"`;
+
 export interface JobJournal {
   readonly job: string;
   readonly writer: JournalWriter;
@@ -42,7 +52,8 @@ export class Undo {
   /** The saved paths of jobs whose new folders must not stay. */
   private readonly unwanted: SavedPath[] = [];
   private count = 0;
-  private sentinel: Bun.Subprocess | undefined;
+  private sentinel: Bun.Subprocess<"pipe"> | undefined;
+  private readonly groups = new Set<number>();
 
   constructor(
     private readonly state: StateFolder,
@@ -63,14 +74,24 @@ export class Undo {
     return journal;
   }
 
-  /** Starts a shell that outlives this process if it is killed, and marks the moment. Files changed later are the user's. */
+  /** Starts a shell that outlives this process if it is killed, ends the jobs and marks the moment. Later changes are the user's. */
   guardAgainstKill(): void {
     if (IS_WINDOWS) return;
-    const command = ["/bin/sh", "-c", 'read line; : > "$0"', join(this.folder, END_MARK)];
+    const command = ["/bin/sh", "-c", SENTINEL, this.folder];
     this.sentinel ??= attempt(() =>
       Bun.spawn(command, { stdio: ["pipe", "ignore", "ignore"], detached: true, env: {} }),
     );
     this.sentinel?.unref();
+  }
+
+  /** Has a process group ended if this process is killed, until the function that it gives is called. */
+  guardGroup(leader: number): () => void {
+    this.groups.add(leader);
+    this.sendGroups();
+    return () => {
+      this.groups.delete(leader);
+      this.sendGroups();
+    };
   }
 
   /** Call when the job's processes have ended. With `keeps`, what it left is copied before the old files come back. */
@@ -125,6 +146,14 @@ export class Undo {
     putBackFolderTimes([...this.ended.values()].flat().map(([, saved]) => saved));
     this.ended.clear();
     if (this.count > 0) removeTree(this.folder);
+  }
+
+  private sendGroups(): void {
+    const input = this.sentinel?.stdin;
+    const line = `${Array.from(this.groups, (leader) => -leader).join(" ")}\n`;
+    // Either call may throw or reject if the shell has been killed.
+    const sent = attempt(() => [input?.write(line), input?.flush()]);
+    void Promise.allSettled(sent ?? []);
   }
 
   private copyOf(path: AbsolutePath): AbsolutePath | undefined {
