@@ -16,7 +16,12 @@ const PACKAGES = {
   script: "bsdutils",
   strace: "strace",
   ps: "procps",
+  "mkfs.exfat": "exfatprogs",
+  "mount.exfat-fuse": "exfat-fuse",
   setpriv: "util-linux",
+  protoc: "protobuf-compiler",
+  bison: "bison",
+  python3: "python3",
 };
 
 /** @type {(name: string) => boolean} */

@@ -5,8 +5,10 @@ import type { AbsolutePath } from "./paths.ts";
 // The file system as the tool itself uses it. `import "node:fs"` would load every stream class at start-up and freeze
 // the module's named exports before the worker can trace them; these are also the untraced originals.
 export const {
+  accessSync,
   appendFileSync,
   chmodSync,
+  chownSync,
   closeSync,
   constants,
   copyFileSync,
@@ -92,8 +94,31 @@ export function copyEntry(from: AbsolutePath, to: AbsolutePath): void {
   else copyFileSync(from, to, constants.COPYFILE_FICLONE);
 }
 
+/** `mode` is one of the constants that end in `_OK`. */
+export function isAllowed(path: AbsolutePath, mode: number): boolean {
+  return attempt(() => accessSync(path, mode) ?? true) ?? false;
+}
+
 export function removeTree(path: AbsolutePath): void {
   rmSync(path, { recursive: true, force: true });
+}
+
+/** Makes, replaces or removes `path` by `change`. If the folder above it is read-only, it is writable for that moment. */
+export function despiteReadOnlyFolder<T>(path: AbsolutePath, change: () => T): T {
+  try {
+    return change();
+  } catch (error) {
+    let folder = dirname(path);
+    while (!statOf(folder) && dirname(folder) !== folder) folder = dirname(folder);
+    const mode = statOf(folder)?.mode ?? 0o700;
+    if (errorCode(error) !== "EACCES" || (mode & 0o700) === 0o700) throw error;
+    if (!attempt(() => chmodSync(folder, mode | 0o700) ?? true)) throw error;
+    try {
+      return change();
+    } finally {
+      chmodSync(folder, mode);
+    }
+  }
 }
 
 /** Writes every byte, also to a pipe that is full for the moment. */

@@ -11,6 +11,15 @@ export interface Output {
   digest: string;
   /** A file generator sets none, so the file keeps the mode that it has. */
   mode?: Mode;
+  /** The permission bits that a job in place gave the file, unless they are those of any new file. */
+  permissions?: number;
+}
+
+/** The text for a region. Its file is the user's, so it is not among the outputs. */
+export interface RegionOutput {
+  path: Key;
+  name: string;
+  digest: string;
 }
 
 /** What is known of a job before it runs, as digests. */
@@ -36,6 +45,7 @@ export interface GroupMark {
 
 export interface JobRecord extends Identity, Trace {
   outputs: Output[];
+  region?: RegionOutput;
   ms: number;
   /**
    * Set if the job reads its own outputs: what it saw of them before it ran. The record is restored only if they still
@@ -72,6 +82,14 @@ export interface JobRecord extends Identity, Trace {
 export function isUpdating({ start, onlyProbes }: JobRecord): boolean {
   return start !== undefined && !onlyProbes;
 }
+
+/** The digests of all that it made. */
+export function contentsOf({ outputs, region }: JobRecord): string[] {
+  return [...outputs, ...(region ? [region] : [])].map((made) => made.digest);
+}
+
+/** The code of a script or command, where programs are traced. */
+export const TRACED_CODE = "traced";
 
 export function keyOf({ tool, entry, code }: Identity): string {
   return digest(`${tool} ${entry} ${code}`);

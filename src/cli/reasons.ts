@@ -43,6 +43,8 @@ export function describeSubject(stored: Subject): string {
       return "the names of the properties";
     case "package":
       return `package ${subject.name}`;
+    case "outside":
+      return `${first} outside of region "${subject.name}"`;
     case "settings":
       return `the settings for ${subject.name}`;
     case "system":
@@ -60,6 +62,7 @@ const FIXED = {
   tool: "codegen's version changed",
   entry: "its entry changed",
   imports: "its imports changed",
+  tracing: "the tracing of programs was turned on or off",
   damaged: "its record is damaged",
   ordered: "a later job needs it to run first",
 };

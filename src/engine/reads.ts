@@ -48,13 +48,15 @@ function indexChanges(paths: Paths, changed: Map<string, Changed>): (observation
       return matchesOf(tree, observation).flatMap((key) => (changed.has(key) ? key : (below.get(key) ?? [])));
     }
     if (!changed.has(path)) return kind === "kind" && digest === MISSING ? inside : [];
-    return kind === "file" || changed.get(path)?.isStructural ? [path] : [];
+    return kind === "file" || kind === "outside" || changed.get(path)?.isStructural ? [path] : [];
   };
 }
 
 function changedFiles(outcomes: Outcome[], removed: string[]): Map<string, Changed> {
   const changed = new Map<string, Changed>(removed.map((key) => [key, { job: "", isStructural: true }]));
   for (const outcome of outcomes) {
+    for (const path of recordOf(outcome)?.removes ?? [])
+      if (changed.has(path)) changed.set(path, { job: outcome.id, isStructural: true });
     for (const { path, change } of changedFilesOf(outcome))
       changed.set(path, { job: outcome.id, isStructural: change === "created" });
   }

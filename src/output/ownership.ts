@@ -3,6 +3,7 @@
 
 import { appendFileSync } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
+import { foldersOf } from "../base/paths.ts";
 import { fromLine, readText, type StateFolder, toLine } from "../cache/state-file.ts";
 
 export interface Owner {
@@ -29,6 +30,12 @@ interface Batch {
   removed?: OwnedFile[];
   /** Files that are the user's from now on. */
   dropped?: string[];
+  /** The digests of the text in each region: the latest, and what was there if the run was killed before writing that. */
+  regions?: [key: Key, name: string, digests: string[]][];
+  /** Folders that were there before a job wrote into them. They stay when their last output goes. */
+  spared?: Key[];
+  /** Spared folders that a job has since removed or made itself. */
+  unspared?: Key[];
 }
 
 export const OWNERSHIP_FILE = "owned";
@@ -39,6 +46,9 @@ const MAX_REMEMBERED = 10_000;
 export class Ownership {
   readonly files = new Map<string, Owner>();
   readonly removed = new Map<string, Owner>();
+  private readonly regions = new Map<string, NonNullable<Batch["regions"]>[number]>();
+  readonly spared = new Set<Key>();
+  private folders: Set<Key> | undefined;
   private byJob: Map<string, Key[]> | undefined;
   private lines = 0;
 
@@ -57,9 +67,19 @@ export class Ownership {
     return content === digest || content === previous;
   }
 
+  /** The digests of the texts that codegen last wrote in a region. */
+  textsIn(key: Key, name: string): string[] {
+    return this.regions.get(`${name} ${key}`)?.[2] ?? [];
+  }
+
   filesOf(job: string): Key[] {
     this.byJob ??= Map.groupBy(this.files.keys(), (key) => this.files.get(key)?.job ?? "");
     return this.byJob.get(job) ?? [];
+  }
+
+  hasFilesIn(folder: Key): boolean {
+    this.folders ??= new Set([...this.files.keys()].flatMap(foldersOf));
+    return this.folders.has(folder);
   }
 
   isKept(key: Key): boolean {
@@ -84,16 +104,31 @@ export class Ownership {
       toLine({
         own: claims(this.files),
         kept: claims(this.files, true),
+        regions: [...this.regions.values()],
         removed: claims(this.removed).slice(-MAX_REMEMBERED),
+        spared: [...this.spared].slice(-MAX_REMEMBERED),
       }),
       true,
     );
     this.lines = 1;
   }
 
-  private apply({ own = [], kept = [], removed = [], dropped = [] }: Batch): void {
+  private apply({
+    own = [],
+    kept = [],
+    removed = [],
+    dropped = [],
+    spared = [],
+    unspared = [],
+    regions = [],
+  }: Batch): void {
     this.lines++;
+    for (const region of regions) this.regions.set(`${region[1]} ${region[0]}`, region);
+    for (const key of spared) this.spared.add(key);
+    for (const key of unspared) this.spared.delete(key);
+    if (own.length + kept.length + removed.length + dropped.length === 0) return;
     this.byJob = undefined;
+    this.folders = undefined;
     for (const key of dropped) this.files.delete(key);
     for (const [key, job, digest] of removed) {
       this.files.delete(key);

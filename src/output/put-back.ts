@@ -6,18 +6,19 @@ import {
   attempt,
   chmodSync,
   copyEntry,
+  despiteReadOnlyFolder,
   lstatOf,
   lstatSync,
   mkdirSync,
+  readdirSync,
   readlinkSync,
-  removeTree,
   rmdirSync,
   unlinkSync,
 } from "../base/fs.ts";
 import { setTimes } from "../base/libc.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import type { SavedPath, Times } from "./journal.ts";
-import { digestOfNames, exactStats, writeStamp } from "./journal.ts";
+import { digestOfNames, entryAt, exactStats, writeStamp } from "./journal.ts";
 
 function setSavedTimes(path: AbsolutePath, [accessed, modified]: Times): void {
   setTimes(path, BigInt(accessed), BigInt(modified));
@@ -37,27 +38,43 @@ export function hasSavedContent(folder: AbsolutePath, { path, before }: SavedPat
 /** Whether a file or link has been made, written, replaced or removed at the path. */
 export function wasChanged(folder: AbsolutePath, saved: SavedPath): boolean {
   const { path, before } = saved;
-  const stats = exactStats(path);
+  const stats = entryAt(path);
   if (before.type !== "file") return stats !== undefined && (stats.isFile() || stats.isSymbolicLink());
   return !stats || writeStamp(stats) !== before.stamp || !hasSavedContent(folder, saved);
+}
+
+function removeEntry(path: AbsolutePath): void {
+  const stats = lstatOf(path);
+  if (stats?.isDirectory()) for (const name of readdirSync(path)) removeEntry(join(path, name));
+  if (stats) despiteReadOnlyFolder(path, () => (stats.isDirectory() ? rmdirSync : unlinkSync)(path));
+}
+
+/** Writing into the same file keeps its owner and its other hard links. False if the system refuses. */
+function writeInto(path: AbsolutePath, copy: AbsolutePath, mode: number): boolean {
+  // Only a file's owner may change its mode, but others may be allowed to write it.
+  attempt(() => chmodSync(path, mode | 0o200));
+  return attempt(() => copyEntry(copy, path) ?? true) === true;
 }
 
 /** Call it for the paths that were missing first, since a saved file may need the place of a folder that they are in. */
 export function putBackFile(folder: AbsolutePath, saved: SavedPath): void {
   const { path, before } = saved;
   if (before.type !== "file") {
-    unlinkSync(path);
+    removeEntry(path);
     return;
   }
-  if (!hasSavedContent(folder, saved)) {
-    const stats = exactStats(path);
-    const copy = join(folder, before.copy);
-    // Writing into the same file keeps its owner and its other hard links.
-    if (stats?.isFile() && String(stats.ino) === before.inode && lstatSync(copy).isFile())
-      chmodSync(path, before.mode | 0o200);
-    else removeTree(path);
-    mkdirSync(dirname(path), { recursive: true });
-    copyEntry(copy, path);
+  const found = exactStats(path);
+  const copy = join(folder, before.copy);
+  const isSameFile = found?.isFile() && String(found.ino) === before.inode && lstatSync(copy).isFile();
+  // A new hard link shares its mode and times with another file, which must keep them.
+  const isNewLink = !isSameFile && found !== undefined && found.nlink > 1n;
+  const isBack = (!isNewLink && hasSavedContent(folder, saved)) || (isSameFile && writeInto(path, copy, before.mode));
+  if (!isBack) {
+    removeEntry(path);
+    despiteReadOnlyFolder(path, () => {
+      mkdirSync(dirname(path), { recursive: true });
+      copyEntry(copy, path);
+    });
   }
   const stats = lstatSync(path);
   if (stats.isFile() && (stats.mode & 0o7777) !== before.mode) chmodSync(path, before.mode);
@@ -69,12 +86,14 @@ export function inPutBackOrder(all: SavedPath[]): SavedPath[] {
   return all.toSorted((a, b) => Number(a.before.type === "file") - Number(b.before.type === "file"));
 }
 
-/** Removes the folders that were made if they are empty, and makes those again that were removed. */
+/** Removes the pipes, sockets and empty folders that were made, and makes the folders again that were removed. */
 export function putBackFolders(all: SavedPath[]): void {
   for (const { path, before } of all.toSorted((a, b) => b.path.length - a.path.length)) {
-    if (before.type === "missing") attempt(() => rmdirSync(path));
+    const made = before.type === "missing" ? entryAt(path) : undefined;
+    const remove = made?.isDirectory() ? rmdirSync : made?.isFIFO() || made?.isSocket() ? unlinkSync : undefined;
+    if (remove) attempt(() => despiteReadOnlyFolder(path, () => remove(path)));
     if (before.type !== "dir") continue;
-    attempt(() => mkdirSync(path, { recursive: true }));
+    attempt(() => despiteReadOnlyFolder(path, () => mkdirSync(path, { recursive: true })));
     if (((lstatOf(path)?.mode ?? 0) & 0o7777) !== before.mode) attempt(() => chmodSync(path, before.mode));
   }
 }

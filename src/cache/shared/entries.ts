@@ -24,6 +24,11 @@ export interface Variant {
 const Digest = v.pipe(v.string(), v.regex(/^[0-9a-f]{32}$/));
 const Observations = v.array(v.tuple([v.picklist(SUBJECT_KINDS), v.string(), v.string()]));
 const Strings = v.array(v.string());
+/** Another machine may not open a file to more users than this one's umask does. */
+const Permissions = v.pipe(
+  v.number(),
+  v.transform((bits) => bits & 0o777 & ~process.umask()),
+);
 
 const Index = v.array(
   v.object({
@@ -38,8 +43,10 @@ const Index = v.array(
         v.union([
           v.strictTuple([v.string(), Digest]),
           v.strictTuple([v.string(), Digest, v.picklist(["x", "-", "l"])]),
+          v.strictTuple([v.string(), Digest, v.picklist(["x", "-"]), Permissions]),
         ]),
       ),
+      region: v.optional(v.object({ path: v.string(), name: v.string(), digest: Digest })),
       ms: v.number(),
       start: v.optional(Observations),
       onlyProbes: v.optional(v.literal(true)),
@@ -67,8 +74,9 @@ const Index = v.array(
 
 const Pack = v.array(v.object({ items: Observations, parents: v.array(Digest) }));
 
-export function indexKey(jobKey: string): string {
-  return digest(`index ${FORMAT} ${jobKey}`);
+/** Where a server will not replace an index, each later version of it gets the next number. */
+export function indexKey(jobKey: string, version: number): string {
+  return digest(`index ${FORMAT} ${jobKey}${version === 0 ? "" : ` ${version}`}`);
 }
 
 export function encodeIndex(variants: Variant[]): Uint8Array {
@@ -97,8 +105,9 @@ export function decodePack(bytes: Uint8Array): [string, ObservationSet][] | unde
 }
 
 /** Whether a record's outputs are ones that this job could have made. */
-export function hasSafeOutputs({ outputs, removes = [] }: JobRecord, job: Job, paths: Paths): boolean {
+export function hasSafeOutputs({ outputs, removes = [], region }: JobRecord, job: Job, paths: Paths): boolean {
   const { target } = job;
+  if (target.kind === "region" ? region?.path !== target.path || region.name !== target.name : region) return false;
   const isTarget = ({ path, mode }: Output): boolean => target.kind === "file" && path === target.path && !mode;
   if (outputs.filter(isTarget).length !== Number(target.kind === "file")) return false;
   const others = outputs.filter((output) => !isTarget(output));
