@@ -16,12 +16,15 @@ const ONLY_FOR: Partial<Record<Name, (typeof ACTIONS)[number][]>> = {
   ...{ args: ["script"], cwd: ["script", "command"], outputs: ["script", "command"] },
 };
 
+const RESTRICTED = Object.entries(ONLY_FOR);
+
 export function asList(value: string | string[] | undefined): string[] | undefined {
   return value === undefined ? undefined : [value].flat();
 }
 
 /** The defaults that apply to an entry. */
 function inherit(own: EntryTable, defaults: EntryTable): EntryTable {
+  if (Object.keys(defaults).length === 0) return defaults;
   const action = ACTIONS.find((name) => own[name] !== undefined);
   const isOtherKind = action !== undefined && ACTIONS.some((name) => name !== action && defaults[name] !== undefined);
   // `input` and `inputFrom` are two ways to give one thing, so either overrides both.
@@ -57,7 +60,7 @@ function findProblems(all: EntryTable, isDirectory: boolean): [problem: string, 
     problems.push(['has "region" but no "into"', 'name the file, as in into = "README.md"']);
   if (all.input !== undefined && all.inputFrom !== undefined)
     problems.push(['has both "input" and "inputFrom"', "remove one of the two"]);
-  for (const [name, kinds] of action && !second ? Object.entries(ONLY_FOR) : []) {
+  for (const [name, kinds] of action && !second ? RESTRICTED : []) {
     if (all[name as Name] === undefined || kinds.includes(action as "script")) continue;
     const hint =
       name === "args" && action === "command"

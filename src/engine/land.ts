@@ -7,7 +7,7 @@ import { foldersOf } from "../base/paths.ts";
 import type { JobRecord, RegionOutput } from "../cache/record.ts";
 import { isUpdating } from "../cache/record.ts";
 import type { Task } from "../config/project.ts";
-import { isContent } from "../facts/fact.ts";
+import { isContent, MISSING } from "../facts/fact.ts";
 import { allHold } from "../facts/observation.ts";
 import { readRegion } from "../facts/region.ts";
 import { reveal } from "../facts/secrets.ts";
@@ -107,7 +107,8 @@ export class Landing {
     const files = outcome.record.outputs.map((output): FileReport => {
       const { path } = output;
       removed.push(...this.leftovers.namedLike(path));
-      if (this.writes && outcome.status === "ran") snapshot.outputNow(path);
+      // A file that was missing is looked at again right before it is written.
+      if (this.writes && outcome.status === "ran" && snapshot.output(path) !== MISSING) snapshot.outputNow(path);
       const change = compareOutput(snapshot, ownership, output);
       if (change === "unchanged" || !this.writes) return { path, change };
       const cleared = this.leftovers.inTheWayOf(path);

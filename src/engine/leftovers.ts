@@ -56,6 +56,7 @@ export class Leftovers {
   /** Earlier outputs that stand where a folder is needed for a new one, or lie in a folder where it must go. */
   inTheWayOf(path: Key): Key[] {
     const { snapshot, ownership } = this.parts;
+    if (this.ownedByTask.size === 0) return [];
     const inside = snapshot.output(path) === "dir" ? filesBelow(snapshot, path) : [];
     return this.remove([...inside, ...foldersOf(path).filter((folder) => ownership.files.has(folder))]);
   }
@@ -65,7 +66,7 @@ export class Leftovers {
    * are one file, so the old one must go before the new one is written.
    */
   namedLike(path: Key): Key[] {
-    if (!this.writes || this.parts.ownership.files.has(path)) return [];
+    if (!this.writes || this.ownedByTask.size === 0 || this.parts.ownership.files.has(path)) return [];
     this.byFoldedName ??= Map.groupBy([...this.ownedByTask.values()].flat(), foldCase);
     return this.remove(this.byFoldedName.get(foldCase(path)) ?? []);
   }
