@@ -161,7 +161,7 @@ class Decider {
   private outputChanges({ outputs, removes = [], region }: JobRecord): Change[] {
     const changes: Change[] = [];
     for (const output of outputs) {
-      const change = compareOutput(this.parts.snapshot, this.parts.ownership, output);
+      const change = compareOutput(this.parts, output);
       if (change !== "unchanged") changes.push({ kind: "output", path: output.path, missing: change === "created" });
     }
     if (region && compareRegion(this.parts.snapshot, region) !== "unchanged")
@@ -217,9 +217,9 @@ class Decider {
   }
 
   private canLand(record: JobRecord): boolean {
-    const { snapshot, ownership, store } = this.parts;
+    const { snapshot, store } = this.parts;
     const isAtHand = (output: Output): boolean =>
-      compareOutput(snapshot, ownership, output) === "unchanged" || store.has(output.digest);
+      compareOutput(this.parts, output) === "unchanged" || store.has(output.digest);
     const { region } = record;
     const hasText = !region || compareRegion(snapshot, region) === "unchanged" || store.has(region.digest);
     return hasText && this.fitsOutputs(record) && record.outputs.every(isAtHand);

@@ -18,7 +18,6 @@ import type { FileReport, Finished, Outcome } from "../project/outcome.ts";
 import { changedFilesOf, failed, isFinished, recordOf } from "../project/outcome.ts";
 import type { RemovingParts } from "./leftovers.ts";
 import { Leftovers } from "./leftovers.ts";
-import type { Parts } from "./parts.ts";
 import type { Plan } from "./plan.ts";
 
 export interface Landed {
@@ -45,7 +44,7 @@ export class Landing {
   private readonly writes: boolean;
 
   constructor(
-    private readonly parts: RemovingParts & Pick<Parts, "store">,
+    private readonly parts: RemovingParts,
     private readonly plan: Plan,
   ) {
     this.writes = parts.options.mode === "write";
@@ -92,15 +91,15 @@ export class Landing {
 
   /** Notes how each output differs. Adds to `removed` the leftovers that were in its way. */
   private compare(outcome: Finished, removed: Key[]): Finished {
-    const { snapshot, ownership } = this.parts;
+    const { snapshot } = this.parts;
     const files = outcome.record.outputs.map((output): FileReport => {
       const { path } = output;
       if (this.writes && outcome.status === "ran") snapshot.outputNow(path);
-      const change = compareOutput(snapshot, ownership, output);
+      const change = compareOutput(this.parts, output);
       if (change === "unchanged" || !this.writes) return { path, change };
       const cleared = this.leftovers.inTheWayOf(path);
       removed.push(...cleared);
-      return { path, change: cleared.length > 0 ? compareOutput(snapshot, ownership, output) : change };
+      return { path, change: cleared.length > 0 ? compareOutput(this.parts, output) : change };
     });
     const { region } = outcome.record;
     return { ...outcome, files: region ? [...files, this.compareRegion(region, outcome.status === "ran")] : files };
@@ -151,10 +150,10 @@ export class Landing {
   }
 
   private isAsLeft({ outputs, removes = [], region }: JobRecord): boolean {
-    const { snapshot, ownership } = this.parts;
+    const { snapshot } = this.parts;
     return (
       (!region || compareRegion(snapshot, region) === "unchanged") &&
-      outputs.every((output) => compareOutput(snapshot, ownership, output) === "unchanged") &&
+      outputs.every((output) => compareOutput(this.parts, output) === "unchanged") &&
       !removes.some((path) => isContent(snapshot.output(path)))
     );
   }

@@ -16,7 +16,7 @@ import { filesBelow, type Plan } from "./plan.ts";
 
 export type RemovingParts = Pick<
   Parts,
-  "checkout" | "snapshot" | "records" | "ownership" | "disk" | "ledger" | "options" | "tools"
+  "checkout" | "snapshot" | "records" | "ownership" | "store" | "disk" | "ledger" | "options" | "tools"
 >;
 
 export class Leftovers {
@@ -99,7 +99,7 @@ export class Leftovers {
     if (stale.length === 0) return [];
     // The index may hold any earlier version of a stale file.
     const wouldGo = (key: Key): boolean =>
-      checkout.scratch ? snapshot.output(key) !== MISSING : isUntouched(snapshot, ownership, key);
+      checkout.scratch ? snapshot.output(key) !== MISSING : isUntouched(this.parts, key);
     if (!this.writes) return stale.filter((key) => !ownership.isKept(key) && wouldGo(key));
     try {
       return disk.removeOwned(stale, (job) => this.ranInPlace.has(job));

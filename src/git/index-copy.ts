@@ -1,24 +1,28 @@
 // A temporary copy of what is about to be committed: the index, plus the files that git ignores.
-import { basename, dirname, join, relative, resolve, sep } from "node:path";
-import { onInterrupt } from "../base/cleanup.ts";
+import { basename, dirname, join, relative, sep } from "node:path";
+import { error, Failure } from "../base/diagnostic.ts";
 import {
   attempt,
   copyFileSync,
   lstatSync,
   mkdirSync,
-  mkdtempSync,
   readdirSync,
   readlinkSync,
+  realLocation,
   realpathSync,
   removeTree,
   symlinkSync,
   unlinkSync,
-  writeFileSync,
 } from "../base/fs.ts";
 import { type Alias, contains, inPackage, Paths, STATE_FOLDER } from "../base/paths.ts";
 import { isPathFact, MISSING } from "../facts/snapshot.ts";
 import { Checkout } from "../project/checkout.ts";
+import { type Entries, readCommit, SUBMODULE, withoutIntents } from "./entries.ts";
+import { Export } from "./export.ts";
+import { nameFrom, type Sight, sightsIn } from "./observed.ts";
 import type { Repository } from "./repository.ts";
+import { type Wanted, whileUpdated, writeWanted } from "./trial-add.ts";
+import { makeScratchFolder, type WorkingTree } from "./working-tree.ts";
 
 const MAX_COPIED_BYTES = 1 << 20;
 
@@ -26,7 +30,11 @@ export class IndexCopy {
   readonly remove: () => void;
   /** The copy's counterpart of the top of the working tree. */
   readonly top: string;
-  private readonly base: string;
+  /** The temporary folder that holds the copy. */
+  readonly base: string;
+  private readonly repository: Repository;
+  /** The repository's own files, and those of each submodule that is not a link to the original. */
+  private readonly exports: Export[] = [];
   /** Links in the copy to folders of the original. */
   private readonly links = new Set<string>();
   /** The ignored folders of the original, by their place in the copy. */
@@ -34,49 +42,78 @@ export class IndexCopy {
   /** The folders that the project lists. */
   private readonly listed: Set<string>;
 
-  /** `unstaged` is from `Repository.unstaged`. */
+  /** `sights` are what the project is known to look at. */
   constructor(
     private readonly original: Checkout,
-    private readonly repository: Repository,
-    unstaged: Map<string, string>,
+    tree: WorkingTree,
+    private readonly sights: Sight[],
   ) {
-    this.base = realpathSync(mkdtempSync(join(process.getBuiltinModule("node:os").tmpdir(), "codegen-staged-")));
-    this.remove = onInterrupt(() => removeTree(this.base));
+    const { repository } = tree;
+    this.repository = repository;
+    ({ path: this.base, remove: this.remove } = makeScratchFolder());
     this.top = this.mirror(repository.top);
     const facts = original.snapshot.facts();
     this.listed = new Set(facts.flatMap(([kind, key]) => (kind === "entries" ? [original.paths.absolute(key)] : [])));
-    mkdirSync(this.top, { recursive: true });
-    repository.ask(["checkout-index", "--all", "--force", `--prefix=${this.top}${sep}`]);
-    // `git add -N` puts an empty file in the index that no commit will have.
-    for (const [path, letter] of unstaged) if (letter === "A") removeTree(join(this.top, path));
-    const submodules = repository
-      .list(["ls-files", "--stage"])
-      .flatMap((line) => (line.startsWith("160000") ? [line.slice(line.indexOf("\t") + 1)] : []));
-    for (const path of submodules) removeTree(join(this.top, path));
-    const ignored = repository.list(["ls-files", "--others", "--ignored", "--exclude-standard", "--directory"]);
-    for (const path of [...submodules, ...ignored]) {
-      if (!path.split("/").includes(STATE_FOLDER)) this.bring(join(repository.top, path.replace(/\/$/, "")));
-    }
+    this.export(tree, withoutIntents(repository, tree.entries, tree.unstaged.keys()), undefined);
     this.bringSurroundings();
     for (const link of [...this.links]) {
       this.borrowed.set(link, realpathSync(link));
       this.deepen(link);
     }
-    this.linkToRepository();
   }
 
-  /** A generator may ask git, which must not write to the real index. So the copy is laid out as a linked worktree. */
-  private linkToRepository(): void {
-    const { repository } = this;
-    const [common = "", head = "", index = ""] = repository
-      .ask(["rev-parse", "--git-common-dir", "--git-path", "HEAD", "--git-path", "index"])
-      .split(/\r?\n/)
-      .map((path) => resolve(repository.top, path));
-    const own = mkdtempSync(join(this.base, "git-"));
-    writeFileSync(join(this.top, ".git"), `gitdir: ${own}\n`);
-    writeFileSync(join(own, "commondir"), `${common}\n`);
-    copyFileSync(head, join(own, "HEAD"));
-    attempt(() => copyFileSync(index, join(own, "index")));
+  /** `commit` is given for a submodule. */
+  private export(tree: WorkingTree, entries: Entries, commit: string | undefined): void {
+    const { repository } = tree;
+    const exported = new Export(repository, entries, this.mirror(repository.top), this.base);
+    this.exports.push(exported);
+    exported.checkOut([...entries.keys()], commit !== undefined || tree.hasUnstagedAttributes);
+    exported.linkToRepository(commit);
+    for (const [name, { mode, id }] of entries) if (mode === SUBMODULE) this.exportSubmodule(tree, name, id);
+    for (const path of repository.list(["ls-files", "--others", "--ignored", "--exclude-standard", "--directory"])) {
+      if (!path.split("/").includes(STATE_FOLDER)) this.bring(join(repository.top, path.replace(/\/$/, "")));
+    }
+  }
+
+  /** One that is not checked out stays an empty folder, as in a clone. */
+  private exportSubmodule(tree: WorkingTree, name: string, commit: string): void {
+    const inner = tree.submodule(name);
+    if (!inner) return;
+    const { top } = inner.repository;
+    const isSeen = sightsIn(this.sights, top).length > 0;
+    // A submodule may be large, so one that is as recorded and not known to be read is only linked.
+    if (!isSeen && tree.submodules.get(name) === commit && !tree.hasDirtySubmodule(name)) {
+      removeTree(this.mirror(top));
+      this.bring(top);
+      return;
+    }
+    const entries = readCommit(inner.repository, commit);
+    if (entries) this.export(inner, entries, commit);
+    else if (isSeen)
+      throw new Failure(
+        error(
+          `the submodule ${nameFrom(this.repository.top, top)} lacks the commit ${commit}, which the index records`,
+          {
+            hint: "run `git submodule update`",
+          },
+        ),
+      );
+  }
+
+  /** Those of the files, by absolute path, whose new content `git add` would store as what is staged already. */
+  unchangedByAdd(files: Map<string, Wanted>): string[] {
+    const exportOf = (path: string): Export | undefined => this.exports.findLast(({ top }) => contains(top, path));
+    // A file that is reached through a link to a folder is tracked under its real name.
+    const real = new Map([...files.keys()].map((path) => [join(realLocation(dirname(path)), basename(path)), path]));
+    return [...Map.groupBy(real.keys(), exportOf)].flatMap(([exported, paths]) => {
+      if (!exported) return [];
+      const isTracked = (path: string): boolean =>
+        (exported.entries.get(nameFrom(exported.top, path))?.mode ?? SUBMODULE) !== SUBMODULE;
+      const updates = new Map(paths.filter(isTracked).map((path) => [path, files.get(real.get(path) ?? "") as Wanted]));
+      const names = [...updates.keys()].map((path) => nameFrom(exported.top, path));
+      const same = whileUpdated(updates, this.base, () => exported.unchangedByAdd(names));
+      return same.map((name) => real.get(join(exported.top, name)) as string);
+    });
   }
 
   /** Undefined if the config is not staged. */
@@ -92,7 +129,7 @@ export class IndexCopy {
   }
 
   /** Writes a file in the copy, and never through a link into the original. Gives whether it could. */
-  put(path: string, source: string | undefined): boolean {
+  put(path: string, wanted: Wanted | undefined): boolean {
     if (!contains(this.top, path)) return false;
     let folder = this.top;
     for (const name of relative(this.top, dirname(path)).split(sep)) {
@@ -103,7 +140,7 @@ export class IndexCopy {
     }
     this.links.delete(path);
     removeTree(path);
-    if (source !== undefined) copyFileSync(source, path);
+    if (wanted) writeWanted(path, wanted);
     return true;
   }
 
@@ -146,7 +183,10 @@ export class IndexCopy {
     const stats = attempt(() => lstatSync(from));
     // Git lists what is inside an ignored folder too, where that folder holds tracked files.
     if (!stats || attempt(() => lstatSync(to))) return;
-    mkdirSync(dirname(to), { recursive: true });
+    // The commit may have a file or a link where the working tree has a folder.
+    if (realLocation(dirname(to)) !== dirname(to)) return;
+    attempt(() => mkdirSync(dirname(to), { recursive: true }));
+    if (!attempt(() => lstatSync(dirname(to)))?.isDirectory()) return;
     if (stats.isFile() && stats.size <= MAX_COPIED_BYTES) attempt(() => copyFileSync(from, to));
     else if (
       stats.isSymbolicLink() &&

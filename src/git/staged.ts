@@ -1,37 +1,40 @@
 // `check --staged`: judges git's index. In place if nothing that was observed differs from it, otherwise in a copy.
 
-import { dirname, join, relative, sep } from "node:path";
-import { Failure } from "../base/diagnostic.ts";
-import { existsSync, realLocation } from "../base/fs.ts";
-import { contains } from "../base/paths.ts";
+import { basename, dirname, join, relative } from "node:path";
+import { Failure, warning } from "../base/diagnostic.ts";
+import { realLocation } from "../base/fs.ts";
 import type { Environment } from "../base/variables.ts";
 import { type Checked, diffsOf } from "../engine/check.ts";
 import { openParts, type Parts, type RunOptions } from "../engine/parts.ts";
 import { run } from "../engine/run.ts";
-import { isPathFact } from "../facts/snapshot.ts";
 import { Ownership } from "../output/ownership.ts";
 import type { Checkout, Summary } from "../project/checkout.ts";
 import type { Emit, RunResult } from "../project/events.ts";
 import { changedOutputs, isFinished, recordOf } from "../project/outcome.ts";
 import { explainFailure, type Session, withSession } from "../project/session.ts";
 import { IndexCopy } from "./index-copy.ts";
+import { nameFrom, obstacles, seesDifference, sightsOf } from "./observed.ts";
 import { Repository } from "./repository.ts";
+import { updatesOf, type Wanted } from "./trial-add.ts";
+import { WorkingTree } from "./working-tree.ts";
 
 /** How often ignored outputs are put into the copy for the jobs that wait for them. */
 const MAX_ROUNDS = 20;
+const MAX_NOTES = 10;
 
 export class StagedCheck {
   private readonly repository: Repository;
-  private readonly unstaged: Map<string, string>;
+  private readonly tree: WorkingTree;
 
   /** `gitEnv` has the variables that git gave the hook, which say which index is being committed. */
   constructor(
     private readonly checkout: Checkout,
     private readonly options: RunOptions,
     gitEnv: Environment,
+    caller: string,
   ) {
-    this.repository = new Repository(checkout.paths.root, gitEnv);
-    this.unstaged = this.repository.unstaged();
+    this.repository = new Repository(checkout.paths.root, gitEnv, caller);
+    this.tree = new WorkingTree(this.repository);
   }
 
   quickCheck(): Summary | undefined {
@@ -46,40 +49,22 @@ export class StagedCheck {
 
   /** Outputs that codegen removed, and that are still in the index. */
   private removedButStaged(): string[] {
-    if (![...this.unstaged.values()].includes("D")) return [];
-    const { state, paths } = this.checkout;
-    return [...new Ownership(state).removed.keys()].filter(
-      (key) => this.unstaged.get(this.fromTop(this.repository.top, paths.absolute(key))) === "D",
+    const { unstaged } = this.tree;
+    if (!unstaged.values().some((difference) => difference === "missing")) return [];
+    return [...new Ownership(this.checkout.state).removed.keys()].filter(
+      (key) => unstaged.get(this.nameOf(key)) === "missing",
     );
   }
 
-  private fromTop(top: string, path: string): string {
-    return relative(top, path).replaceAll(sep, "/");
+  /** The path from the top of the working tree. */
+  private nameOf(key: string): string {
+    const path = this.checkout.paths.absolute(key);
+    return nameFrom(this.repository.top, join(realLocation(dirname(path)), basename(path)));
   }
 
   /** Whether some fact of the working tree may not hold for the index. */
   private seesUnstaged(): boolean {
-    if (this.unstaged.size === 0) return false;
-    const { snapshot, paths } = this.checkout;
-    const { top } = this.repository;
-    const differing = new Set<string>();
-    const listings = new Map<string, string>();
-    for (const [name, letter] of this.unstaged) {
-      let path = join(top, name);
-      while (letter === "D" && !existsSync(dirname(path))) path = dirname(path);
-      differing.add(path);
-      if (letter !== "M") listings.set(dirname(path), `${listings.get(dirname(path)) ?? ""}/${name}`);
-    }
-    const differs = (path: string): boolean =>
-      contains(top, path) && path !== top && (differing.has(path) || differs(dirname(path)));
-    const seen = snapshot.facts().some(([kind, subject, , , program]) => {
-      if (!isPathFact(kind)) return false;
-      const path = paths.absolute(subject);
-      const real = realLocation(path);
-      if (program !== undefined) return listings.get(real)?.includes(program) ?? false;
-      return differs(path) || differs(real) || (kind === "entries" && listings.has(real));
-    });
-    return seen || this.removedButStaged().length > 0;
+    return seesDifference(this.tree, sightsOf(this.checkout.snapshot)) || this.removedButStaged().length > 0;
   }
 
   /** The changed outputs that cannot be committed, because git ignores them or they lie outside the repository. */
@@ -90,13 +75,13 @@ export class StagedCheck {
   ): Set<string> {
     const changed = [...removed, ...changedOutputs(outcomes)];
     const names = changed.map((key) =>
-      this.fromTop(
+      nameFrom(
         this.repository.top,
         realLocation(join(this.repository.top, relative(top, snapshot.paths.absolute(key)))),
       ),
     );
     const isOutside = (name: string): boolean => name.startsWith("../");
-    const ignored = this.repository.ignored(names.filter((name) => !isOutside(name)));
+    const ignored = new Set(this.tree.ignored(names.filter((name) => !isOutside(name))));
     return new Set(changed.filter((_, at) => isOutside(names[at] as string) || ignored.has(names[at] as string)));
   }
 
@@ -105,14 +90,20 @@ export class StagedCheck {
       isFinished(outcome) ? { ...outcome, files: outcome.files.filter(({ path }) => !uncommitted.has(path)) } : outcome,
     );
     const judged = { ...result, outcomes, removed: result.removed.filter((key) => !uncommitted.has(key)) };
-    return { ...judged, diffs: diffsOf(parts, judged) };
+    const diffs = diffsOf(parts, judged);
+    const fails = diffs.length > 0 || outcomes.some(({ status }) => status === "failed");
+    const names = diffs.map(({ path }) => this.nameOf(path));
+    const notes = fails ? obstacles(this.tree, sightsOf(this.checkout.snapshot), names).slice(0, MAX_NOTES) : [];
+    const advice = notes.length > 0 ? [warning("the commit differs from the working tree", { notes })] : [];
+    return { ...judged, diagnostics: [...judged.diagnostics, ...advice], diffs };
   }
 
   private async inPlace(session: Session): Promise<Checked | undefined> {
-    const isDirty = this.unstaged.size > 0;
+    const { tree } = this;
     try {
       // Assessing first finds the facts without running generators on edits that are not being committed.
-      if (isDirty) await run(await openParts(session, { ...this.options, mode: "assess" }));
+      if (tree.unstaged.size + tree.submodules.size > 0)
+        await run(await openParts(session, { ...this.options, mode: "assess" }));
       if (this.seesUnstaged()) return undefined;
       const parts = await openParts(session, this.options);
       const result = await run(parts);
@@ -120,17 +111,20 @@ export class StagedCheck {
       const cannotTell = result.outcomes.some(
         (outcome) =>
           (outcome.status === "blocked" && uncommitted.has(outcome.blockedBy)) ||
-          (isDirty && (outcome.status === "failed" || recordOf(outcome)?.always !== undefined)),
+          ((outcome.status === "failed" || recordOf(outcome)?.always !== undefined) && tree.isDirty),
       );
-      return cannotTell || this.seesUnstaged() ? undefined : this.conclude(parts, result, uncommitted);
+      const changed = changedOutputs(result.outcomes).filter((key) => !uncommitted.has(key));
+      if (cannotTell || this.seesUnstaged() || tree.mayHideChanges(changed.map((key) => this.nameOf(key))))
+        return undefined;
+      return this.conclude(parts, result, uncommitted);
     } catch (cause) {
-      if (cause instanceof Failure && isDirty) return undefined;
+      if (cause instanceof Failure && (tree.isDirty || this.seesUnstaged())) return undefined;
       throw cause;
     }
   }
 
   private async inCopy(session: Session): Promise<Checked | undefined> {
-    const copy = new IndexCopy(this.checkout, this.repository, this.unstaged);
+    const copy = new IndexCopy(this.checkout, this.tree, sightsOf(this.checkout.snapshot));
     try {
       for (let round = 1; ; round++) {
         const checkout = copy.checkout();
@@ -143,7 +137,11 @@ export class StagedCheck {
         };
         const [parts, result] = await judge().catch((cause) => explainFailure(checkout, this.withAdvice(cause)));
         const uncommitted = this.uncommitted(parts, copy.top, result);
-        if (round === MAX_ROUNDS || !this.supply(copy, parts, result, uncommitted))
+        const updates = updatesOf(parts, result.outcomes, copy.base);
+        const byPath = new Map([...updates].map(([key, wanted]) => [checkout.paths.absolute(key), wanted]));
+        const same = new Set(copy.unchangedByAdd(byPath));
+        for (const key of updates.keys()) if (same.has(checkout.paths.absolute(key))) uncommitted.add(key);
+        if (round === MAX_ROUNDS || !this.supply(copy, parts, result, uncommitted, updates))
           return this.conclude(parts, result, uncommitted);
       }
     } finally {
@@ -162,19 +160,21 @@ export class StagedCheck {
     );
   }
 
-  /** Puts ignored outputs into the copy if another job may need them. Gives whether it did. */
+  /** Puts the outputs that are not judged into the copy if another job may need them. Gives whether it did. */
   private supply(
     copy: IndexCopy,
     { snapshot, store, loaded }: Pick<Parts, "snapshot" | "store" | "loaded">,
     { outcomes, removed }: RunResult,
     keys: Set<string>,
+    updates: Map<string, Wanted>,
   ): boolean {
     const isNeeded =
       outcomes.some(({ status }) => status === "blocked") ||
       loaded.project.tasks.some(({ dependsOn }) => dependsOn.length > 0);
-    const contents = new Map<string, string | undefined>(removed.map((key) => [key, undefined]));
+    const contents = new Map<string, Wanted | undefined>(removed.map((key) => [key, undefined]));
     for (const { record } of outcomes.filter(isFinished))
-      for (const { path, digest } of record.outputs) contents.set(path, store.source(digest));
+      for (const { path, digest, mode } of record.outputs) contents.set(path, { source: store.source(digest), mode });
+    for (const [key, wanted] of updates) contents.set(key, wanted);
     return (
       isNeeded &&
       [...keys].filter((key) => contents.has(key) && copy.put(snapshot.paths.absolute(key), contents.get(key))).length >

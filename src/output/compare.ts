@@ -5,30 +5,58 @@ import { attempt } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import type { Output, RegionOutput } from "../cache/record.ts";
+import type { Store } from "../cache/store.ts";
 import { Region, regionOf } from "../facts/region.ts";
 import { isContent, MISSING, type Snapshot } from "../facts/snapshot.ts";
 import type { Ownership } from "./ownership.ts";
 
-export type FileChange = "created" | "updated" | "unchanged";
-
-/** The digest that a text file has once its CRLFs are LFs again. Undefined for a binary file. */
-function digestWithLf(snapshot: Snapshot, key: Key): string | undefined {
-  return snapshot.once(`lf${key}`, () => {
-    let isText = true;
-    let carried = "";
-    const found = attempt(() =>
-      digestFile(snapshot.paths.absolute(key), (bytes) => {
-        const text = carried + bytes.toString("latin1");
-        isText &&= !text.includes("\0");
-        carried = text.endsWith("\r") ? "\r" : "";
-        return Buffer.from(text.slice(0, text.length - carried.length).replaceAll("\r\n", "\n"), "latin1");
-      }),
-    );
-    return isText && carried === "" ? found : undefined;
-  });
+/** What is on disk, what codegen wrote there, and the content of that. */
+export interface Outputs {
+  snapshot: Snapshot;
+  ownership: Ownership;
+  store: Store;
 }
 
-export function compareOutput(snapshot: Snapshot, ownership: Ownership, { path, digest, mode }: Output): FileChange {
+export type FileChange = "created" | "updated" | "unchanged";
+
+interface Text {
+  /** The digest that it has once its CRLFs are LFs. */
+  withLf: string;
+  /** It has line ends, and they are all CRLF. */
+  isAllCrlf: boolean;
+}
+
+/** Undefined for a file that is binary or cannot be read. */
+function readText(path: string): Text | undefined {
+  let [isText, hasCrlf, hasLf] = [true, false, false];
+  let carried = "";
+  const withLf = attempt(() =>
+    digestFile(path, (bytes) => {
+      const text = carried + bytes.toString("latin1");
+      isText &&= !text.includes("\0");
+      hasCrlf ||= text.includes("\r\n");
+      hasLf ||= /(?<!\r)\n/.test(text);
+      carried = text.endsWith("\r") ? "\r" : "";
+      return Buffer.from(text.slice(0, text.length - carried.length).replaceAll("\r\n", "\n"), "latin1");
+    }),
+  );
+  return withLf && isText && carried === "" ? { withLf, isAllCrlf: hasCrlf && !hasLf } : undefined;
+}
+
+function textAt(snapshot: Snapshot, key: Key): Text | undefined {
+  return snapshot.once(`lf${key}`, () => readText(snapshot.paths.absolute(key)));
+}
+
+/** Whether the file is the content with this digest, after a checkout that turned every LF into CRLF. */
+function isCrlfFormOf({ snapshot, store }: Outputs, key: Key, digest: string | undefined): boolean {
+  const text = textAt(snapshot, key);
+  if (!text?.isAllCrlf || digest === undefined) return false;
+  // The content has both endings if its generator copied lines from an input that git converted too.
+  return text.withLf === digest || text.withLf === readText(store.source(digest))?.withLf;
+}
+
+export function compareOutput(outputs: Outputs, { path, digest, mode }: Output): FileChange {
+  const { snapshot, ownership } = outputs;
   const found = snapshot.output(path);
   if (found === MISSING) return "created";
   if (!isContent(found)) return "updated";
@@ -38,16 +66,20 @@ export function compareOutput(snapshot: Snapshot, ownership: Ownership, { path, 
   if (found.digest === digest) return "unchanged";
   // If codegen wrote those CRLFs itself, then it is the generator that has changed, not git's checkout.
   const isOurs = found.digest === ownership.files.get(path)?.digest;
-  return isFile && !isOurs && digestWithLf(snapshot, path) === digest ? "unchanged" : "updated";
+  return isFile && !isOurs && isCrlfFormOf(outputs, path, digest) ? "unchanged" : "updated";
 }
 
 /** Whether the file holds what codegen last wrote there. */
-export function isUntouched(snapshot: Snapshot, ownership: Ownership, key: Key): boolean {
+export function isUntouched(outputs: Outputs, key: Key): boolean {
+  const { snapshot, ownership } = outputs;
+  const { digest, previous } = ownership.files.get(key) ?? {};
   const found = snapshot.output(key);
   if (!isContent(found)) return false;
+  if (ownership.wrote(key, found.digest)) return true;
   return (
-    ownership.wrote(key, found.digest) ||
-    (found.mode !== "link" && ownership.wrote(key, digestWithLf(snapshot, key) ?? MISSING))
+    found.mode !== "link" &&
+    (ownership.wrote(key, textAt(snapshot, key)?.withLf ?? MISSING) ||
+      [digest, previous].some((written) => isCrlfFormOf(outputs, key, written)))
   );
 }
 

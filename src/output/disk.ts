@@ -58,7 +58,7 @@ export class Disk {
     }
     if (found === MISSING) return;
     const losesHistory = ownership.isKept(key) && !isUpdating;
-    if (!losesHistory && isUntouched(snapshot, ownership, key)) return;
+    if (!losesHistory && this.isUntouched(key)) return;
     const edited = ownership.files.has(key) ? "was edited by hand" : "is not a file that codegen has a record of";
     const why = losesHistory ? "used to be updated, and is now made from nothing" : edited;
     const hint =
@@ -127,7 +127,7 @@ export class Disk {
     const removed: string[] = [];
     for (const key of keys) {
       if (snapshot.outputNow(key) === MISSING) continue;
-      if (!isUntouched(snapshot, ownership, key)) edited.add(key);
+      if (!this.isUntouched(key)) edited.add(key);
       else {
         if (needsBackup(ownership.files.get(key)?.job ?? "")) this.backups.keep(key);
         this.remove(key);
@@ -150,8 +150,8 @@ export class Disk {
   removeFor(job: string, key: Key): void {
     const { snapshot, ownership } = this;
     if (!isContent(snapshot.outputNow(key))) return;
-    const backup = isUntouched(snapshot, ownership, key) && !ownership.isKept(key) ? undefined : this.backups.keep(key);
-    if (backup && !isUntouched(snapshot, ownership, key))
+    const backup = this.isUntouched(key) && !ownership.isKept(key) ? undefined : this.backups.keep(key);
+    if (backup && !this.isUntouched(key))
       this.warnings.push(
         warning(`${key} is removed by the job; it is backed up in ${backup}`, {
           job,
@@ -167,6 +167,10 @@ export class Disk {
     this.warnings.push(warning(message, { hint: "keep your own files outside of that outputDir" }));
     this.remove(key);
     this.ownership.log({ removed: [[key, `${task}:`, ""]] });
+  }
+
+  private isUntouched(key: Key): boolean {
+    return isUntouched({ snapshot: this.snapshot, ownership: this.ownership, store: this.store }, key);
   }
 
   private remove(key: Key): void {

@@ -51,7 +51,12 @@ export async function check(invocation: Invocation): Promise<number> {
   const checkout = invocation.checkout();
   const staged =
     invocation.has("staged") &&
-    new (await import("../../git/staged.ts")).StagedCheck(checkout, invocation.options("check"), invocation.env);
+    new (await import("../../git/staged.ts")).StagedCheck(
+      checkout,
+      invocation.options("check"),
+      invocation.env,
+      invocation.caller,
+    );
   const summary =
     invocation.allowsQuickCheck && (staged ? staged.quickCheck() : checkout.quickCheck(invocation.args.operands));
   if (summary) {
