@@ -167,11 +167,23 @@ const STORIES = {
     after: "echo 2 > in/one.txt",
   },
   "an output has lost its mode": { files: EXECUTABLE, after: "git update-index --chmod=-x gen/x", says: STALE },
-  "a script is executable only in the working tree": {
-    files: { "codegen.toml": command("a", ["./tool"], 'output = "one"'), tool: "#!/bin/sh\necho 1" },
-    before: "git config core.fileMode false; chmod +x tool",
+  "a job looks at a mode that git does not track": {
+    files: writes("fs.statSync(input).mode & 0o100"),
+    before: "git config core.fileMode false; chmod +x in/one.txt",
     after: ":",
-    says: /tool/,
+    says: /a checkout gives in\/one.txt other bytes or another mode/,
+  },
+  "the attributes have changed since git last read an input": {
+    files: { ...SIZES, ...attributes("*.txt eol=crlf"), "in/one.txt": "1\r\n" },
+    before: "touch -t 200001010000 in/one.txt",
+    after: "git rm -q .gitattributes",
+    says: STALE,
+  },
+  "the attributes have changed since git last read an output": {
+    files: { ...attributes("* text"), ...writes("'\\r\\n'") },
+    before: "$C generate; touch -t 200001010000 gen/main/one",
+    after: "git rm -q .gitattributes",
+    says: STALE,
   },
   "git checks links out as files": {
     files: { "codegen.toml": command("a", "mkdir -p gen; cp in/one.txt gen/x; ln -sf x gen/link") },

@@ -22,10 +22,9 @@ export function isFile(entry: Entry | undefined): entry is Entry {
   return entry?.mode.startsWith("100") === true;
 }
 
-/** The id that git gives an object, in the hash function that made the id `like`. */
-export function objectId(type: "blob" | "tree", bytes: Uint8Array, like: string): string {
-  const hasher = new Bun.CryptoHasher(like.length === 40 ? "sha1" : "sha256");
-  return hasher.update(`${type} ${bytes.length}\0`).update(bytes).digest("hex");
+/** The id of the empty object, by the hash function that made the id `like`. */
+function emptyId(type: "blob" | "tree", like: string): string {
+  return new Bun.CryptoHasher(like.length === 40 ? "sha1" : "sha256").update(`${type} 0\0`).digest("hex");
 }
 
 /** Throws if there are conflicts, since no commit can be made then. */
@@ -51,7 +50,7 @@ export function readIndex(repository: Repository): Entries {
 /** `git add -N` puts an empty file in the index that no commit will have. `suspects` are the paths that may be such. */
 export function withoutIntents(repository: Repository, entries: Entries, suspects: Iterable<string>): Entries {
   const like = entries.values().next().value?.id ?? "";
-  const [blob, tree] = [objectId("blob", new Uint8Array(), like), objectId("tree", new Uint8Array(), like)];
+  const [blob, tree] = [emptyId("blob", like), emptyId("tree", like)];
   const empty = [...suspects].filter((name) => entries.get(name)?.id === blob);
   if (empty.length === 0) return entries;
   const real = new Set(repository.list(["diff-index", "--cached", "--ita-invisible-in-index", "--name-only", tree]));

@@ -102,8 +102,7 @@ function seesRewritten(tree: WorkingTree, sights: Sight[]): boolean {
       const path = route.at(-1) as string;
       return kind === wanted && path.startsWith(prefix) ? path.slice(prefix.length).replaceAll(sep, "/") : [];
     });
-  const [read, byMode] = [namesOf("file"), namesOf("mode")];
-  return (read.length > 0 && tree.hasUnstagedAttributes) || tree.findRewritten([...read, ...byMode], new Set(byMode));
+  return tree.findRewritten(namesOf("file"), namesOf("output"), namesOf("mode")) || tree.hasUnstagedAttributes;
 }
 
 export function seesDifference(tree: WorkingTree, sights: Sight[]): boolean {

@@ -3,10 +3,10 @@
 import { dirname, join } from "node:path";
 import { onInterrupt } from "../base/cleanup.ts";
 import { digestFile } from "../base/digest.ts";
-import { attempt, lstatOf, mkdtempSync, readFileSync, realpathSync, removeTree } from "../base/fs.ts";
+import { attempt, lstatOf, mkdtempSync, realpathSync, removeTree } from "../base/fs.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import { conversionsOf, settingsOf } from "./conversion.ts";
-import { type Entries, type Entry, EXECUTABLE, isFile, objectId, readIndex, SUBMODULE } from "./entries.ts";
+import { type Entries, type Entry, EXECUTABLE, isFile, readIndex, SUBMODULE } from "./entries.ts";
 import { Export } from "./export.ts";
 import type { Repository } from "./repository.ts";
 
@@ -107,35 +107,40 @@ export class WorkingTree {
 
   /**
    * Whether git calls one of these files unchanged, although a checkout would give it other bytes or another mode.
-   * The mode matters for scripts, and for the files in `byMode`.
+   * That is so if a conversion hides the difference, or if the rules have changed since git last read the file.
    */
-  findRewritten(names: string[], byMode: Set<string>): boolean {
-    const fresh = names.filter(
-      (name) => isFile(this.entries.get(name)) && !this.unstaged.has(name) && !this.examined.has(name),
-    );
-    for (const name of fresh) this.examined.add(name);
-    const suspects = [...conversionsOf(this.repository, fresh)].flatMap(([name, conversion]) =>
-      conversion === "content" || (conversion === "endings" && !this.isAsStored(name)) ? name : [],
-    );
-    for (const name of this.unlikeCheckout(suspects)) this.rewritten.add(name);
-    if (fresh.length > 0 && !IS_WINDOWS && !settingsOf(this.repository).tracksModes)
-      for (const name of fresh) if (this.hasOtherMode(name, byMode.has(name))) this.rewritten.add(name);
-    return names.some((name) => this.rewritten.has(name));
+  findRewritten(inputs: string[], outputs: string[], byMode: string[]): boolean {
+    const { repository, entries, rewritten } = this;
+    const fresh = (names: string[], role: string): string[] =>
+      names.filter((name) => {
+        const isNew = isFile(entries.get(name)) && !this.unstaged.has(name) && !this.examined.has(role + name);
+        if (isNew) this.examined.add(role + name);
+        return isNew;
+      });
+    const [read, made, asked] = [fresh(inputs, "i"), fresh(outputs, "o"), fresh(byMode, "m")];
+    const resized = this.resized([...read, ...made]);
+    const suspects = made.filter((name) => resized.has(name));
+    const conversions = conversionsOf(repository, [...read, ...suspects]);
+    const mayDiffer = (name: string): boolean =>
+      conversions.get(name) === "content" || (resized.has(name) && conversions.get(name) !== "lfs");
+    for (const name of this.unlikeCheckout(read.filter(mayDiffer))) rewritten.add(name);
+    // An output may have any form that `git add` turns into the stored one.
+    for (const name of suspects) if (!conversions.has(name)) rewritten.add(name);
+    for (const name of IS_WINDOWS ? [] : asked) if (this.hasOtherMode(name)) rewritten.add(name);
+    return rewritten.size > 0;
   }
 
-  private read(name: string): Buffer {
-    return attempt(() => readFileSync(join(this.repository.top, name))) ?? Buffer.alloc(0);
+  /** The files whose size is not that of what is stored. Asking for sizes spares reading them. */
+  private resized(names: string[]): Set<string> {
+    if (names.length === 0) return new Set();
+    const ids = names.map((name) => `${this.entries.get(name)?.id}\n`).join("");
+    const sizes = this.repository.ask(["cat-file", "--batch-check=%(objectsize)", "--buffer"], ids).split("\n");
+    return new Set(names.filter((name, at) => lstatOf(join(this.repository.top, name))?.size !== Number(sizes[at])));
   }
 
-  private isAsStored(name: string): boolean {
-    const { id } = this.entries.get(name) as Entry;
-    return objectId("blob", this.read(name), id) === id;
-  }
-
-  private hasOtherMode(name: string, isAsked: boolean): boolean {
+  private hasOtherMode(name: string): boolean {
     const isExecutable = ((lstatOf(join(this.repository.top, name))?.mode ?? 0) & 0o100) !== 0;
-    if (isExecutable === (this.entries.get(name)?.mode === EXECUTABLE)) return false;
-    return isAsked || this.read(name).toString("latin1", 0, 2) === "#!";
+    return isExecutable !== (this.entries.get(name)?.mode === EXECUTABLE);
   }
 
   private unlikeCheckout(names: string[]): string[] {

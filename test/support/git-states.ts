@@ -116,7 +116,7 @@ async function playWorld(seed, states, totals) {
     if (pick([true, false, false])) lines.unshift(MEND);
     const commit = "git commit -q --allow-empty -m next";
     lines.push(`${commit} ${pick(["", "", "", "-a", "-- in", "-- gen", "-i gen"])} || ${commit}`);
-    story.push(...lines);
+    story.push(...lines.map((line) => (line === MEND ? "MEND" : line)));
     await base.write({ said: null }).exec(["sh", "-c", lines.join("\n")], { cwd: "work" });
     const [said, checked] = [base.read("said"), await base.sh(CHECK_OUT, { cwd: "clone" })];
     const [staged, real] = [verdictOf(said), verdictOf(checked)];
