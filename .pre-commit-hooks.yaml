@@ -1,3 +1,4 @@
+# pre-commit before 3.2 knows the stages only by these names, which later versions still accept.
 - id: codegen-check
   name: codegen check
   description: Fails if the commit's generated files are out of date.
@@ -5,6 +6,7 @@
   language: system
   pass_filenames: false
   always_run: true
+  stages: [commit, merge-commit, manual]
   require_serial: true
 
 - id: codegen-generate
@@ -14,4 +16,5 @@
   language: system
   pass_filenames: false
   always_run: true
+  stages: [commit, merge-commit, manual]
   require_serial: true

@@ -7,6 +7,8 @@ import { delimiter, resolve } from "node:path";
 const PACKAGES = {
   git: "git",
   make: "make",
+  ninja: "ninja-build",
+  cmake: "cmake",
   cc: "gcc",
   "/usr/include/stdio.h": "libc6-dev",
   nginx: "nginx-light",

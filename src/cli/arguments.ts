@@ -63,6 +63,8 @@ function checkCommand(command: CommandName, operands: string[], options: Map<str
     (name) => ![...COMMON_OPTIONS, ...spec.options].some((option) => option.name === name),
   );
   if (foreign) throw usage(`${command} has no option --${foreign}`, undefined, command);
+  if (options.has("stamp") && !options.has("depfile"))
+    throw usage("--stamp needs --depfile", "write --depfile FILE.d --stamp FILE");
   if (spec.choices && (operands.length !== 1 || !spec.choices.includes(operands[0] as string))) {
     throw usage(
       `${command} needs one of: ${spec.choices.join(", ")}`,

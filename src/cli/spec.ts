@@ -43,6 +43,7 @@ export const COMMANDS = {
     options: [
       { name: "force", short: "f", help: "Run them even if they are up to date" },
       { name: "depfile", value: "FILE", help: "Write a makefile that lists all that was observed" },
+      { name: "stamp", value: "FILE", help: "Touch this on success, and write the depfile for ninja and CMake" },
       { name: "fail-on-change", help: "Exit with 1 if a file was changed" },
       jobs,
       json,
@@ -74,7 +75,7 @@ export const COMMANDS = {
   init: { help: "Start a project in this folder", options: [json] },
   hook: {
     choices: ["install", "uninstall"],
-    help: "Add check --staged to git's pre-commit hook, or take it out",
+    help: "Add check --staged to git's commit and merge hooks, or take it out",
     options: [],
   },
   completions: { choices: ["bash", "zsh", "fish"], help: "Print a completion script for a shell", options: [] },

@@ -84,6 +84,7 @@ export function renderDepfile(snapshot: Snapshot, { target, cwd, facts, always }
   return `${[
     DEPFILE_HEADER,
     ".codegen-goal := $(.DEFAULT_GOAL)",
+    "ifneq ($(MAKE_VERSION),3.81)",
     "# Once make has remade its makefiles and started over, this one counts as fresh, so make cannot loop.",
     "ifndef MAKE_RESTARTS",
     [`${own}:`, ...expressible.map((name) => escapeForMake(name, false)), ...(forced ? [FORCE] : [])].join(" \\\n  "),
@@ -91,6 +92,10 @@ export function renderDepfile(snapshot: Snapshot, { target, cwd, facts, always }
     "endif",
     "# A file that has been deleted makes codegen run, instead of stopping make.",
     ...expressible.map((name) => `${escapeForMake(name, true)}:`),
+    "else ifndef MAKE_RESTARTS",
+    "# The make of macOS compares whole seconds and misreads escaped colons, so it asks codegen every time.",
+    `${own}: ${FORCE}`,
+    "endif",
     `${FORCE}:`,
     ".DEFAULT_GOAL := $(.codegen-goal)",
   ].join("\n")}\n`;

@@ -207,7 +207,7 @@ export function projectOf(generators, files = {}) {
 export function copyExample(name) {
   const source = new Project(join(REPOSITORY, "examples", name));
   const project = source.copy(
-    (path) => !/^(?:\.codegen|node_modules|app)$/.test(path) && (path !== "gen" || name === "pre-commit"),
+    (path) => !/^(?:\.codegen|node_modules|app|build)$/.test(path) && (path !== "gen" || name === "pre-commit"),
   );
   return project.exists("package.json") ? project.withLibraries() : project;
 }

@@ -32,7 +32,7 @@ const SCRIPTS: Record<string, () => string> = {
   for word in "\${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
     case "$word" in ${NAMES.join("|")}) command=\${command:-$word} ;; esac
   done
-  case "\${COMP_WORDS[COMP_CWORD-1]}" in --config|--depfile|--directory|-C) return ;; esac
+  case "\${COMP_WORDS[COMP_CWORD-1]}" in --config|--depfile|--stamp|--directory|-C) return ;; esac
 ${commandCase()}
   COMPREPLY=()
   while IFS= read -r word; do
@@ -50,7 +50,7 @@ complete -o default -F _codegen codegen ./codegen
   zsh: () => `#compdef codegen
 _codegen() {
   local command=\${\${words[2,CURRENT-1]}[(r)(${NAMES.join("|")})]} flags choices selects
-  case "$words[CURRENT-1]" in --config|--depfile|--directory|-C) _files; return ;; esac
+  case "$words[CURRENT-1]" in --config|--depfile|--stamp|--directory|-C) _files; return ;; esac
 ${commandCase()}
   if [[ $PREFIX == -* ]]; then compadd -- \${=flags}
   elif [[ -n $selects ]]; then compadd -- \${(f)"$($words[1] tasks --names 2>/dev/null)"} || _files

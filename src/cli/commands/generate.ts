@@ -14,11 +14,17 @@ async function generateInFull(invocation: Invocation, checkout: Checkout): Promi
 
 export async function generate(invocation: Invocation): Promise<number> {
   const target = invocation.value("depfile");
-  const depfile = target === undefined ? undefined : new (await import("../depfile.ts")).Depfile(target);
+  const stampName = invocation.value("stamp");
+  const stamp =
+    target !== undefined && stampName !== undefined
+      ? new (await import("../stamp.ts")).Stamp(stampName, target, invocation.caller)
+      : undefined;
+  const depfile = target === undefined || stamp ? undefined : new (await import("../depfile.ts")).Depfile(target);
   const checkout = invocation.checkout();
   const summary = invocation.allowsQuickCheck ? checkout.quickCheck(invocation.args.operands) : undefined;
   if (summary) await invocation.reportQuickly(checkout, summary);
   const [result, code] = summary ? [undefined, EXIT.ok] : await generateInFull(invocation, checkout);
   if (code !== EXIT.failed) depfile?.write(checkout, invocation.caller, result?.settled === false);
+  if (code === EXIT.ok) stamp?.write(checkout, result?.settled === false);
   return code;
 }

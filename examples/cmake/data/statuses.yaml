@@ -1,0 +1,2 @@
+200: OK
+404: Not Found
