@@ -6,15 +6,15 @@ import { isPathFact, MISSING, type Snapshot } from "../facts/snapshot.ts";
 import type { DepfileRequest } from "./depfile.ts";
 
 /** Both programs run a command again while one of its prerequisites is missing, and this file always is. */
-export const NEVER_THERE = ".codegen-force";
+const NEVER_THERE = ".codegen-force";
 
 /**
- * Undefined for a name that one of the readers gets wrong: ninja ends a name at most punctuation, and CMake may pass it
- * on to make.
+ * Undefined for a name that one of the readers gets wrong: ninja ends a name at most punctuation, and CMake drops the
+ * escapes of `#` and `$` when it passes a name on to ninja.
  */
 export function escapePlainly(name: string): string | undefined {
-  const isSafe = /^(?:[A-Za-z]:(?=\/))?[\w #$+,./@~!(){}[\]\u0080-\uffff-]+$/.test(name) && !/^~|[ )]$/.test(name);
-  return isSafe ? name.replace(/[ #]/g, "\\$&").replaceAll("$", "$$$$") : undefined;
+  const isSafe = /^(?:[A-Za-z]:(?=\/))?[\w +,./@~!(){}[\]\u0080-\uffff-]+$/.test(name) && !/^~|[ )]$/.test(name);
+  return isSafe ? name.replaceAll(" ", "\\ ") : undefined;
 }
 
 /** The files and folders whose times change when one of the facts does. */
