@@ -2,7 +2,8 @@
 import { dirname, isAbsolute, relative, sep } from "node:path";
 import { attempt, lstatSync, realLocation } from "../base/fs.ts";
 import { contains, inPackage, STATE_FOLDER } from "../base/paths.ts";
-import { isPathFact, MISSING, type Snapshot } from "../facts/snapshot.ts";
+import { isPathFact, MISSING } from "../facts/fact.ts";
+import type { Snapshot } from "../facts/snapshot.ts";
 import type { DepfileRequest } from "./depfile.ts";
 
 /** Both programs run a command again while one of its prerequisites is missing, and this file always is. */
