@@ -143,7 +143,8 @@ else if (process.argv.includes("--installed")) unlinkTemporaryClone();
 else {
   install(root);
   if (process.argv.includes("--tests")) {
-    install(join(root, "examples"));
+    // The install scripts of hook managers would put their hooks into this repository.
+    install(join(root, "examples"), "--ignore-scripts");
     install(join(root, "test/managers"));
     (await import("./programs.mjs")).installPrograms();
   }
