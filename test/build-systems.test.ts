@@ -125,9 +125,9 @@ for (const [name, programs, setUp, line] of [
       expect([files, await calls(), await calls()]).toEqual([files, true, false]);
     }
     project.link("links/to", "../two");
-    expect([await calls(), await calls(), project.output("a")]).toEqual([true, false, "1111111,true,true,2"]);
+    expect([await calls(), await calls(), project.output("a")]).toEqual([true, false, "11111,true,true,2"]);
     project.write({ "data/new": null });
-    expect([await calls(), project.output("a")]).toEqual([true, "111111,true,true,2"]);
+    expect([await calls(), project.output("a")]).toEqual([true, "1111,true,true,2"]);
     // With make, CMake may keep the deleted file as a prerequisite, and then calls codegen every time.
     if (name === "CMake with make") return;
     expect(await calls()).toBe(false);

@@ -123,11 +123,10 @@ test("a patched, upgraded or shadowed package reruns the jobs that load it, and 
     await project.write({ "package-lock.json": "{}", "package.json": '{"dependencies":{"x":"1"}}' }).generate(),
   ).toEqual([]);
   expect(await project.write({ "node_modules/deep/index.js": "exports.value = 2;" }).generate()).toEqual(["a", "b"]);
-  expect(
-    await project
-      .write(installed("deep", "exports.value = 9;", { folder: "node_modules/two/node_modules" }))
-      .generate(),
-  ).toEqual(["b"]);
+  // The two have shared that package so far, and so run together once more.
+  project.write(installed("deep", "exports.value = 8;", { folder: "node_modules/two/node_modules" }));
+  expect(await project.generate()).toEqual(["a", "b"]);
+  expect(await project.replace("node_modules/two/node_modules/deep/index.js", "8", "9").generate()).toEqual(["b"]);
   project
     .write({ "node_modules/three/new.js": "exports.value = 4;" })
     .replace("node_modules/three/package.json", "index.js", "new.js");

@@ -112,7 +112,9 @@ test("the schemas example formats a folder of types with one short entry", async
   await project.generate();
   expect(project.read("gen/main/user.ts")).toEndWith("export interface User {\n  name: string\n  age?: number\n}\n");
   expect(await project.generate()).toEqual([]);
-  expect(await project.replace("schemas/billing/invoice.json", "total", "sum").generate()).toEqual([
+  // The first edit reruns the jobs together, for their trial.
+  await project.replace("schemas/billing/invoice.json", "total", "amount").generate();
+  expect(await project.replace("schemas/billing/invoice.json", "amount", "sum").generate()).toEqual([
     "types[schemas/billing/invoice.json]",
   ]);
   await project.write({ ".prettierrc": "{}" }).generate();

@@ -53,9 +53,12 @@ export function sightingsOf(snapshot: Snapshot, accesses: Access[], lookup: Look
       .map((folder) => resolve(folder))
       .filter((folder) => basename(folder) === ".bin" || !contains(paths.root, folder)),
   );
+  // The way to a linked node_modules is followed anew in every run.
+  const isOnTheWay = ({ look, path }: Access): boolean =>
+    look !== "list" && !contains(path, paths.root) && paths.aliases.some(([real]) => contains(path, dirname(real)));
   // This binary's version is in every record already.
   return accesses
-    .filter(({ path }) => path !== process.execPath)
+    .filter((access) => access.path !== process.execPath && !isOnTheWay(access))
     .map((access): Sighting => {
       const { path, stamp } = access;
       const key = paths.portableKey(path);
