@@ -1,6 +1,6 @@
 // Content digests: SHA-512/256 cut to 128 bits, which is also the key length that Gradle's cache servers expect.
 
-import { readChunks } from "./fs.ts";
+import { readChunks, readFileSync } from "./fs.ts";
 import type { AbsolutePath } from "./paths.ts";
 
 const LENGTH = 32;
@@ -26,4 +26,11 @@ export function digestFile(path: AbsolutePath, map?: (bytes: Buffer) => Uint8Arr
   const hasher = startDigest();
   readChunks(path, (bytes) => hasher.update(map ? map(bytes) : bytes));
   return finishDigest(hasher);
+}
+
+const SMALL_BYTES = 1 << 16;
+
+/** Like `digestFile`, and quicker for a small file. */
+export function digestFileOfSize(path: AbsolutePath, size: number): string {
+  return size > 0 && size < SMALL_BYTES ? digest(readFileSync(path)) : digestFile(path);
 }

@@ -57,8 +57,15 @@ export interface Request {
   calls: Call[];
 }
 
+export interface ResultMessage {
+  kind: "result";
+  index: number;
+  result: Result;
+  sets: [string, ObservationSet][];
+}
+
 export type Message =
-  | { kind: "result"; result: Result; sets: [string, ObservationSet][] }
+  | ResultMessage
   /** A job that had ended has failed after all. */
   | { kind: "late"; index: number; errors: Diagnostic[] }
   | { kind: "done" };

@@ -11,9 +11,11 @@ import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import type { Sets } from "../facts/sets.ts";
 import { afterSeconds, killGroup, runtimeEnvironment, TRIM_EVERY_MS } from "./child.ts";
 import { openLog, takeLog, trimLog } from "./log.ts";
+import type { ResultMessage } from "./protocol.ts";
 import { type Message, type Request, WORKER_ARGUMENT } from "./protocol.ts";
 import type { Result } from "./result.ts";
 import { failedResult } from "./result.ts";
+import { SpoolReader } from "./spool.ts";
 
 export interface WorkerHome {
   paths: Paths;
@@ -65,31 +67,52 @@ export class WorkerProcess {
     const { promise, resolve, reject } = Promise.withResolvers<Diagnostic | undefined>();
     let index = 0;
     let timer: Timer | undefined;
-    const startClock = (): void => {
-      clearTimeout(timer);
-      const seconds = calls[index]?.timeout ?? 1;
-      const hint = "look for an endless loop, or raise the entry's timeout";
-      timer = afterSeconds(seconds, () => resolve(error(`timed out after ${seconds} s`, { hint })));
-    };
-    this.receive = (message) => {
+    const spool = new SpoolReader(request);
+    const waiting = new Map<number, ResultMessage>();
+    /** Passes on the results that have come, in their order. Gives whether there were any. */
+    const catchUp = (): boolean => {
+      const before = index;
       try {
-        if (message.kind === "done") resolve(undefined);
-        else if (message.kind === "late") listener.late(message.index, message.errors);
-        else {
-          for (const [id, set] of message.sets) sets.set(id, set);
-          listener.result(index++, message.result);
-          startClock();
+        for (const message of spool.take()) waiting.set(message.index, message);
+        for (let next = waiting.get(index); next; next = waiting.get(index)) {
+          waiting.delete(index);
+          for (const [id, set] of next.sets) sets.set(id, set);
+          listener.result(index++, next.result);
         }
       } catch (cause) {
         reject(cause);
       }
+      if (index > before) startClock();
+      return index > before;
     };
+    const startClock = (): void => {
+      clearTimeout(timer);
+      const seconds = calls[index]?.timeout ?? 1;
+      const hint = "look for an endless loop, or raise the entry's timeout";
+      timer = afterSeconds(seconds, () => catchUp() || resolve(error(`timed out after ${seconds} s`, { hint })));
+    };
+    this.receive = (message) => {
+      if (message.kind === "result") waiting.set(message.index, message);
+      catchUp();
+      try {
+        if (message.kind === "done") resolve(undefined);
+        else if (message.kind === "late") listener.late(message.index, message.errors);
+      } catch (cause) {
+        reject(cause);
+      }
+    };
+    let isOver = false;
     void this.ended.then(() => {
+      if (isOver) return;
+      catchUp();
       const { signalCode, exitCode } = this.child;
       const how = signalCode ? `was killed by ${signalCode}` : `exited with code ${exitCode}`;
       resolve(error(`the generator's process ${how}`, { hint: "look for a crash, a kill or a lack of memory" }));
     });
-    const trimmer = setInterval(() => this.isAlive && trimLog(this.log), TRIM_EVERY_MS);
+    const trimmer = setInterval(() => {
+      catchUp();
+      if (this.isAlive) trimLog(this.log);
+    }, TRIM_EVERY_MS);
     try {
       this.isBusy = true;
       startClock();
@@ -98,7 +121,9 @@ export class WorkerProcess {
       if (fault && index < calls.length) listener.result(index++, failedResult([fault], takeLog(this.log)));
       return index;
     } finally {
+      isOver = true;
       this.receive = () => {};
+      spool.close();
       clearTimeout(timer);
       clearInterval(trimmer);
       this.stop();

@@ -2,7 +2,7 @@
 // the system once, and is remembered as a fact. While all the facts of a run hold, the next has nothing to do.
 
 import type { Dirent, Stats } from "node:fs";
-import { digest, digestFile, digestJson } from "../base/digest.ts";
+import { digest, digestFileOfSize, digestJson } from "../base/digest.ts";
 import { attempt, lstatSync, readdirSync, readlinkSync, realpathSync, statSync } from "../base/fs.ts";
 import { modeOf } from "../base/modes.ts";
 import type { Key } from "../base/paths.ts";
@@ -328,6 +328,7 @@ export class Snapshot {
     const path = this.paths.absolute(key);
     if (stats.isSymbolicLink()) return packFound({ digest: digest(readlinkSync(path)), mode: "link" });
     if (!stats.isFile()) return typeOf(stats);
-    return kind === "output" ? packFound({ digest: digestFile(path), mode: modeOf(stats) }) : digestFile(path);
+    const content = digestFileOfSize(path, stats.size);
+    return kind === "output" ? packFound({ digest: content, mode: modeOf(stats) }) : content;
   }
 }

@@ -4,8 +4,9 @@ import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { writeAll } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import { takeLog } from "../exec/log.ts";
-import type { Message, Request } from "../exec/protocol.ts";
+import type { Message, Request, ResultMessage } from "../exec/protocol.ts";
 import { failedResult } from "../exec/result.ts";
+import { SpoolWriter } from "../exec/spool.ts";
 import { mayTrace } from "../exec/syscalls/order.ts";
 import { Caller, exitCodeError } from "./caller.ts";
 import { describeThrown } from "./errors.ts";
@@ -50,6 +51,7 @@ export async function runWorker(root: AbsolutePath, stateFolder: AbsolutePath): 
   const caller = new Caller(request, tracing);
   if (request.exposed.length > 0)
     await (await import("./data-imports.ts")).parseDataImports(snapshot.paths, (text) => caller.warnings.push(text));
+  const spool = new SpoolWriter(request);
   let index = 0;
   let abort: ((cause: unknown) => void) | undefined;
   let onIdle = (): void => {};
@@ -86,7 +88,8 @@ export async function runWorker(root: AbsolutePath, stateFolder: AbsolutePath): 
       .catch((cause) => failedResult(describeThrown(cause, snapshot.paths)));
     abort = undefined;
     result.log = takeLog(1);
-    await send({ kind: "result", result, sets: caller.takeNewSets() });
+    const message: ResultMessage = { kind: "result", index, result, sets: caller.takeNewSets() };
+    if (!spool.takes(message)) await send(message);
     index++;
   }
   const blameLate = (call: number, problem: Diagnostic): void =>
