@@ -81,3 +81,9 @@ test("a job that the whole run takes over does not run twice", async () => {
   await project.write({ "s/a": "log" }).generate();
   expect(project.read("log")).toBe("x");
 });
+
+test("a job that probes outside the root, as the TypeScript compiler does, still runs without the others", async () => {
+  using project = await indexed(gen("fs.existsSync('../no-such-neighbour') + read(input)"));
+  expect(await edit(project, { "s/a": "1", ".codegen/plan": null })).toBe("a");
+  expect(project.exists(".codegen/plan")).toBe(false);
+});

@@ -111,3 +111,19 @@ test.each([
   project.write({ "codegen.toml": project.read("codegen.toml") + entry("b") });
   expect((await project.json("check")).status.a).toBe(status);
 });
+
+test.each([
+  ["crashes", "process.kill(process.pid, 'SIGKILL')", "was killed by SIGKILL"],
+  ["hangs", "(() => { for (;;); })()", "timed out"],
+])("among many quick jobs, only the one that %s fails", async (_, fault, message) => {
+  using project = projectOf(
+    { a: [gen(`input === "in/150" ? ${fault} : input`), 'forEach = "in/*"\noutput = "${file.stem}"\ntimeout = 2'] },
+    Object.fromEntries(Array.from({ length: 100 }, (_, n) => [`in/${100 + n}`, ""])),
+  );
+  const { status, diagnostics } = await project.json("generate");
+  expect(Object.entries(status).filter(([, value]) => value !== "ran")).toEqual([["a[in/150]", "failed"]]);
+  expect([diagnostics.map((one) => one.message).join(), project.read("gen/main/149")]).toEqual([
+    expect.stringContaining(message),
+    "in/149",
+  ]);
+});

@@ -1,5 +1,5 @@
 // The two ways to name a file, and the conversions between them.
-import { isAbsolute, posix, relative, resolve, sep } from "node:path";
+import { dirname, isAbsolute, posix, relative, resolve, sep } from "node:path";
 
 /** A path from the root, with forward slashes, so that records survive a move of the project. */
 export type Key = string & { readonly __path?: "key" };
@@ -19,6 +19,9 @@ export type Alias = [real: AbsolutePath, key: Key];
 
 export class Paths {
   private readonly prefix: string;
+  /** The conversions of paths outside the root are slow, and the same few come again and again. */
+  private readonly relatives = new Map<AbsolutePath, string>();
+  private readonly resolved = new Map<string, AbsolutePath>();
 
   constructor(
     readonly root: AbsolutePath,
@@ -30,20 +33,23 @@ export class Paths {
   /** The key of a normalized absolute path. */
   key(path: AbsolutePath): Key {
     for (const [real, key] of this.aliases) {
-      if (path === real || path.startsWith(real + sep)) return posix.normalize(key + slashes(path.slice(real.length)));
+      if (path !== real && !path.startsWith(real + sep)) continue;
+      const joined = key + slashes(path.slice(real.length));
+      return key === "node_modules" ? joined : posix.normalize(joined);
     }
-    return slashes(path.startsWith(this.prefix) ? path.slice(this.prefix.length) : relative(this.root, path)) || ".";
+    if (path.startsWith(this.prefix)) return slashes(path.slice(this.prefix.length)) || ".";
+    return slashes(this.relatives.getOrInsertComputed(path, () => relative(this.root, path))) || ".";
   }
 
   /** The key of a path as a user wrote it: absolute, or from the folder `from`, which is written likewise. */
   resolve(from: string, path: string): Key {
     if (PLAIN.test(path) && (from === "." || PLAIN.test(from))) return child(from, path);
-    return this.key(resolve(this.root, from, path));
+    return this.key(this.fromRoot(from, path));
   }
 
   absolute(key: Key): AbsolutePath {
     if (sep === "/" && key !== "." && !key.startsWith("..") && !key.startsWith("/")) return this.prefix + key;
-    return key.startsWith(HOME_KEY) ? resolve(HOME, key.slice(HOME_KEY.length)) : resolve(this.root, key);
+    return key.startsWith(HOME_KEY) ? resolve(HOME, key.slice(HOME_KEY.length)) : this.fromRoot(".", key);
   }
 
   /**
@@ -61,10 +67,14 @@ export class Paths {
 
   /** A folder and all those above it, up to the top of the file system. */
   *ancestors(folder: Key): Generator<Key> {
-    for (let path = this.absolute(folder); ; path = resolve(path, "..")) {
+    for (let path = this.fromRoot(".", this.absolute(folder)); ; path = dirname(path)) {
       yield this.key(path);
-      if (resolve(path, "..") === path) return;
+      if (dirname(path) === path) return;
     }
+  }
+
+  private fromRoot(from: string, path: string): AbsolutePath {
+    return this.resolved.getOrInsertComputed(`${from}\0${path}`, () => resolve(this.root, from, path));
   }
 }
 
@@ -124,8 +134,11 @@ export function packageName(specifier: string): string {
   return specifier.split("/", specifier.startsWith("@") ? 2 : 1).join("/");
 }
 
+const SURROGATE = /[\ud800-\udfff]/;
+
 /** Orders text by code point, whatever the locale. */
 export function byCodePoint(a: string, b: string): number {
+  if (!SURROGATE.test(a) && !SURROGATE.test(b)) return a < b ? -1 : Number(a > b);
   let at = 0;
   while (at < a.length && a.charCodeAt(at) === b.charCodeAt(at)) at++;
   return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);

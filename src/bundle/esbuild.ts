@@ -1,7 +1,7 @@
 // esbuild's executable travels inside the binary. It is unpacked once, to a place that no other user can write.
 
 import { checksum, path as embedded } from "embedded:esbuild";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import type * as Esbuild from "esbuild";
 import { onInterrupt } from "../base/cleanup.ts";
 import { EXIT, error, Failure } from "../base/diagnostic.ts";
@@ -10,53 +10,38 @@ import {
   constants,
   isAllowed,
   lstatSync,
-  mkdirSync,
   mkdtempSync,
-  readChunks,
   readdirSync,
   readFileSync,
-  realpathSync,
   removeTree,
   renameSync,
+  utimesSync,
   writeFileSync,
 } from "../base/fs.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
+import { isPrivate, makePrivateFolder, userCacheFolder } from "../base/user-cache.ts";
 
 const ABANDONED_MS = 60_000;
 
-/** Whether only this user and root can change what is at a path. A sticky folder such as /tmp guards its entries. */
-function isPrivate(path: string, sticky = false): boolean {
-  const user = process.getuid?.();
-  if (user === undefined) return true;
-  const { uid, mode } = lstatSync(path);
-  if ((uid !== user && uid !== 0) || (mode & 0o022 && !(sticky && mode & 0o1000))) return false;
-  return dirname(path) === path || isPrivate(dirname(path), true);
-}
-
-function checksumOf(path: string): number {
-  let sum = 0;
-  readChunks(path, (bytes) => {
-    sum = Bun.hash.crc32(bytes, sum);
-  });
-  return sum;
-}
+/** A file that was unpacked whole is given this time, in seconds. Any write to it would change that. */
+const INTACT_TIME = 1_000_000_000 + 2 * (checksum % 100_000_000);
 
 function unpackIn(wanted: string): string | undefined {
-  mkdirSync(wanted, { recursive: true, mode: 0o700 });
-  const folder = realpathSync(wanted);
-  if (!isPrivate(folder)) return undefined;
+  const folder = makePrivateFolder(wanted);
+  if (!folder) return undefined;
   const name = `esbuild-${checksum.toString(16)}${IS_WINDOWS ? ".exe" : ""}`;
   const path = join(folder, name);
   const stats = lstatSync(path, { throwIfNoEntry: false });
   const runnable = stats?.isFile() && (IS_WINDOWS || isAllowed(path, constants.X_OK));
-  if (runnable && isPrivate(path) && checksumOf(path) === checksum) return path;
+  if (runnable && isPrivate(path) && stats?.mtimeMs === INTACT_TIME * 1000) return path;
   for (const other of readdirSync(folder).filter((entry) => entry.endsWith(".part"))) {
     if (Date.now() - lstatSync(join(folder, other)).mtimeMs > ABANDONED_MS) removeTree(join(folder, other));
   }
   const part = `${path}.${process.pid}.part`;
   try {
-    writeFileSync(part, readFileSync(embedded), { mode: 0o700 });
+    writeFileSync(part, readFileSync(embedded), { mode: 0o700, flush: true });
     renameSync(part, path);
+    utimesSync(path, INTACT_TIME, INTACT_TIME);
   } finally {
     removeTree(part);
   }
@@ -66,10 +51,7 @@ function unpackIn(wanted: string): string | undefined {
 
 /** The first of these that works is used. */
 function* places(stateFolder: string): Generator<string | undefined> {
-  const { XDG_CACHE_HOME, LOCALAPPDATA, HOME } = process.env;
-  const home = HOME && attempt(() => lstatSync(HOME)) ? join(HOME, ".cache") : undefined;
-  const cache = XDG_CACHE_HOME || LOCALAPPDATA || home;
-  if (cache) yield join(cache, "codegen");
+  yield userCacheFolder(process.env);
   const temp = process.getBuiltinModule("node:os").tmpdir();
   yield join(temp, `codegen-${process.getuid?.() ?? "user"}`);
   yield join(stateFolder, "bin");

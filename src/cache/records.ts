@@ -5,6 +5,7 @@ import type { ObservationSet, Sets } from "../facts/sets.ts";
 import { setsOf } from "../facts/sets.ts";
 import type { PackedRecord, PackedSet } from "./packing.ts";
 import { packRecord, packSet, unpackRecord, unpackSet } from "./packing.ts";
+import type { Identity } from "./record.ts";
 import { type JobRecord, keyOf } from "./record.ts";
 import { fromLine, readText, type StateFolder, toLine } from "./state-file.ts";
 
@@ -75,8 +76,10 @@ export class Records {
     if (record.always === undefined) this.retired.push(record);
   }
 
-  /** Earlier records with this `keyOf` digest, the newest first. Their sets are loaded too. */
-  earlier(key: string): JobRecord[] {
+  /** Earlier records with this identity, the newest first. Their sets are loaded too. */
+  earlier(identity: Identity): JobRecord[] {
+    if (this.historyLines().size === 0) return [];
+    const key = keyOf(identity);
     const lines = this.historyLines().get(key) ?? [];
     const found = lines
       .slice(-MAX_VARIANTS)
@@ -119,7 +122,7 @@ export class Records {
   private historyLines(): Map<string, string[]> {
     if (this.history) return this.history;
     this.history = new Map();
-    for (const line of readText(this.state.file("history")).split("\n")) {
+    for (const line of readText(this.state.file("history")).split("\n").filter(Boolean)) {
       const id = line.slice(0, ID_LENGTH);
       if (!this.history.has(id)) this.history.set(id, []);
       this.history.get(id)?.push(line.slice(ID_LENGTH));

@@ -231,7 +231,7 @@ class Decider {
     const unsearched = all.filter(({ search, job }) => search === "current" && job.entry.keys.cache !== false);
     for (const one of unsearched) {
       one.search = "everywhere";
-      for (const record of records.earlier(keyOf(one.identity))) {
+      for (const record of records.earlier(one.identity)) {
         if (findChanges(snapshot, records.sets, record, one.identity).length > 0) continue;
         if (!this.fits(record) || !this.canLand(record)) continue;
         one.choices.push(record);

@@ -87,7 +87,8 @@ export async function openParts(session: Session, options: RunOptions): Promise<
   const { snapshot, state, scratch } = session.checkout;
   session.checkout.recall();
   const graphs = new Graphs(snapshot, state, scratch ? "tmp/bundles" : "bundles");
-  if (options.mode !== "assess" && !existsSync(state.file("plan"))) await graphs.warm();
+  if (options.mode !== "assess" && !existsSync(state.file("plan")) && session.checkout.mayHaveGenerators)
+    await graphs.warm();
   const loaded = await loadProject(session, graphs);
   const records = new Records(state);
   const ownership = new Ownership(state, !scratch);

@@ -39,12 +39,12 @@ function line(label: string, value: unknown): string {
 
 /** Whether a job can run by itself: it writes one file, and neither passes nor takes anything but what it reads. */
 export function runsAlone({ action, target, format }: Job, record: JobRecord): boolean {
-  const { start, sideFiles, group, always, warnings, mutates, home } = record;
+  const { start, sideFiles, group, always, warnings, mutates } = record;
   return (
     action.kind === "generator" &&
     target.kind === "file" &&
     !format &&
-    !(start || sideFiles || group || always || warnings || mutates || home)
+    !(start || sideFiles || group || always || warnings || mutates)
   );
 }
 
@@ -59,6 +59,8 @@ export function buildReaders(
 ): string | undefined {
   // What a plugin made of a secret is stored only under a key.
   if (loaded.pluginsSeen.some(({ kind }) => kind === "env" || kind === "property")) return undefined;
+  // A record from before a move also depends on files that it does not name.
+  if (outcomes.some(({ record }) => (record.home ?? checkout.paths.root) !== checkout.paths.root)) return undefined;
   const readers = new Map<Key, string>();
   const graphs = new Map<ModuleId[], number>();
   const lines: string[] = [];

@@ -5,11 +5,15 @@ import { attempt } from "../base/fs.ts";
 import type { Environment } from "../base/variables.ts";
 import { SAVED_VARIABLES } from "./protocol.ts";
 
+/** Without these options, Bun puts the values into a package's code as it loads it, where reading them is not traced. */
+export const KEEPS_VARIABLES: string = ["NODE_ENV", "BUN_ENV"]
+  .map((name) => `--define=process.env.${name}=process.env.${name}`)
+  .join(" ");
+
 const RUNTIME_VARIABLES = {
   // The worker dies with this process, even in an endless loop.
   BUN_FEATURE_FLAG_NO_ORPHANS: "1",
-  // Bun would put the values of these into a package's code as it loads it, where reading them is not traced.
-  BUN_OPTIONS: ["NODE_ENV", "BUN_ENV"].map((name) => `--define=process.env.${name}=process.env.${name}`).join(" "),
+  BUN_OPTIONS: KEEPS_VARIABLES,
 };
 
 export const TRIM_EVERY_MS = 200;

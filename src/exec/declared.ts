@@ -75,6 +75,7 @@ export function readFiles(observations: Observation[]): Key[] {
 
 /** Warnings for the traced files that the entry's `inputs` or `outputs` miss. */
 export function findUndeclared({ paths }: Snapshot, job: Job, result: Result): string[] {
+  if (!job.inputs && !job.outputs) return [];
   const isIgnoredKey = (key: Key): boolean => job.ignore !== undefined && isIgnored(paths, job.ignore, key);
   const written = result.outputs.flatMap(({ output }) => (output.mode ? output.path : []));
   const read = readFiles(result.seen).filter((key) => !isIgnoredKey(key) && !written.includes(key));

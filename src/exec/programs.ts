@@ -13,7 +13,8 @@ import { ACTIVE_VARIABLE, SELECT_ALL, selectByGlob, selectVariables } from "../f
 import { binFolders } from "../facts/lookup.ts";
 import { Observer, seeNamedVariables, seeVariables } from "../facts/observation.ts";
 import { addSet } from "../facts/sets.ts";
-import type { Undo } from "../output/undo.ts";
+import type { Observation } from "../facts/subject.ts";
+import type { JobJournal, Undo } from "../output/undo.ts";
 import type { Action, CommandAction, Job, ScriptAction } from "../plan/job.ts";
 import { actionLabel, timeoutOf } from "../plan/job.ts";
 import type { Sighting } from "./accesses.ts";
@@ -110,28 +111,34 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
   }
 
   async run(jobs: Job<A>[], hear: (execution: Execution) => void): Promise<void> {
-    const { limit, emit } = this.tools;
+    const { limit, emit, width } = this.tools;
     const undo = await this.tools.journal();
     undo.guardAgainstKill();
     emit({ kind: "queued", count: jobs.length });
     // If the jobs have one `outputs` between them, only taking turns tells whose a new file is.
     const takesTurns = jobs[0]?.entry.keys.outputs?.some((glob) => !/^!|\$\{file\.(?:path|stem)\}/.test(glob));
     const inTurn = limiter(takesTurns ? 1 : jobs.length);
-    const running = jobs.map((job) =>
-      inTurn(() =>
-        limit(async () => {
-          emit({ kind: "started", job: job.id });
-          const result = await this.runJob(undo, job);
-          emit({ kind: "ended", job: job.id });
-          hear({ job, result, process: job });
-        }),
-      ),
-    );
+    const finish = (job: Job<A>, conclude: () => Result): void => {
+      const result = conclude();
+      emit({ kind: "ended", job: job.id });
+      hear({ job, result, process: job });
+    };
+    const runOne = async (job: Job<A>): Promise<void> => {
+      const pending = await limit(async () => {
+        emit({ kind: "started", job: job.id });
+        const conclude = await this.runJob(undo, job);
+        return width === 1 || jobs.length === 1 ? finish(job, conclude) : conclude;
+      });
+      // Where jobs run side by side anyway, the next is started first, so that no core waits.
+      if (pending) await new Promise(setImmediate).then(() => finish(job, pending));
+    };
+    const running = jobs.map((job) => inTurn(() => runOne(job)));
     await Promise.allSettled(running);
     await Promise.all(running);
   }
 
-  private async runJob(undo: Undo, job: Job<A>): Promise<Result> {
+  /** Runs the program, and gives the function that undoes its writes and makes its result. */
+  private async runJob(undo: Undo, job: Job<A>): Promise<() => Result> {
     const { tools } = this;
     const { site } = tools;
     const { paths, snapshot, state } = site;
@@ -153,6 +160,22 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
     };
     const bounds = { root: paths.root, aliases: paths.aliases, ignore, outputs };
     const run = await this.runProgram({ tools, launch, bounds, journal: journal.writer.log }, job).finally(noteOnce);
+    const ms = performance.now() - started;
+    return () => ({ ...this.conclude(undo, journal, job, run, stdout, declared), ms });
+  }
+
+  /** `declared` is what its `inputs` were before it ran. */
+  private conclude(
+    undo: Undo,
+    journal: JobJournal,
+    job: Job<A>,
+    run: ProgramRun,
+    stdout: AbsolutePath | undefined,
+    declared: Observation[],
+  ): Result {
+    const { tools } = this;
+    const { paths, snapshot } = tools.site;
+    const { target, action } = job;
     // Many tools say on stdout why they failed.
     const tail = run.problem !== undefined && stdout !== undefined ? tailOf(stdout) : undefined;
     const hint = startHint(run.problem) ?? run.hint;
@@ -189,7 +212,7 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
       run.report && action.kind === "command" && result.errors.length === 0
         ? findUndeclared(snapshot, job, result)
         : [];
-    return { ...result, warnings, untraced: run.untraced, always: run.always, ms: performance.now() - started };
+    return { ...result, warnings, untraced: run.untraced, always: run.always };
   }
 }
 

@@ -1,7 +1,7 @@
 // The messages between a run and its worker. One worker is one instance of one graph.
 
 import type { Diagnostic } from "../base/diagnostic.ts";
-import type { AbsolutePath, Alias } from "../base/paths.ts";
+import type { AbsolutePath, Alias, Key } from "../base/paths.ts";
 import type { BundledEntry, Exposed } from "../bundle/graph.ts";
 import type { Packed } from "../config/value.ts";
 import type { Fact } from "../facts/fact.ts";
@@ -49,6 +49,8 @@ export interface Request {
   /** Digests of packages' files, so that the worker need not read those that still have their stamps. */
   known: Fact[];
   entries: [ModuleId, BundledEntry][];
+  /** The files of installed packages that the whole graph imports. */
+  packages: Key[];
   independent: boolean;
   /** The calls are made only to compare their bytes, and must have no effect. */
   isTrial?: boolean;
@@ -68,7 +70,18 @@ export type Message =
   | ResultMessage
   /** A job that had ended has failed after all. */
   | { kind: "late"; index: number; errors: Diagnostic[] }
-  | { kind: "done" };
+  | { kind: "done"; libraries: LibraryOrder | undefined };
+
+/** The folder of an entry of the library cache follows it. */
+export const COMPILER_ARGUMENT = "--internal-compiler";
+
+export interface LibraryOrder {
+  folder: AbsolutePath;
+  /** The files of packages that a worker has loaded. */
+  files: AbsolutePath[];
+  /** The large ones among them that are not ES modules. */
+  commonJs: AbsolutePath[];
+}
 
 /** The file with a `ScriptRequest` follows it. */
 export const SCRIPT_ARGUMENT = "--internal-script";

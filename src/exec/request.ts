@@ -27,14 +27,15 @@ export function aliasesFor({ paths, originalRoot }: Site): Alias[] {
 export function makeRequest(site: Site, graph: Graph, calls: Call[], independent: boolean): Request {
   const { state, snapshot } = site;
   const needed = new Set(calls.flatMap((call) => [call.module, call.inputModule]));
-  const usesPackages = [...graph.entries.values()].some(({ packages }) => packages.length > 0);
+  const packages = [...graph.entries.values()].flatMap((entry) => entry.packages);
   return {
     aliases: aliasesFor(site),
     staging: `${state.tempName()}-`,
     properties: [...snapshot.properties],
     entries: [...graph.entries].filter(([module]) => needed.has(module)),
     exposed: graph.exposed,
-    known: usesPackages ? packageFacts(snapshot) : [],
+    known: packages.length > 0 ? packageFacts(snapshot) : [],
+    packages,
     independent,
     calls,
   };

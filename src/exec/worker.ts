@@ -11,7 +11,7 @@ import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import type { Sets } from "../facts/sets.ts";
 import { afterSeconds, killGroup, runtimeEnvironment, TRIM_EVERY_MS } from "./child.ts";
 import { openLog, takeLog, trimLog } from "./log.ts";
-import type { ResultMessage } from "./protocol.ts";
+import type { LibraryOrder, ResultMessage } from "./protocol.ts";
 import { type Message, type Request, WORKER_ARGUMENT } from "./protocol.ts";
 import type { Result } from "./result.ts";
 import { failedResult } from "./result.ts";
@@ -31,12 +31,14 @@ export interface Listener {
 export class WorkerProcess {
   readonly stop: () => void;
   private readonly child: Subprocess;
+  private readonly env: Environment;
   private readonly log: number;
   private readonly ended: Promise<unknown>;
   private isBusy = false;
   private receive: (message: Message) => void = () => {};
 
   constructor({ paths: { root }, state, env }: WorkerHome) {
+    this.env = env;
     this.log = openLog(root);
     const disconnected = Promise.withResolvers<void>();
     this.child = Bun.spawn([process.execPath, WORKER_ARGUMENT, root, state.path], {
@@ -66,6 +68,7 @@ export class WorkerProcess {
     const { calls } = request;
     const { promise, resolve, reject } = Promise.withResolvers<Diagnostic | undefined>();
     let index = 0;
+    let libraries: LibraryOrder | undefined;
     let timer: Timer | undefined;
     const spool = new SpoolReader(request);
     const waiting = new Map<number, ResultMessage>();
@@ -95,8 +98,10 @@ export class WorkerProcess {
       if (message.kind === "result") waiting.set(message.index, message);
       catchUp();
       try {
-        if (message.kind === "done") resolve(undefined);
-        else if (message.kind === "late") listener.late(message.index, message.errors);
+        if (message.kind === "late") listener.late(message.index, message.errors);
+        if (message.kind !== "done") return;
+        libraries = message.libraries;
+        resolve(undefined);
       } catch (cause) {
         reject(cause);
       }
@@ -119,6 +124,7 @@ export class WorkerProcess {
       attempt(() => this.child.send(request));
       const fault = await promise;
       if (fault && index < calls.length) listener.result(index++, failedResult([fault], takeLog(this.log)));
+      if (libraries) (await import("./libraries.ts")).compileLater(libraries, this.env);
       return index;
     } finally {
       isOver = true;

@@ -3,11 +3,11 @@
 import { basename, dirname, join, resolve } from "node:path";
 import { error, Failure } from "../base/diagnostic.ts";
 import { digestJson } from "../base/digest.ts";
-import { attempt, existsSync, realpathSync, statSync } from "../base/fs.ts";
+import { attempt, existsSync, realpathSync, statOf, statSync } from "../base/fs.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
-import { type Alias, Paths, STATE_FOLDER } from "../base/paths.ts";
+import { type Alias, inPackage, Paths, STATE_FOLDER } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
-import { JOURNAL_FOLDER, StateFolder } from "../cache/state-file.ts";
+import { JOURNAL_FOLDER, readText, StateFolder } from "../cache/state-file.ts";
 import { givenProperties } from "../config/properties.ts";
 import type { Fact } from "../facts/fact.ts";
 import { Snapshot } from "../facts/snapshot.ts";
@@ -16,6 +16,8 @@ import { SavedFacts } from "./saved-facts.ts";
 import { usableStateFolder } from "./state-access.ts";
 
 export const CONFIG_NAME = "codegen.toml";
+
+const MAX_PEEKED_BYTES = 1 << 16;
 
 export interface Location {
   root: string;
@@ -38,6 +40,12 @@ export function locateProject(cwd: string, named: string | undefined): Location 
   }
   const hint = "run `codegen init` to start a project, or name a file with --config";
   throw new Failure(error(`cannot find ${CONFIG_NAME} in ${cwd} or a folder above it`, { hint }));
+}
+
+/** The worker starts at the first fact that has changed, so the files that people edit come first. */
+function likeliestFirst(facts: Fact[]): Fact[] {
+  const isEditable = (fact: Fact): boolean => fact[0] === "file" && !inPackage(fact[1]);
+  return facts.filter(isEditable).concat(facts.filter((fact) => !isEditable(fact)));
 }
 
 /** Marks a checkout as a temporary copy, which uses the original's cache and leaves its records as they are. */
@@ -111,6 +119,13 @@ export class Checkout {
     return isOnly ? key : undefined;
   }
 
+  /** A guess, for starting processes ahead of need. */
+  get mayHaveGenerators(): boolean {
+    const config = this.paths.absolute(this.location.config);
+    if (existsSync(this.state.file("bundles")) || (statOf(config)?.size ?? 0) > MAX_PEEKED_BYTES) return true;
+    return /generator|plugins|include/.test(readText(config));
+  }
+
   /** Takes in the last run's stamps, which save reading files again. */
   recall(): void {
     this.snapshot.learn(this.last?.saved?.facts ?? []);
@@ -128,7 +143,7 @@ export class Checkout {
       settled: isWhole
         ? { jobs: summary.jobs, warnings: summary.warnings, index: summary.index, request: this.request(selectors) }
         : undefined,
-      facts: storable(this.snapshot.facts()),
+      facts: likeliestFirst(storable(this.snapshot.facts())),
       spare: summary && selectors.length === 0 ? [] : storable(this.snapshot.facts(false)),
     };
     attempt(() => this.last?.replace(saved));

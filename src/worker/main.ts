@@ -14,6 +14,7 @@ import { installTracing } from "./trace/install.ts";
 
 /** How long work that the last jobs left behind may take to fail. */
 const GRACE_MS = 250;
+const LINGER_MS = 5000;
 
 const WROTE_LATE = error("wrote to its folder after doGenerate had ended", { hint: "await all of its work" });
 
@@ -41,6 +42,10 @@ export async function runWorker(root: AbsolutePath, stateFolder: AbsolutePath): 
   for (const [name, value] of request.properties) snapshot.properties.set(name, value);
   const usesPackages = request.entries.some(([, { packages }]) => packages.length > 0);
   if (usesPackages) Bun.unsafe.setJITPolicy(1);
+  const libraries = usesPackages
+    ? new (await import("./libraries.ts")).Libraries(snapshot, request.packages)
+    : undefined;
+  tracing.modules.libraries = libraries;
   if (mayTrace(snapshot.env))
     Object.assign(tracing.tracer, {
       subprocesses: "launched",
@@ -98,7 +103,9 @@ export async function runWorker(root: AbsolutePath, stateFolder: AbsolutePath): 
     onIdle = () => {};
     for (const call of caller.findLateWriters()) blameLate(request.calls.indexOf(call), WROTE_LATE);
     if (Number(process.exitCode ?? 0) !== 0) blameLate(index - 1, exitCodeError());
-    void send({ kind: "done" });
+    void send({ kind: "done", libraries: libraries?.order() });
+    // The run ends this process. If it ended by itself, Bun would first compile every file that it has loaded.
+    setTimeout(() => {}, LINGER_MS);
   };
   setTimeout(() => onIdle(), GRACE_MS).unref();
 }

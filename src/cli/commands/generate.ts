@@ -8,7 +8,7 @@ import type { Invocation } from "../invocation.ts";
 async function generateInFull(invocation: Invocation, checkout: Checkout): Promise<[RunResult, number]> {
   const workers = new (await import("../../exec/workers.ts")).Workers();
   // A worker starts on another core while the engine loads and the jobs are checked.
-  attempt(() => workers.warm(checkout));
+  if (checkout.mayHaveGenerators) attempt(() => workers.warm(checkout));
   return (await import("../generation.ts")).runAndReport(invocation, checkout, workers, checkout.onlyEdit());
 }
 

@@ -14,6 +14,7 @@ import type { Sets } from "../../facts/sets.ts";
 import { addSet } from "../../facts/sets.ts";
 import { idOf } from "../../facts/subject.ts";
 import { isInBinary } from "../errors.ts";
+import type { Libraries } from "../libraries.ts";
 import { NATIVE } from "./bun.ts";
 import { mentionsOfBun, takesFromBun } from "./bun-mentions.ts";
 import { wrap } from "./patch.ts";
@@ -49,6 +50,7 @@ export function nodeOf(key: Key): string {
 export class Modules {
   /** Files that changed while they were being loaded. Every later job in this worker may be using their old content. */
   readonly unstable: string[] = [];
+  libraries: Libraries | undefined;
   private readonly nodes = new Map<string, Node>();
   private readonly files = new Set<string>();
   private readonly closures = new Map<string, Closure>();
@@ -205,10 +207,10 @@ export class Modules {
     this.files.add(key);
     this.closures.clear();
     const node = this.node(nodeOf(key));
-    node.fresh.see("file", key);
+    const content = node.fresh.see("file", key);
     if (inPackage(key)) node.fresh.see("file", `${nodeOf(key)}/package.json`);
     if (key.endsWith(".node")) node.untraced ??= NATIVE;
-    else this.scan(path, node);
+    else if (!inPackage(key) || !this.libraries?.willLoad(path, key, content)) this.scan(path, node);
   }
 
   /** Observes what would make the import find something else. */
