@@ -2,6 +2,7 @@
 //   (nothing)    builds ./codegen in a checkout, and dist/codegen in an installed package
 //   --tests      also installs the libraries and programs that the tests and examples use
 //   --tools      also installs the tools that the recipes are tested with
+//   --peers      also installs what only the benchmark uses
 //   --installed  the install script, which builds nothing in a checkout
 import { spawnSync } from "node:child_process";
 import {
@@ -153,5 +154,6 @@ else {
     install(join(root, "tools-test"), "--ignore-scripts");
     (await import("./programs.mjs")).installPrograms();
   }
+  if (process.argv.includes("--peers")) install(join(root, "scripts/bench"), "--ignore-scripts");
   run(findBun(root), ["scripts/build.ts"], root);
 }

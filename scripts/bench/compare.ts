@@ -1,17 +1,19 @@
 // Times tools on one workload. They take turns, so that changes in the machine's load affect all alike.
 import { readdirSync, readFileSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
-import { AGE_MS, figure, measure, median, printTable, type Sample, weigh, writeFiles } from "./measure.ts";
+import { AGE_MS, figure, measure, median, memoryOf, printTable, type Sample, weigh, writeFiles } from "./measure.ts";
 import { layOut, type Tool } from "./tools.ts";
 import { inputPath, type Workload } from "./workloads.ts";
 
 const SCENARIOS = ["Cold", "Nothing to do", "One edit", "All touched"] as const;
-type Medians = Record<(typeof SCENARIOS)[number] | "Memory", Required<Sample>>;
+type Medians = Record<(typeof SCENARIOS)[number] | "Memory" | "Memory, one edit", Required<Sample>>;
 
 export interface Comparison {
   title: string;
   workload: Workload;
   tools: Tool[];
+  /** The one of them to which codegen's ratios are given. */
+  yardstick: Tool;
   /** How often to time the scenarios that make a peer run every job. */
   slowRounds: number;
 }
@@ -26,7 +28,7 @@ function outputsOf(folder: string): string {
 /** `empty` is the command of the empty binary, which is timed among the runs with nothing to do. */
 export async function compare(
   scratch: string,
-  { title, workload, tools, slowRounds }: Comparison,
+  { title, workload, tools, yardstick, slowRounds }: Comparison,
   empty: string[],
 ): Promise<void> {
   const folders = await Promise.all(
@@ -40,7 +42,7 @@ export async function compare(
     count: number,
     prepare: (folder: string, tool: Tool, round: number) => void,
   ): Promise<void> {
-    const run = scenario === "Cold" || scenario === "Memory" ? weigh : measure;
+    const run = scenario === "Cold" || scenario.startsWith("Memory") ? weigh : measure;
     for (let round = 0; round < count; round++) {
       for (const [at, tool] of tools.entries()) {
         prepare(folders[at] as string, tool, round);
@@ -60,10 +62,12 @@ export async function compare(
   await rounds("Warm-up", 1, () => {});
   await rounds("Memory", 1, () => {});
   await rounds("Nothing to do", QUICK_ROUNDS, () => {});
-  await rounds("One edit", QUICK_ROUNDS, (folder, _, round) => {
-    const name = workload.names[round] as string;
-    writeFiles(folder, { [inputPath(workload, name)]: workload.input(name, round + 1) });
-  });
+  const edit = (folder: string, at: number): void => {
+    const name = workload.names[at] as string;
+    writeFiles(folder, { [inputPath(workload, name)]: workload.input(name, at + 1) });
+  };
+  await rounds("One edit", QUICK_ROUNDS, (folder, _, round) => edit(folder, round));
+  await rounds("Memory, one edit", 1, (folder) => edit(folder, QUICK_ROUNDS));
   await rounds("All touched", slowRounds, (folder) => {
     for (const name of workload.names) utimesSync(join(folder, inputPath(workload, name)), new Date(), new Date());
   });
@@ -73,30 +77,31 @@ export async function compare(
     const of = (all: Sample[] = []): Required<Sample> => ({
       ms: median(all.map(({ ms }) => ms)),
       megabytes: median(all.map(({ megabytes = 0 }) => megabytes)),
+      workerMegabytes: median(all.map(({ workerMegabytes = 0 }) => workerMegabytes)),
     });
     return Object.fromEntries(
-      [...SCENARIOS, "Memory"].map((scenario) => [scenario, of(samples.get(name + scenario))]),
+      [...SCENARIOS, "Memory", "Memory, one edit"].map((scenario) => [scenario, of(samples.get(name + scenario))]),
     ) as Medians;
   };
   const medians = new Map(
     [...tools, "empty" as const].map((tool) => [tool, mediansOf(tool === "empty" ? tool : tool.name)]),
   );
-  const make = tools.some(({ name }) => name === "make") ? mediansOf("make") : undefined;
+  const base = mediansOf(yardstick.name);
   const rows = Array.from(medians, ([tool, own]) => {
-    const showsRatio = make && tool !== "empty" && tool.name.startsWith("codegen");
+    const showsRatio = tool !== "empty" && tool.name.startsWith("codegen");
     const times = SCENARIOS.map(
       (scenario) =>
-        `${figure(own[scenario].ms)}${showsRatio ? ` (${figure(own[scenario].ms / make[scenario].ms)})` : ""}`,
+        `${figure(own[scenario].ms)}${showsRatio ? ` (${figure(own[scenario].ms / base[scenario].ms)})` : ""}`,
     );
     return [
       tool === "empty" ? "empty binary" : tool.name,
       ...times,
-      `${figure(own.Cold.megabytes)} / ${figure(own.Memory.megabytes)}`,
+      [own.Cold, own.Memory, own["Memory, one edit"]].map(memoryOf).join(" / "),
     ];
   });
   printTable(
-    `${title}, in ms${make ? ", with the ratio to make" : ""}`,
-    ["Tool", ...SCENARIOS, "Peak MB, cold / nothing"],
+    `${title}, in ms, with the ratio to ${yardstick.name}`,
+    ["Tool", ...SCENARIOS, "Peak MB, cold / nothing / edit"],
     rows,
   );
 }

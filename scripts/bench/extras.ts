@@ -1,7 +1,19 @@
 // The measurements that are of codegen alone. Each gives rows of a name, a figure, and what it is held against.
 import { readFileSync, rmSync, statSync, symlinkSync, watch } from "node:fs";
 import { join } from "node:path";
-import { AGE_MS, BINARY, ENV, type Files, figure, measure, median, NODE_TOOLS, weigh, writeFiles } from "./measure.ts";
+import {
+  AGE_MS,
+  BINARY,
+  ENV,
+  type Files,
+  figure,
+  measure,
+  median,
+  memoryOf,
+  NODE_TOOLS,
+  weigh,
+  writeFiles,
+} from "./measure.ts";
 import { CODEGEN, layOut, PROTOC_FOR_EACH, protoc } from "./tools.ts";
 import { inputPath, openApi, protos, schemas } from "./workloads.ts";
 
@@ -178,18 +190,11 @@ const restoring: Extra = async (folder) => {
 
 const limits: Extra = async (folder) => {
   const entry = '[tasks.generate.generate.a]\ngenerator = "a"\noutput = "a"\n';
-  // The worker reports its own peak, since codegen does not wait for it to end.
-  const generator = `export default (out) => { const line = "x".repeat(1023); for (let n = 0; n < 2 ** 20; n++) out.line(line); require("fs").writeFileSync("peak", String(process.resourceUsage().maxRSS / 1024)); };`;
+  const generator = `export default (out) => { const line = "x".repeat(1023); for (let n = 0; n < 2 ** 20; n++) out.line(line); };`;
   writeFiles(folder, { "codegen.toml": entry, "src/generators/a.ts": generator });
   const large = await weigh(CODEGEN.command, folder);
   if (statSync(join(folder, "gen/main/a")).size !== 2 ** 30) throw new Error("the large output has the wrong size");
-  const rows = [
-    [
-      "An output of 1 GB",
-      `${figure(large.ms)} ms`,
-      `peak ${figure(large.megabytes)} MB, and ${figure(Number(readFileSync(join(folder, "peak"), "utf8")))} MB in the worker`,
-    ],
-  ];
+  const rows = [["An output of 1 GB", `${figure(large.ms)} ms`, `peak ${memoryOf(large)} MB`]];
   const refusals = {
     "a config of 17 MB": `#${"x".repeat(17 << 20)}`,
     "nesting 100,000 deep": `a = ${"[".repeat(1e5)}`,
@@ -203,22 +208,11 @@ const limits: Extra = async (folder) => {
   return rows;
 };
 
-const memory: Extra = async (folder) => {
-  await layOut(folder, CODEGEN, schemas(10_000));
-  const report = `if (path.includes("9999")) require("fs").writeFileSync("peak", String(process.resourceUsage().maxRSS / 1024));`;
-  const generator = readFileSync(join(folder, "src/generators/types.ts"), "utf8");
-  writeFiles(folder, { "src/generators/types.ts": generator.replace("out.write", `${report} out.write`) });
-  const { ms, megabytes } = await weigh(CODEGEN.command, folder);
-  const worker = figure(Number(readFileSync(join(folder, "peak"), "utf8")));
-  return [["10,000 cold jobs", `${figure(ms)} ms`, `peak ${figure(megabytes)} MB, and ${worker} MB in the worker`]];
-};
-
 export const EXTRAS: Record<string, Extra> = {
   tracing,
   commands,
   watch: watching,
   staged,
   shared: restoring,
-  memory,
   limits,
 };

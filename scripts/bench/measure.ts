@@ -6,6 +6,8 @@ import { ROOT } from "../compile.ts";
 export const BINARY: string = join(ROOT, "codegen");
 export const LIBRARIES: string = join(ROOT, "examples/node_modules");
 export const NODE_TOOLS: string = join(ROOT, "tools-test/node_modules");
+export const PEERS: string = join(import.meta.dir, "node_modules");
+const SCALES = join(ROOT, "dist/weigh");
 
 /** Longer than the age at which codegen trusts a file's stamp. */
 export const AGE_MS = 3500;
@@ -14,8 +16,10 @@ export type Files = Record<string, string>;
 
 export interface Sample {
   ms: number;
-  /** From `weigh` only. */
+  /** From `weigh` only: the peak of the command, or of the largest process that it waited for. */
   megabytes?: number;
+  /** From `weigh` only: the peaks of the processes that outlived it, as codegen's worker does. */
+  workerMegabytes?: number;
 }
 
 export const ENV: Record<string, string | undefined> = {
@@ -50,13 +54,20 @@ export async function measure(
   return { ms, stdout, stderr };
 }
 
-/**
- * Also gives the peak memory of the command, or of the largest process that it waited for. GNU time is asked, because
- * a child of this process would be charged with this process's own peak.
- */
+/** A child of this process would be charged with this process's own peak, so a small program stands between. */
 export async function weigh(command: string[], cwd: string): Promise<Required<Sample>> {
-  const { ms, stderr } = await measure(["time", "--format=\\n%M", ...command], cwd);
-  return { ms, megabytes: Number(stderr.trim().split("\n").at(-1)) / 1024 };
+  const { stderr } = await measure([SCALES, ...command], cwd);
+  const [ms = 0, own = 0, left = 0] = (stderr.trim().split("\n").at(-1) ?? "").split(" ").map(Number);
+  return { ms, megabytes: own / 1024, workerMegabytes: left / 1024 };
+}
+
+export async function buildScales(): Promise<void> {
+  mkdirSync(dirname(SCALES), { recursive: true });
+  await measure(["cc", "-o", SCALES, "weigh.c"], import.meta.dir);
+}
+
+export function memoryOf({ megabytes, workerMegabytes }: Required<Sample>): string {
+  return workerMegabytes > 0 ? `${figure(megabytes)} + ${figure(workerMegabytes)}` : figure(megabytes);
 }
 
 export function median(values: number[]): number {

@@ -2,7 +2,7 @@
 // Those that run protoc turn schemas/NAME.proto into gen/main/NAME_pb2.py.
 import { mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { BINARY, type Files, LIBRARIES, measure, writeFiles } from "./measure.ts";
+import { BINARY, type Files, LIBRARIES, measure, PEERS, writeFiles } from "./measure.ts";
 import { inputPath, type Workload } from "./workloads.ts";
 
 export interface Tool {
@@ -37,10 +37,7 @@ export const CODEGEN: Tool = {
   state: [".codegen"],
   files: (names) => ({
     "codegen.toml": names
-      .map(
-        (name) =>
-          `[sourceSets.main.generate.${name}]\ngenerator = "types.ts"\noutput = "${name}.ts"\ninput = "${input(name)}"\n`,
-      )
+      .map((name) => `[generate.${name}]\ngenerator = "types.ts"\noutput = "${name}.ts"\ninput = "${input(name)}"\n`)
       .join("\n"),
   }),
 };
@@ -50,7 +47,7 @@ export const FOR_EACH: Tool = {
   name: "codegen, forEach",
   files: () => ({
     "codegen.toml":
-      '[sourceSets.main.generate.types]\nforEach = "schemas/*.json"\ngenerator = "types.ts"\noutput = "${file.stem}.ts"\n',
+      '[generate.types]\nforEach = "schemas/*.json"\ngenerator = "types.ts"\noutput = "${file.stem}.ts"\n',
   }),
 };
 
@@ -119,6 +116,27 @@ export const TURBO: Tool = {
   }),
 };
 
+/** Its own tracing misses what a child under Bun reads, so the files are declared. */
+export const VITE_TASK: Tool = {
+  name: "Vite Task",
+  command: [join(PEERS, ".bin/vp"), "run", "all"],
+  state: ["node_modules/.vite"],
+  files: (names) => ({
+    "package.json": JSON.stringify({ name: "bench", type: "module" }),
+    "vite.config.ts": `export default ${JSON.stringify({
+      run: {
+        tasks: {
+          all: { command: "true", dependsOn: names },
+          ...byName(names, (name) => ({
+            command: job(name),
+            cache: { input: [input(name), ...SOURCES], output: [output(name)] },
+          })),
+        },
+      },
+    })};`,
+  }),
+};
+
 export const SCRIPT: Tool = { name: "script, no cache", command: ["bun", "all.ts"], state: [], files: () => ({}) };
 
 /** protoc makes no output folder, but it does make the folders of an input's virtual path. */
@@ -145,7 +163,7 @@ export const PROTOC_MAKE: Tool = {
 export async function layOut(folder: string, tool: Tool, workload: Workload): Promise<string> {
   const inputs = Object.fromEntries(workload.names.map((name) => [inputPath(workload, name), workload.input(name, 0)]));
   mkdirSync(folder, { recursive: true });
-  symlinkSync(LIBRARIES, join(folder, "node_modules"));
+  symlinkSync(tool === VITE_TASK ? PEERS : LIBRARIES, join(folder, "node_modules"));
   writeFiles(folder, {
     ...(workload.render && { ...SCRIPTS, "render.ts": workload.render }),
     ...inputs,
