@@ -93,3 +93,17 @@ test("the oldest entries are dropped when the cache is over its limit", async ()
   await until(() => !project.exists("cache/codegen/libraries/older"));
   expect(project.exists("cache/codegen/libraries/newer")).toBe(true);
 });
+
+test("packages are transpiled into a folder that plain Bun does not use, and jobs do not see its name", async () => {
+  using project = withLibrary();
+  project.write({
+    "src/generators/a.ts": gen(
+      "say('input') && String(process.env.BUN_RUNTIME_TRANSPILER_CACHE_PATH)",
+      'import { say } from "large";',
+    ),
+  });
+  await project.generate();
+  expect(project.output("a")).toBe("undefined");
+  expect(fs.readdirSync(project.path("cache/codegen/transpiled"))).not.toEqual([]);
+  expect(fs.existsSync(project.path("cache/bun"))).toBe(false);
+});

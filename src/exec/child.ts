@@ -4,6 +4,7 @@ import type { Subprocess } from "bun";
 import { attempt } from "../base/fs.ts";
 import type { Environment } from "../base/variables.ts";
 import { SAVED_VARIABLES } from "./protocol.ts";
+import { transpilerCacheVariable } from "./transpiled.ts";
 
 /** Without these options, Bun puts the values into a package's code as it loads it, where reading them is not traced. */
 export const KEEPS_VARIABLES: string = ["NODE_ENV", "BUN_ENV"]
@@ -31,7 +32,7 @@ export function killGroup(child: Subprocess): void {
 
 /** The environment of a child that runs this binary. The child gives its code the user's own values back. */
 export function runtimeEnvironment(env: Environment, more: Environment = {}): Environment {
-  const own = { ...RUNTIME_VARIABLES, ...more };
+  const own = { ...RUNTIME_VARIABLES, ...transpilerCacheVariable(env), ...more };
   return {
     ...env,
     ...own,
