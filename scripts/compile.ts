@@ -52,7 +52,17 @@ function withHost(source: string): string {
   }, source);
 }
 
-function embed(esbuild: string): BunPlugin {
+/** The page of `codegen graph`, with its style and script inside. */
+async function graphPage(): Promise<string> {
+  const folder = join(ROOT, "src/cli/graph/page");
+  const { outputs } = await Bun.build({ entrypoints: [join(folder, "main.ts")], format: "iife", minify: true });
+  const script = await outputs[0]?.text();
+  return readFileSync(join(folder, "page.html"), "utf8")
+    .replace("<!-- style -->", () => `<style>${readFileSync(join(folder, "page.css"), "utf8")}</style>`)
+    .replace("<!-- script -->", () => `<script>${script}</script>`);
+}
+
+function embed(esbuild: string, page: string): BunPlugin {
   const texts = {
     apiTypes: "src/api/index.d.ts",
     configSchema: "docs/codegen.schema.json",
@@ -63,6 +73,7 @@ function embed(esbuild: string): BunPlugin {
 export const checksum = ${Bun.hash.crc32(readFileSync(esbuild))};`,
     "embedded:text": Object.entries(texts)
       .map(([name, path]) => `export const ${name} = ${JSON.stringify(readFileSync(join(ROOT, path), "utf8"))};`)
+      .concat(`export const graphPage = ${JSON.stringify(page)};`)
       .join("\n"),
   };
   return {
@@ -103,7 +114,7 @@ export async function compile({ outfile, esbuild, cross }: Target, root: string 
     bytecode: true,
     minify: { syntax: true, whitespace: true },
     define: { CODEGEN_VERSION: JSON.stringify(manifest.version), CODEGEN_BUILD: JSON.stringify(buildId(root)) },
-    plugins: [embed(esbuild)],
+    plugins: [embed(esbuild, await graphPage())],
     // A project's .env and bunfig.toml are not meant for codegen. package.json and tsconfig.json are needed.
     compile: {
       outfile,

@@ -24,6 +24,10 @@ const PACKAGES = {
   protoc: "protobuf-compiler",
   bison: "bison",
   python3: "python3",
+  curl: "curl",
+  wget: "wget",
+  dot: "graphviz",
+  chromium: "chromium",
 };
 
 /** @type {(name: string) => boolean} */

@@ -181,7 +181,7 @@ testWith("script")(
   async () => {
     using project = projectOf({ a: gen("await Bun.sleep(400)") });
     expect((await project.run("generate")).stdout).toMatch(
-      /^ran +generate:a \(it has not run before\)\n1 ran, 1 file changed in .*\n$/,
+      /^ran +generate:a \(it has not run before.*\)\n {2}created gen\/main\/a.txt\n1 ran, 1 file changed in .*\n$/,
     );
     const inTerminal = (env) =>
       project.sh(`script -qec '${BINARY} generate --force' /dev/null`, { env: { TERM: "xterm", ...env } });

@@ -23,6 +23,8 @@ export interface GeneratorOptions {
   input?: unknown;
   /** The export to run, like `#Export` in `codegen.toml`. */
   export?: string;
+  /** What `Writer.indent` adds, like `indent` in `codegen.toml`. */
+  indent?: string;
   properties?: Record<string, unknown>;
   /** Values for the generator's context. */
   id?: string;
@@ -84,7 +86,7 @@ async function call(
 /** `generator` is an imported module, or a function, class or object from one. */
 export async function runGenerator(generator: object, options: GeneratorOptions = {}): Promise<FileResult> {
   const pieces: Buffer[] = [];
-  const { writer, close } = openWriter((bytes) => pieces.push(Buffer.from(bytes)));
+  const { writer, close } = openWriter((bytes) => pieces.push(Buffer.from(bytes)), options.indent);
   const { warnings, returned } = await call(generator, writer, options).finally(close);
   if (typeof returned === "string" && pieces.length === 0) warnings.push(RETURNED_TEXT);
   const bytes = Buffer.concat(pieces);

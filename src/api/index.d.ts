@@ -9,7 +9,7 @@ export interface Writer {
   append(text: string): Writer;
   /** Writes text like `append`, then a line feed. */
   line(text?: string): Writer;
-  /** Indents what `body` writes by two more spaces. Await the result if `body` is async. */
+  /** Indents what `body` writes by the entry's `indent`, two spaces by default. Await the result if `body` is async. */
   indent(body: (out: Writer) => Promise<unknown>): Promise<Writer>;
   indent(body: (out: Writer) => unknown): Writer;
 }
@@ -101,6 +101,8 @@ export interface TaskTable {
     into?: string;
     /** The name in that region's markers; the entry's name by default. */
     region?: string;
+    /** What `Writer.indent` adds in a generator; two spaces by default. */
+    indent?: string;
     /** Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root. */
     outputs?: string | string[];
   };
@@ -120,6 +122,8 @@ export interface TaskTable {
     into?: string;
     /** The name in that region's markers; the entry's name by default. */
     region?: string;
+    /** What `Writer.indent` adds in a generator; two spaces by default. */
+    indent?: string;
     /** Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root. */
     outputs?: string | string[];
   }>;

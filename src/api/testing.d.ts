@@ -6,6 +6,8 @@ export interface GeneratorOptions {
   input?: unknown;
   /** The export to run, like `#Export` in `codegen.toml`. */
   export?: string;
+  /** What `Writer.indent` adds, like `indent` in `codegen.toml`. */
+  indent?: string;
   properties?: Record<string, unknown>;
   /** Values for the generator's context. */
   id?: string;

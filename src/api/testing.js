@@ -124,6 +124,10 @@ var FileEntrySchema = v.strictObject({
   output: key(Path, "The file to write, from the task's `outputDir`. For a script or command, it takes stdout."),
   into: key(Path, "Instead of `output`: a hand-written file, from the root, in which the text fills a region."),
   region: key(Name, "The name in that region's markers; the entry's name by default."),
+  indent: key(
+    v.pipe(v.string('must be a string, such as "    " or "\\t"'), v.regex(/^[^\r\n]*$/, "must not hold a line break")),
+    "What `Writer.indent` adds in a generator; two spaces by default."
+  ),
   outputs: key(
     Paths,
     "Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root."
@@ -176,6 +180,10 @@ var CacheSchema = v.strictObject({
 });
 var properties = key(v.record(v.string(), v.unknown()), "Values for `${properties.NAME}`, `onlyIf` and generators.");
 var ConfigSchema = v.strictObject({
+  requires: key(
+    v.string('must be a range of versions in quotes, such as ">=0.2"'),
+    'The versions of codegen that may run this project, as a semver range such as `">=0.2"`. Others stop with exit 2.'
+  ),
   include: key(Paths, "Globs of more config files to merge, from the folder of this one."),
   generate: key(v.record(v.string(), FileEntrySchema), "Entries, by name. It is short for `sourceSets.main.generate`."),
   properties,
@@ -222,8 +230,14 @@ function didYouMean(word, known) {
   return best === void 0 ? void 0 : `did you mean "${best}"?`;
 }
 
+// src/config/project.ts
+function taskNameOf(sourceSet) {
+  return sourceSet === "main" ? "generate" : `generate${sourceSet.charAt(0).toUpperCase()}${sourceSet.slice(1)}`;
+}
+
 // src/config/validate.ts
 var MAX_PROBLEMS = 200;
+var LATER_KEYS = ["generate", "requires"];
 function kindOf(value) {
   if (Array.isArray(value)) return "a list";
   if (value instanceof Date) return "a date";
@@ -242,12 +256,20 @@ function checkValue(schema, value, path) {
     return error(`${dotted(at)} ${issue.message}${found}`, { origin, hint: "change this value" });
   });
 }
+function whereItBelongs(key2, known, path) {
+  const [top, name] = path;
+  const task = top === "tasks" ? `${name}` : taskNameOf(top === "sourceSets" ? `${name}` : "main");
+  const table = `[${dotted(["tasks", task])}]`;
+  if (top === "sourceSets" && path.length === 2 && ["outputDir", "classpath", "dependsOn"].includes(key2))
+    return `set it on the source set's task, ${table}`;
+  if (key2 === "outputDir" && known.includes("output"))
+    return `outputDir belongs to the task: set it under ${table}, or put the folder into this entry's output`;
+  return key2 === "output" && known.includes("outputDir") ? 'did you mean "outputDir"?' : void 0;
+}
 function unknownKey(key2, known, path) {
-  const sibling = { output: "outputDir", outputDir: "output" }[key2];
-  const taskKey = path[0] === "sourceSets" && path.length === 2 && ["outputDir", "classpath", "dependsOn"].includes(key2);
   return error(`unknown key "${key2}"${path.length > 0 ? ` in ${dotted(path)}` : ""}`, {
     origin: { path: [...path, key2] },
-    hint: taskKey ? "set it on the source set's task, such as [tasks.generate]" : didYouMean(key2, known) ?? didYouMean(`${sibling}`, known) ?? `the keys here are ${known.join(", ")}`
+    hint: whereItBelongs(key2, known, path) ?? didYouMean(key2, known) ?? `the keys here are ${known.join(", ")}`
   });
 }
 function validate(schema, value, path, others = []) {
@@ -266,7 +288,7 @@ function validate(schema, value, path, others = []) {
   const problems = [];
   for (const key2 of keysOf(value)) {
     const inner = each ?? getKey(entries, key2);
-    if (key2 === "generate" && others.includes(key2)) continue;
+    if (LATER_KEYS.includes(key2) && others.includes(key2)) continue;
     if (inner) problems.push(...validate(inner, value[key2], [...path, key2]));
     else if (!others.includes(key2)) problems.push(unknownKey(key2, [...Object.keys(entries ?? {}), ...others], path));
     if (problems.length > MAX_PROBLEMS) break;
@@ -411,7 +433,7 @@ function requireText(method, text) {
   const found = text instanceof Promise ? "a promise; await it first" : text === null ? "null" : typeof text;
   throw new TypeError(`out.${method}() takes text, but got ${found}`);
 }
-function openWriter(sink) {
+function openWriter(sink, step = "  ") {
   let pending = "";
   let indentation = "";
   let atLineStart = true;
@@ -437,7 +459,7 @@ function openWriter(sink) {
   }
   function indented(text) {
     if (!indentation) return text;
-    const rest = text.replace(/\n(?=[^\r\n])/g, `
+    const rest = text.replace(/\n(?=[^\r\n])/g, () => `
 ${indentation}`);
     return atLineStart && /^[^\r\n]/.test(text) ? indentation + rest : rest;
   }
@@ -448,7 +470,7 @@ ${indentation}`);
       indentation = outer;
     };
     let result;
-    indentation += "  ";
+    indentation += step;
     try {
       result = body(writer);
     } finally {
@@ -496,7 +518,7 @@ async function call(subject, target, options) {
 }
 async function runGenerator(generator, options = {}) {
   const pieces = [];
-  const { writer, close } = openWriter((bytes2) => pieces.push(Buffer.from(bytes2)));
+  const { writer, close } = openWriter((bytes2) => pieces.push(Buffer.from(bytes2)), options.indent);
   const { warnings, returned } = await call(generator, writer, options).finally(close);
   if (typeof returned === "string" && pieces.length === 0) warnings.push(RETURNED_TEXT);
   const bytes = Buffer.concat(pieces);

@@ -10,7 +10,7 @@ export interface Writer {
   append(text: string): Writer;
   /** Writes text like `append`, then a line feed. */
   line(text?: string): Writer;
-  /** Indents what `body` writes by two more spaces. Await the result if `body` is async. */
+  /** Indents what `body` writes by the entry's `indent`, two spaces by default. Await the result if `body` is async. */
   indent(body: (out: Writer) => Promise<unknown>): Promise<Writer>;
   indent(body: (out: Writer) => unknown): Writer;
 }
@@ -28,8 +28,8 @@ function requireText(method: string, text: unknown): string {
   throw new TypeError(`out.${method}() takes text, but got ${found}`);
 }
 
-/** `sink` must use the bytes before it returns. */
-export function openWriter(sink: (bytes: Uint8Array) => void): OpenWriter {
+/** `sink` must use the bytes before it returns. `step` is what `indent` adds. */
+export function openWriter(sink: (bytes: Uint8Array) => void, step = "  "): OpenWriter {
   let pending = "";
   let indentation = "";
   let atLineStart = true;
@@ -59,7 +59,7 @@ export function openWriter(sink: (bytes: Uint8Array) => void): OpenWriter {
 
   function indented(text: string): string {
     if (!indentation) return text;
-    const rest = text.replace(/\n(?=[^\r\n])/g, `\n${indentation}`);
+    const rest = text.replace(/\n(?=[^\r\n])/g, () => `\n${indentation}`);
     return atLineStart && /^[^\r\n]/.test(text) ? indentation + rest : rest;
   }
 
@@ -70,7 +70,7 @@ export function openWriter(sink: (bytes: Uint8Array) => void): OpenWriter {
       indentation = outer;
     };
     let result: unknown;
-    indentation += "  ";
+    indentation += step;
     try {
       result = body(writer);
     } finally {

@@ -8,6 +8,7 @@ declare module "embedded:esbuild" {
 declare module "embedded:text" {
   export const apiTypes: string;
   export const configSchema: string;
+  export const graphPage: string;
   export const notices: string;
 }
 

@@ -12,7 +12,7 @@ import { matchesOf, Observer } from "../facts/observation.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 import type { Observation, Search } from "../facts/subject.ts";
 import type { ModuleId } from "../plan/locate.ts";
-import { loadEsbuild } from "./esbuild.ts";
+import { explainBreakdown, loadEsbuild } from "./esbuild.ts";
 import type { BundledEntry, Graph, GraphRequest } from "./graph.ts";
 import { instrument } from "./instrument.ts";
 import { Linking } from "./linking.ts";
@@ -60,7 +60,7 @@ class Builder {
         ...(separate ?? []).map((key) => this.paths.absolute(key)),
       ];
       const result = await esbuild.build(this.optionsFor(points)).catch((cause: Partial<BuildFailure>) => {
-        if (!cause.errors) throw cause;
+        if (!cause.errors) throw explainBreakdown(esbuild, cause);
         this.blame(entries, cause.errors);
       });
       // An entry that does not compile fails alone: the others are bundled again without it.

@@ -22,7 +22,8 @@ export function spawn(command: string, args: string[]): object {
     on,
     ref: () => child.ref(),
     unref: () => child.unref(),
-    stdout: { on },
-    stdin: { on, write: (bytes: Uint8Array, onError: Listener) => void send(bytes).catch(onError) },
+    kill: () => child.kill(),
+    stdout: { on, destroy: () => {} },
+    stdin: { on, destroy: () => {}, write: (bytes: Uint8Array, onError: Listener) => void send(bytes).catch(onError) },
   };
 }

@@ -72,7 +72,8 @@ function checkCommand(command: CommandName, operands: string[], options: Map<str
       command,
     );
   }
-  if (!spec.choices && !spec.operands && operands.length > 0)
+  if (spec.argument && operands.length !== 1) throw usage(`${command} needs one ${spec.argument}`, undefined, command);
+  if (!spec.choices && !spec.operands && !spec.argument && operands.length > 0)
     throw usage(`${command} takes no "${operands[0]}"`, undefined, command);
 }
 

@@ -16,12 +16,14 @@ const LOADERS: Record<CommandName, () => Promise<Command>> = {
   check: async () => (await import("./commands/check.ts")).check,
   watch: async () => (await import("./commands/watch.ts")).watch,
   explain: async () => (await import("./commands/explain.ts")).explain,
+  graph: async () => (await import("./commands/graph.ts")).graph,
   verify: async () => (await import("./commands/verify.ts")).verify,
   compile: async () => (await import("./commands/compile.ts")).compile,
   tasks: async () => (await import("./commands/tasks.ts")).tasks,
   clean: async () => (await import("./commands/clean.ts")).clean,
   cache: async () => (await import("./commands/cache.ts")).cache,
   init: async () => (await import("./commands/init.ts")).init,
+  pin: async () => (await import("./commands/pin.ts")).pin,
   hook: async () => (await import("./commands/hook.ts")).hook,
   completions: async () => (await import("./commands/completions.ts")).completions,
   licenses: async () => (await import("./commands/licenses.ts")).licenses,
@@ -35,7 +37,7 @@ async function dispatch(words: string[]): Promise<number> {
     return EXIT.ok;
   }
   if (!command || options.has("help")) {
-    (options.has("help") ? stdout : stderr).lines((await import("./help.ts")).helpFor(command));
+    (await import("./help.ts")).printHelp(options.has("help") ? stdout : stderr, command);
     return options.has("help") ? EXIT.ok : EXIT.usage;
   }
   const invocation = new Invocation(args, process.cwd());

@@ -100,6 +100,8 @@ export function describeChange(change: Change): string {
 }
 
 export function reasonsOf(outcome: Outcome): string[] {
+  if (outcome.status === "restored" && outcome.changes.every(({ kind }) => kind === "new"))
+    return [outcome.fromShared ? "the shared cache has its result" : "an earlier run left its result in the cache"];
   if (outcome.status !== "blocked") return [...new Set(outcome.changes.map(describeChange))];
   const { blockedBy } = outcome;
   return [`it needs ${blockedBy}, which ${blockedBy.includes(":") ? "did not finish" : "is out of date"}`];

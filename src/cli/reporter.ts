@@ -1,9 +1,10 @@
 // A run, as lines for people or as one JSON document.
 
+import { commonFolder } from "../base/common-folder.ts";
 import { EXIT } from "../base/diagnostic.ts";
 import type { Checkout } from "../project/checkout.ts";
 import type { Emit, RunResult } from "../project/events.ts";
-import type { Outcome } from "../project/outcome.ts";
+import type { FileReport, Outcome } from "../project/outcome.ts";
 import { changedFilesOf, changedOutputs, isFinished } from "../project/outcome.ts";
 import { diagnosticJson, printDiagnostics } from "./diagnostics.ts";
 import type { Invocation } from "./invocation.ts";
@@ -20,6 +21,19 @@ const STYLES: Record<string, Style> = {
   removed: "yellow",
 };
 const SHOWN_REASONS = 3;
+const SHOWN_FILES_OF_ENTRY = 10;
+const SHOWN_FILES = 50;
+const SLOW_MS = 500;
+
+function countFiles(files: FileReport[]): string[] {
+  return Array.from(
+    Map.groupBy(files, ({ change }) => change),
+    ([change, alike]) => {
+      const folder = commonFolder(alike.map(({ path }) => path));
+      return `  ${change} ${alike.length === 1 ? alike[0]?.path : `${alike.length} files${folder && ` in ${folder}`}`}`;
+    },
+  );
+}
 
 export function changedFiles({ outcomes, removed }: RunResult): string[] {
   return [...changedOutputs(outcomes), ...removed];
@@ -54,7 +68,7 @@ export class Reporter {
     );
     if (!json && (this.lands || verbose)) {
       stdout.painted([
-        ...done.flatMap((outcome) => this.linesFor(outcome)),
+        ...this.linesWithFiles(done),
         ...(this.lands ? event.removed : []).map((path) => this.line("removed", path)),
       ]);
     }
@@ -71,7 +85,7 @@ export class Reporter {
     const diagnostics = [...result.standing, ...result.diagnostics];
     const unfinished = result.outcomes.filter(({ status }) => status === "failed" || status === "blocked");
     this.stop();
-    if (!json && !quiet) stdout.painted(unfinished.flatMap((outcome) => this.linesFor(outcome)));
+    if (!json && !quiet) stdout.painted(unfinished.map((outcome) => this.lineFor(outcome)));
     for (const { id, attempt } of unfinished) if (attempt?.log) this.printLog(id, attempt.log);
     printDiagnostics(diagnostics);
     if (!json) return;
@@ -112,18 +126,34 @@ export class Reporter {
     return `${stdout.paint(word.padEnd(8), STYLES[word])} ${escapeControls(text)}${note && stdout.paint(` (${note})`, "dim")}`;
   }
 
-  private linesFor(outcome: Outcome): string[] {
-    const { verbose } = this.invocation;
+  private lineFor(outcome: Outcome): string {
     const reasons = reasonsOf(outcome);
     const shown =
-      verbose || reasons.length <= SHOWN_REASONS
+      this.invocation.verbose || reasons.length <= SHOWN_REASONS
         ? reasons
         : [...reasons.slice(0, SHOWN_REASONS), `${reasons.length - SHOWN_REASONS} more`];
-    const files = verbose ? changedFilesOf(outcome) : [];
-    return [
-      this.line(outcome.status, outcome.id, shown.join("; ")),
-      ...files.map(({ path, change }) => `  ${change} ${escapeControls(path)}`),
-    ];
+    const ms = outcome.status === "ran" || outcome.status === "failed" ? (outcome.attempt?.ms ?? 0) : 0;
+    return this.line(
+      outcome.status,
+      outcome.id,
+      [...shown, ...(ms >= SLOW_MS ? [`took ${duration(ms)}`] : [])].join("; "),
+    );
+  }
+
+  /** Each job with its changed files. Many files are counted instead: those of one entry, or else all together. */
+  private linesWithFiles(outcomes: Outcome[]): string[] {
+    const { verbose } = this.invocation;
+    const isFlood = !verbose && outcomes.flatMap(changedFilesOf).length > SHOWN_FILES;
+    const groups = isFlood ? [outcomes] : [...Map.groupBy(outcomes, ({ job }) => job?.entry).values()];
+    return groups.flatMap((group) => {
+      const files = group.flatMap(changedFilesOf);
+      if (!verbose && files.length > SHOWN_FILES_OF_ENTRY)
+        return [...group.map((outcome) => this.lineFor(outcome)), ...countFiles(files).map(escapeControls)];
+      return group.flatMap((outcome) => [
+        this.lineFor(outcome),
+        ...changedFilesOf(outcome).map(({ path, change }) => `  ${change} ${escapeControls(path)}`),
+      ]);
+    });
   }
 
   private printLog(by: string, log: string): void {

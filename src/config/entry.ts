@@ -12,7 +12,7 @@ const ACTIONS = ["generator", "script", "command"] as const;
 
 /** The keys that only some kinds of entry take. */
 const ONLY_FOR: Partial<Record<Name, (typeof ACTIONS)[number][]>> = {
-  ...{ input: ["generator"], inputFrom: ["generator"], classpath: ["generator"] },
+  ...{ input: ["generator"], inputFrom: ["generator"], classpath: ["generator"], indent: ["generator"] },
   ...{ args: ["script"], cwd: ["script", "command"], outputs: ["script", "command"] },
 };
 

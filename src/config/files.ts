@@ -6,11 +6,12 @@ import { escapeGlob } from "../base/escape.ts";
 import { MAX_CONFIG_BYTES, MAX_JOBS, MAX_NESTING, tooManyJobs } from "../base/limits.ts";
 import { isRelative, LOCAL_CONFIG, type Paths, parent } from "../base/paths.ts";
 import { mergeTables } from "./merge.ts";
+import { findRange, requireVersion, WrongVersion } from "./requires.ts";
 import { ConfigSchema, type ConfigTable, LocalSchema } from "./schema.ts";
 import { getKey, isTable, keysOf, type Table } from "./table.ts";
 import { decodeText, readBytes } from "./text.ts";
 import { parseToml } from "./toml.ts";
-import { validate } from "./validate.ts";
+import { LATER_KEYS, validate } from "./validate.ts";
 import { type Packed, pack } from "./value.ts";
 
 /** The file tree, as far as reading the config needs it. What is asked here decides when a stored project is stale. */
@@ -43,7 +44,10 @@ async function readTable(paths: Paths, file: string, budget = { bytes: MAX_CONFI
   const text = decodeText(bytes, file);
   // Counting the headers of entries is much quicker than parsing that many.
   if (text.length > 16 * MAX_JOBS && (text.match(ENTRY_HEADER)?.length ?? 0) > MAX_JOBS) throw tooManyJobs();
-  return parseToml(text, file);
+  if (file !== LOCAL_CONFIG) requireVersion(findRange(text), file, text);
+  const table = await parseToml(text, file);
+  if (file !== LOCAL_CONFIG) requireVersion(table.requires, file, text);
+  return table;
 }
 
 function tablesIn(table: unknown): Table[] {
@@ -123,7 +127,7 @@ export async function readConfig(source: ConfigSource, main: string): Promise<Co
           problems.push(error(`includes are nested over ${MAX_NESTING} deep`, { origin, hint: "flatten them" }));
         } else if (!seen.has(source.identity(match))) {
           await visit(match, chain).catch((cause: unknown) => {
-            if (!(cause instanceof Failure)) throw cause;
+            if (!(cause instanceof Failure) || cause instanceof WrongVersion) throw cause;
             problems.push(...cause.diagnostics);
           });
         }
@@ -137,6 +141,7 @@ export async function readConfig(source: ConfigSource, main: string): Promise<Co
   const merged: Table = {};
   for (const [file, { include: _, ...table }] of tables) {
     problems.push(...inFile(file, validate(ConfigSchema, tables.get(file), [], plugins)));
+    if (!plugins.includes("requires")) delete table.requires;
     anchorPaths(table, parent(file), undefined, undefined, !plugins.includes("generate"));
     for (const conflict of inFile(file, mergeTables(merged, table))) {
       const path = conflict.origin?.path ?? [];
@@ -146,7 +151,9 @@ export async function readConfig(source: ConfigSource, main: string): Promise<Co
       problems.push({ ...conflict, related: { path, file: first, label: "first set" } });
     }
   }
-  for (const name of plugins.filter((plugin) => plugin !== "generate" && Object.hasOwn(ConfigSchema.entries, plugin))) {
+  for (const name of plugins.filter(
+    (plugin) => !LATER_KEYS.includes(plugin) && Object.hasOwn(ConfigSchema.entries, plugin),
+  )) {
     const origin = { path: ["plugins", name] };
     problems.push(
       error(`a plugin cannot be named "${name}"`, { origin, hint: "that table is codegen's own; rename it" }),

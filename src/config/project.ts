@@ -20,6 +20,7 @@ export interface EntryKeys {
   output?: string;
   input?: Packed;
   inputFrom?: string;
+  indent?: string;
   classpath?: string[];
   forEach?: string[];
   inputs?: string[];
@@ -78,6 +79,10 @@ export interface Project {
   properties: Record<string, Packed>;
   cache: CacheSettings;
   warnings: Diagnostic[];
+}
+
+export function taskNameOf(sourceSet: string): string {
+  return sourceSet === "main" ? "generate" : `generate${sourceSet.charAt(0).toUpperCase()}${sourceSet.slice(1)}`;
 }
 
 /** Whether its jobs write into the project themselves. */

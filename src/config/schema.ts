@@ -74,6 +74,10 @@ export const FileEntrySchema = v.strictObject({
   output: key(Path, "The file to write, from the task's `outputDir`. For a script or command, it takes stdout."),
   into: key(Path, "Instead of `output`: a hand-written file, from the root, in which the text fills a region."),
   region: key(Name, "The name in that region's markers; the entry's name by default."),
+  indent: key(
+    v.pipe(v.string('must be a string, such as "    " or "\\t"'), v.regex(/^[^\r\n]*$/, "must not hold a line break")),
+    "What `Writer.indent` adds in a generator; two spaces by default.",
+  ),
   outputs: key(
     Paths,
     "Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root.",
@@ -134,6 +138,10 @@ export const CacheSchema = v.strictObject({
 const properties = key(v.record(v.string(), v.unknown()), "Values for `${properties.NAME}`, `onlyIf` and generators.");
 
 export const ConfigSchema = v.strictObject({
+  requires: key(
+    v.string('must be a range of versions in quotes, such as ">=0.2"'),
+    'The versions of codegen that may run this project, as a semver range such as `">=0.2"`. Others stop with exit 2.',
+  ),
   include: key(Paths, "Globs of more config files to merge, from the folder of this one."),
   generate: key(v.record(v.string(), FileEntrySchema), "Entries, by name. It is short for `sourceSets.main.generate`."),
   properties,

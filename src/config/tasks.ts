@@ -5,7 +5,7 @@ import { findCycle } from "../base/graph.ts";
 import type { Paths } from "../base/paths.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { asList, makeEntry } from "./entry.ts";
-import { type CacheSettings, type Entry, type Task, taskOrigin } from "./project.ts";
+import { type CacheSettings, type Entry, type Task, taskNameOf, taskOrigin } from "./project.ts";
 import type { ConfigTable, EntryTable, TaskTable } from "./schema.ts";
 import { getKey, keysOf } from "./table.ts";
 import { checkName } from "./validate.ts";
@@ -16,10 +16,6 @@ export type Makers = WeakMap<object, string>;
 interface Declaration {
   table: Pick<TaskTable, "defaults" | "generate" | "dirGenerator">;
   path: KeyPath;
-}
-
-function taskNameOf(sourceSet: string): string {
-  return sourceSet === "main" ? "generate" : `generate${sourceSet.charAt(0).toUpperCase()}${sourceSet.slice(1)}`;
 }
 
 /** A source set's task takes entries from both of its tables. */

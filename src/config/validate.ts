@@ -3,12 +3,16 @@
 import * as v from "valibot";
 import { type Diagnostic, dotted, error, type KeyPath } from "../base/diagnostic.ts";
 import { didYouMean } from "../base/suggest.ts";
+import { taskNameOf } from "./project.ts";
 import { NOT_A_PATH } from "./schema.ts";
 import { getKey, isTable, keysOf } from "./table.ts";
 
 type Schema = v.GenericSchema & { wrapped?: Schema; entries?: Record<string, Schema>; value?: Schema };
 
 const MAX_PROBLEMS = 200;
+
+/** The top-level keys that a plugin could be named before they existed. Such a plugin keeps its table. */
+export const LATER_KEYS: string[] = ["generate", "requires"];
 
 function kindOf(value: unknown): string {
   if (Array.isArray(value)) return "a list";
@@ -30,15 +34,22 @@ function checkValue(schema: Schema, value: unknown, path: KeyPath): Diagnostic[]
   });
 }
 
+/** For a key that exists, but in another table. */
+function whereItBelongs(key: string, known: string[], path: KeyPath): string | undefined {
+  const [top, name] = path;
+  const task = top === "tasks" ? `${name}` : taskNameOf(top === "sourceSets" ? `${name}` : "main");
+  const table = `[${dotted(["tasks", task])}]`;
+  if (top === "sourceSets" && path.length === 2 && ["outputDir", "classpath", "dependsOn"].includes(key))
+    return `set it on the source set's task, ${table}`;
+  if (key === "outputDir" && known.includes("output"))
+    return `outputDir belongs to the task: set it under ${table}, or put the folder into this entry's output`;
+  return key === "output" && known.includes("outputDir") ? 'did you mean "outputDir"?' : undefined;
+}
+
 function unknownKey(key: string, known: string[], path: KeyPath): Diagnostic {
-  const sibling = { output: "outputDir", outputDir: "output" }[key];
-  const taskKey =
-    path[0] === "sourceSets" && path.length === 2 && ["outputDir", "classpath", "dependsOn"].includes(key);
   return error(`unknown key "${key}"${path.length > 0 ? ` in ${dotted(path)}` : ""}`, {
     origin: { path: [...path, key] },
-    hint: taskKey
-      ? "set it on the source set's task, such as [tasks.generate]"
-      : (didYouMean(key, known) ?? didYouMean(`${sibling}`, known) ?? `the keys here are ${known.join(", ")}`),
+    hint: whereItBelongs(key, known, path) ?? didYouMean(key, known) ?? `the keys here are ${known.join(", ")}`,
   });
 }
 
@@ -59,7 +70,7 @@ export function validate(schema: Schema, value: unknown, path: KeyPath, others: 
   const problems: Diagnostic[] = [];
   for (const key of keysOf(value)) {
     const inner = each ?? (getKey(entries, key) as Schema | undefined);
-    if (key === "generate" && others.includes(key)) continue;
+    if (LATER_KEYS.includes(key) && others.includes(key)) continue;
     if (inner) problems.push(...validate(inner, value[key], [...path, key]));
     else if (!others.includes(key)) problems.push(unknownKey(key, [...Object.keys(entries ?? {}), ...others], path));
     if (problems.length > MAX_PROBLEMS) break;

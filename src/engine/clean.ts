@@ -2,7 +2,8 @@
 
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { removeTree } from "../base/fs.ts";
-import { isWanted, select, taskOfId } from "../plan/select.ts";
+import { expandTask } from "../plan/expand.ts";
+import { isWanted, matchesId, select, taskOfId, unknownSelector } from "../plan/select.ts";
 import type { Parts } from "./parts.ts";
 
 /** Removes the owned files of the selected jobs, or with no selector all of them. Gives those that were there. */
@@ -12,6 +13,13 @@ export function clean(
 ): { removed: string[]; warnings: Diagnostic[] } {
   const { options, ownership, loaded, disk, checkout } = parts;
   const selection = select(loaded.project, options.selectors);
+  for (const [task, selectors] of selection.ids) {
+    const { jobs } = expandTask(checkout.snapshot, task, (key) => ownership.files.get(key)?.job);
+    // The job of a match that is gone may still own files.
+    const ids = [...jobs.map(({ id }) => id), ...Array.from(ownership.files.values(), ({ job }) => job)];
+    const unknown = selectors.find((word) => word.endsWith("]") && !ids.some((id) => matchesId(word, id)));
+    if (unknown !== undefined) throw unknownSelector(unknown, ids);
+  }
   const named = new Map(Array.from(selection.named, (task) => [task.name, task]));
   const keys = [...ownership.files].flatMap(([key, { job }]) => {
     const task = named.get(taskOfId(job));

@@ -118,10 +118,10 @@ class GeneratorRunner implements Runner {
 
   private callFor(job: GeneratorJob): Call {
     const { id, action, target, file, inputs, env } = job;
-    const { module, exportName, input, inputFrom, inputModule } = action;
+    const { module, exportName, input, inputFrom, inputModule, indent } = action;
     const call: Call = {
       ...{ kind: "file", id, task: job.task.name, module, exportName, output: target.path ?? ".", file },
-      ...{ input, inputFrom, inputModule, inputs, env, timeout: timeoutOf(job) },
+      ...{ input, inputFrom, inputModule, indent, inputs, env, timeout: timeoutOf(job) },
     };
     if (target.kind === "region") return { ...call, isRegion: true };
     if (target.kind !== "folder") return call;

@@ -34,6 +34,7 @@ export interface Call {
   input?: Packed;
   inputFrom?: string;
   inputModule?: ModuleId;
+  indent?: string;
   inputs?: string[];
   env?: string[];
   /** Seconds. */

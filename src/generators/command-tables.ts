@@ -1,6 +1,6 @@
 // The tables of commands and options in docs/commands.md, from the spec that the CLI itself is made from.
 import type { Writer } from "../api/index.d.ts";
-import { COMMANDS, COMMON_OPTIONS, type CommandName, type OptionSpec, specOf } from "../cli/spec.ts";
+import { COMMANDS, COMMON_OPTIONS, type CommandName, type OptionSpec, specOf, synopsisOf } from "../cli/spec.ts";
 
 function row(out: Writer, ...cells: string[]): void {
   out.line(`| ${cells.map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`);
@@ -17,10 +17,7 @@ const NAMES = Object.keys(COMMANDS) as CommandName[];
 
 export function commands(out: Writer): void {
   out.line().line("| Command | Does |").line("|---|---|");
-  for (const name of NAMES) {
-    const { operands, choices, help } = specOf(name);
-    row(out, `\`${[name, operands ?? choices?.join("|") ?? []].flat().join(" ")}\``, help);
-  }
+  for (const name of NAMES) row(out, `\`${synopsisOf(name)}\``, specOf(name).help);
   out.line();
 }
 

@@ -52,7 +52,7 @@ function generatorAction(
   const isModule =
     inputFrom !== undefined && /(?<!\.d)\.[mc]?[jt]sx?$/.test(inputFrom) && snapshot.kind(inputFrom) === "file";
   const inputModule = isModule ? snapshot.real(inputFrom) : undefined;
-  return { kind: "generator", module, exportName, input, inputFrom, inputModule, classpath };
+  return { kind: "generator", module, exportName, input, inputFrom, inputModule, indent: keys.indent, classpath };
 }
 
 /** A matched path that starts an argument must not read as an option. */

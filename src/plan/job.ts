@@ -20,6 +20,7 @@ export interface GeneratorAction {
   inputFrom?: Key;
   /** Set if `inputFrom` is a module. */
   inputModule?: ModuleId;
+  indent?: string;
   /** The entry's own folders, then the task's. */
   classpath: Key[];
 }

@@ -31,10 +31,37 @@ export function isWanted(selection: Selection, task: Task, id: string): boolean 
 }
 
 export function unknownSelector(selector: string, known: string[]): Failure {
-  const hint = didYouMean(selector, known) ?? didYouMean(`generate:${selector}`, known);
+  const hint =
+    didYouMean(selector, known) ??
+    didYouMean(
+      selector,
+      known.map((id) => id.slice(id.indexOf(":") + 1)),
+    );
   return new Failure(
     error(`unknown selector "${selector}"`, { hint: hint ?? "`codegen tasks` lists the tasks, source sets and ids" }),
   );
+}
+
+function isEntryOf(task: Task, selector: string): boolean {
+  return task.entries.some(({ name }) => matchesId(entryId(task, name), selector));
+}
+
+/** Puts the task before an entry's name. Any other selector comes back as it is. */
+export function fullSelector({ tasks }: Project, selector: string): string {
+  const isFull = (task: Task): boolean =>
+    task.name === selector ||
+    task.sourceSet === selector ||
+    (task.name === taskOfId(selector) && isEntryOf(task, selector));
+  if (tasks.some(isFull)) return selector;
+  const ids = tasks.filter((task) => isEntryOf(task, entryId(task, selector))).map((task) => entryId(task, selector));
+  if (ids.length <= 1) return ids[0] ?? selector;
+  throw new Failure(error(`${ids.length} tasks have an entry "${selector}"`, { hint: `write ${ids.join(" or ")}` }));
+}
+
+/** Whether one of the selectors names a job, its entry or its task. Dependencies do not count. */
+export function isNamed({ tasks }: Project, selectors: string[], id: string): boolean {
+  const task = tasks.find(({ name }) => name === taskOfId(id));
+  return selectors.some((word) => matchesId(word, id) || word === task?.name || word === task?.sourceSet);
 }
 
 function inOrder(tasks: Task[], byName: Map<string, Task>): Task[] {
@@ -48,15 +75,16 @@ function inOrder(tasks: Task[], byName: Map<string, Task>): Task[] {
   return [...ordered];
 }
 
-export function select({ tasks }: Project, selectors: string[]): Selection {
+export function select(project: Project, selectors: string[]): Selection {
+  const { tasks } = project;
   const byName = new Map(tasks.map((task) => [task.name, task]));
   const whole = new Set(selectors.length === 0 ? tasks.filter((task) => !task.manual) : []);
   const ids = new Map<Task, string[]>();
-  for (const selector of selectors) {
+  for (const selector of selectors.map((word) => fullSelector(project, word))) {
     const named = byName.get(selector) ?? tasks.find((task) => task.sourceSet === selector);
     const owner = byName.get(taskOfId(selector));
     if (named) whole.add(named);
-    else if (owner?.entries.some(({ name }) => matchesId(entryId(owner, name), selector))) {
+    else if (owner && isEntryOf(owner, selector)) {
       ids.set(owner, [...(ids.get(owner) ?? []), selector]);
     } else {
       const names = (task: Task): string[] => task.entries.map(({ name }) => entryId(task, name));

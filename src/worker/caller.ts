@@ -10,10 +10,8 @@ import {
 } from "../api/generator.ts";
 import type { Context } from "../api/index.d.ts";
 import { callPlugin } from "../api/plugin.ts";
-import { validateWith } from "../api/standard-schema.ts";
 import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
 import { attempt, fstatSync, mkdirSync } from "../base/fs.ts";
-import type { Key } from "../base/paths.ts";
 import type { BundledEntry } from "../bundle/graph.ts";
 import { parserFor, readData } from "../config/data.ts";
 import type { Parsed } from "../config/parsed.ts";
@@ -29,6 +27,7 @@ import { inputsSubject } from "../facts/subject.ts";
 import { type ModuleId, moduleLabel } from "../plan/locate.ts";
 import { Dependencies } from "./dependencies.ts";
 import { describeThrown } from "./errors.ts";
+import { atKey, inputFromHint, MAX_PATH_LENGTH, validateInput } from "./input.ts";
 import { ModuleWatch } from "./module-watch.ts";
 import { findRounded } from "./rounding.ts";
 import { installRuntime } from "./runtime.ts";
@@ -37,7 +36,6 @@ import type { Tracing } from "./trace/install.ts";
 import { Scope } from "./trace/scope.ts";
 import { Undoable } from "./undoable.ts";
 
-const MAX_PATH_LENGTH = 1024;
 const MAX_WARNINGS = 100;
 
 const WROTE_DIRECTLY = error("doGenerate wrote to ctx.output itself", {
@@ -56,19 +54,8 @@ interface Progress {
   entries: BundledEntry[];
   strings: string[];
   fault: Promise<never>;
-}
-
-function placed(cause: unknown, place: (diagnostic: Diagnostic) => Diagnostic | Promise<Diagnostic>): Promise<never> {
-  if (!(cause instanceof Failure)) throw cause;
-  return Promise.all(cause.diagnostics.map(place)).then((diagnostics) => Promise.reject(new Failure(diagnostics)));
-}
-
-function atKey(key: Key): (cause: unknown) => Promise<never> {
-  return (cause) =>
-    placed(cause, (diagnostic) => ({
-      ...diagnostic,
-      origin: { path: [key, ...(diagnostic.origin?.path ?? [])], value: true },
-    }));
+  /** Whether it has come as far as its input. */
+  hasInput?: true;
 }
 
 export class Caller {
@@ -136,7 +123,8 @@ export class Caller {
     try {
       await (call.kind === "plugin" ? this.applyPlugin(call, progress) : this.generate(call, staging, progress));
     } catch (cause) {
-      result.errors = describeThrown(cause, tracer.paths);
+      const hint = progress.hasInput && inputFromHint(call, scope);
+      result.errors = describeThrown(cause, tracer.paths).map((item) => (hint ? { ...item, hint } : item));
       result.failedAlone = cause instanceof Failure;
     }
     process.exitCode = 0;
@@ -244,19 +232,7 @@ export class Caller {
       progress.result.warnings.push(...file.warnings);
       value = file.value;
     }
-    if (schema === undefined) return value;
-    return validateWith(schema, value, "inputSchema", "input").catch((cause) => {
-      if (call.inputFrom === undefined && value === call.file && value !== undefined) {
-        const hint = 'the input is the matched path; for its content, add inputFrom = "${file.path}"';
-        return placed(cause, (diagnostic) => ({ ...diagnostic, origin: { path: ["forEach"] }, hint }));
-      }
-      if (call.inputFrom === undefined) return atKey("input")(cause);
-      return placed(cause, ({ origin, ...diagnostic }) => ({
-        ...diagnostic,
-        file: call.inputFrom,
-        ...file?.locate(origin?.path ?? []),
-      }));
-    });
+    return schema === undefined ? value : validateInput(call, schema, value, file);
   }
 
   private seeDeclared({ inputs, env }: Call): void {
@@ -279,6 +255,7 @@ export class Caller {
       ? this.load(call.module, progress)
       : this.undoable.load(call, () => this.load(call.module, progress)));
     const generator = await this.findGenerator(call, exports).catch(atKey("generator"));
+    progress.hasInput = true;
     const input = await this.loadInput(
       call,
       generator.holder.inputSchema ?? exportOf(exports, "inputSchema"),
@@ -309,7 +286,7 @@ export class Caller {
         .filter((key) => tracer.scope.listed.has(key));
       this.collected.set(call, [staging, stampOfFolder(staging)]);
     } else {
-      const staged = stageFile(staging, call.output, scan);
+      const staged = stageFile(staging, call.output, scan, call.indent);
       returned = await invoke(staged.writer).finally(() => result.outputs.push(staged.finish()));
     }
     const isEmpty = result.outputs.every(({ size }) => size === 0);

@@ -64,7 +64,12 @@ export function collectFolder(staging: string, output: string, scan: OutputScan,
     });
 }
 
-export function stageFile(path: string, key: Key, scan: OutputScan): { writer: unknown; finish(): StagedOutput } {
+export function stageFile(
+  path: string,
+  key: Key,
+  scan: OutputScan,
+  indent?: string,
+): { writer: unknown; finish(): StagedOutput } {
   const hasher = startDigest();
   let size = 0;
   let refused: unknown;
@@ -82,7 +87,7 @@ export function stageFile(path: string, key: Key, scan: OutputScan): { writer: u
     guarded(() => writeAll(fd, bytes));
     hasher.update(scan.look(bytes));
     size += bytes.length;
-  });
+  }, indent);
   return {
     writer,
     finish(): StagedOutput {

@@ -39,7 +39,7 @@ test("an entry's id covers its forEach jobs, and a job's id only that job", () =
 
 test.each([
   ["relaese", "release"],
-  ["colors", "generate:colors"],
+  ["colros", "colors"],
   ["zzzzzzzzzzzzzzzzzzzz", "codegen tasks"],
 ])("the unknown selector %s gets the hint %s", (selector, hint) => {
   return expect((async () => selected(selector))()).rejects.toMatchObject({

@@ -7,7 +7,7 @@ import { stdout } from "../terminal.ts";
 
 const NAMES = Object.keys(COMMANDS) as CommandName[];
 
-function flagsOf({ options }: CommandSpec): string {
+function flagsOf({ options }: Pick<CommandSpec, "options">): string {
   return [...options, ...COMMON_OPTIONS].map(({ name }) => `--${name}`).join(" ");
 }
 
@@ -20,7 +20,7 @@ function commandCase(): string {
   return [
     '  case "$command" in',
     ...arms,
-    `    *) flags="${flagsOf({ help: "", options: [] })}" choices="${NAMES.join(" ")}" selects= ;;`,
+    `    *) flags="${flagsOf({ options: [] })}" choices="${NAMES.join(" ")}" selects= ;;`,
     "  esac",
   ].join("\n");
 }

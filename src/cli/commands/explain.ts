@@ -10,16 +10,14 @@ import type { Parts } from "../../engine/parts.ts";
 import { run } from "../../engine/run.ts";
 import { SELECT_ALL, UNSET } from "../../facts/environment.ts";
 import { MISSING } from "../../facts/fact.ts";
-import { observationsOf } from "../../facts/sets.ts";
 import type { Observation } from "../../facts/subject.ts";
-import { idOf, labelOf } from "../../facts/subject.ts";
-import { actionLabel, findsOutputs } from "../../plan/job.ts";
+import { labelOf } from "../../facts/subject.ts";
+import { actionLabel } from "../../plan/job.ts";
 import { moduleLabel } from "../../plan/locate.ts";
-import { matchesId, select, taskOfId } from "../../plan/select.ts";
-import type { Outcome } from "../../project/outcome.ts";
-import { recordOf } from "../../project/outcome.ts";
+import { fullSelector, isNamed, select } from "../../plan/select.ts";
 import { declare } from "../declare.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
+import { type Explained, gather } from "../explained.ts";
 import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
 import { describeSubject, describeTie, reasonsOf } from "../reasons.ts";
@@ -37,35 +35,6 @@ const HEADINGS: Record<string, string> = {
   ...{ file: "reads", outside: "reads", list: "lists", glob: "lists", inputs: "lists" },
   ...{ kind: "probes", real: "probes", link: "probes", mode: "probes", mtime: "probes" },
 };
-
-interface Explained {
-  outcome: Outcome;
-  observations: Observation[];
-  outputs: string[];
-  state: string[];
-  group: GroupMark | undefined;
-  /** The other jobs of its group. */
-  tiedTo: string[];
-}
-
-function gather({ records }: Pick<Parts, "records">, outcome: Outcome): Explained {
-  const record = recordOf(outcome) ?? records.get(outcome.id);
-  const group = record?.group;
-  const all = record ? [...(record.start ?? []), ...observationsOf(record, records.sets)] : [];
-  const observations = [...new Map(all.map((observation) => [idOf(observation), observation])).values()];
-  const outputs =
-    outcome.job && findsOutputs(outcome.job) && record
-      ? [...record.outputs, record.region ?? []].flat().map(({ path }) => path)
-      : [outcome.job?.target.path ?? []].flat();
-  return {
-    outcome,
-    observations,
-    outputs,
-    state: [...(group?.ties ?? []), ...(group?.shares ?? [])],
-    group,
-    tiedTo: [],
-  };
-}
 
 function isSystem(path: Key | undefined): boolean {
   return path?.startsWith("/") ?? false;
@@ -144,9 +113,14 @@ export function explain(invocation: Invocation): Promise<number> {
   const { operands } = invocation.args;
   return inspect(invocation, async (parts) => {
     const { paths } = parts.snapshot;
-    const { tasks } = parts.loaded.project;
-    const selectors = operands.filter((word) => !selectorError(parts, word));
-    const words = operands.filter((word) => !selectors.includes(word));
+    const { project } = parts.loaded;
+    const { tasks } = project;
+    const isFile = (word: string): boolean => parts.snapshot.kind(paths.key(resolve(word))) === "file";
+    // A file is explained rather than an entry with its name.
+    const words = operands.filter(
+      (word) => selectorError(parts, word) || (fullSelector(project, word) !== word && isFile(word)),
+    );
+    const selectors = operands.filter((word) => !words.includes(word)).map((word) => fullSelector(project, word));
     // To explain a file, every task is selected, since even a manual one may have made it.
     parts.options.selectors = words.length > 0 ? tasks.map(({ name }) => name) : selectors;
     const result = await run(parts);
@@ -163,13 +137,7 @@ export function explain(invocation: Invocation): Promise<number> {
       throw new Failure(error(`no job writes or reads ${path}`, { hint: "`codegen tasks` lists the outputs" }));
     });
     const isAsked = (id: string): boolean =>
-      operands.length === 0 ||
-      files.some(({ madeBy }) => madeBy === id) ||
-      selectors.some(
-        (word) =>
-          matchesId(word, id) ||
-          tasks.some(({ name, sourceSet }) => name === taskOfId(id) && (word === name || word === sourceSet)),
-      );
+      operands.length === 0 || files.some(({ madeBy }) => madeBy === id) || isNamed(project, selectors, id);
     const shown = all.filter(({ outcome }) => isAsked(outcome.id));
     const groups = Map.groupBy(all, ({ group }) => group?.token);
     for (const one of shown.filter(({ group }) => group))

@@ -2,28 +2,21 @@
 import { apiTypes, configSchema } from "embedded:text";
 import { basename, dirname, join, resolve } from "node:path";
 import { EXIT } from "../../base/diagnostic.ts";
-import {
-  appendFileSync,
-  attempt,
-  existsSync,
-  lstatSync,
-  mkdirSync,
-  readFileSync,
-  removeTree,
-  symlinkSync,
-  writeFileSync,
-} from "../../base/fs.ts";
-import { STATE_FOLDER } from "../../base/paths.ts";
+import { attempt, existsSync, lstatSync, mkdirSync, removeTree, symlinkSync, writeFileSync } from "../../base/fs.ts";
+import { IS_WINDOWS, STATE_FOLDER } from "../../base/paths.ts";
 import { CONFIG_NAME } from "../../project/checkout.ts";
 import { makeStateFolder } from "../../project/session.ts";
+import { commentedEntry, surveyProject } from "../adoption/survey.ts";
 import type { Invocation } from "../invocation.ts";
+import { ATTRIBUTES, fixLineEndings } from "../launchers/files.ts";
+import { PLAIN_LAUNCHER } from "../launchers/plain.ts";
 import { stdout } from "../terminal.ts";
 
 const SOURCES = "src/generators";
 
 const CONFIG = `#:schema ./${SOURCES}/codegen.schema.json
 
-[sourceSets.main.generate.colors]
+[generate.colors]       # an example: change it or remove it
 generator = "colors.ts" # ${SOURCES}/colors.ts
 output = "colors.ts"    # gen/main/colors.ts
 input = { primary = "#0af", accent = "#f50" }
@@ -50,50 +43,26 @@ const TSCONFIG = {
   },
 };
 
-const LAUNCHER_TITLE = "# Starts the installed codegen.";
-
-/** Yarn's Plug'n'Play makes no node_modules, and unpacks the package here. */
-const UNPLUGGED = ".yarn/unplugged/codegen-toml-*/node_modules/codegen-toml/scripts/codegen";
-
-const LAUNCHER = `#!/bin/sh
-${LAUNCHER_TITLE} Commit this file, so that everyone can run ./codegen.
-case $0 in */*) here=\${0%/*} ;; *) here=. ;; esac
-for bin in "$here/node_modules/.bin/codegen" "$here"/${UNPLUGGED} \\
-  "$(command -v codegen)" "$here/${STATE_FOLDER}/binary"; do
-  if [ -f "$bin" ] && [ -x "$bin" ] && ! [ "$bin" -ef "$0" ]; then exec "$bin" "$@"; fi
-done
-echo "codegen is not installed. Install the npm package codegen-toml, or put a release binary on PATH." >&2
-exit 127
+const FOUND = `
+## These steps were found in the project. To switch one on, remove the "# " before each of its lines.
+## Entries run in the order written.
 `;
-
-const ATTRIBUTES = ".gitattributes";
-
-/** A script does not start if its first line ends in CRLF, and only an attribute overrides a user's core.autocrlf. */
-const KEEP_LF = "/codegen text eol=lf";
-
-/** Has git check the launcher out with LF. A `codegen` that is something else, such as the binary, is left alone. */
-function pinLineEndings(root: string): "created" | "updated" | undefined {
-  const read = (name: string): string | undefined => attempt(() => readFileSync(join(root, name), "latin1"));
-  if (!read("codegen")?.split("\n", 2)[1]?.startsWith(LAUNCHER_TITLE)) return undefined;
-  const text = read(ATTRIBUTES);
-  if (text && /^\/?codegen[ \t].*(?:eol=lf|-text)/m.test(text)) return undefined;
-  const ending = text?.includes("\r\n") ? "\r\n" : "\n";
-  appendFileSync(join(root, ATTRIBUTES), `${text && !text.endsWith("\n") ? ending : ""}${KEEP_LF}${ending}`);
-  return text === undefined ? "created" : "updated";
-}
 
 export function init(invocation: Invocation): number {
   const config = resolve(invocation.value("config") ?? CONFIG_NAME);
   const root = dirname(config);
   const isNew = !existsSync(config);
+  // As selectors, the last two names would mean the task.
+  const steps = isNew ? surveyProject(root, ["colors", "generate", "main"]) : [];
+  const found = steps.length > 0 ? [FOUND, ...steps.map(commentedEntry)].join("\n") : "";
   const files: [path: string, text: string | false][] = [
-    [basename(config), CONFIG],
+    [basename(config), CONFIG + found],
     [`${SOURCES}/colors.ts`, isNew && GENERATOR],
     [`${SOURCES}/codegen-toml.d.ts`, `declare module "codegen-toml" {\n${apiTypes.replace(/^(?=.)/gm, "  ")}}\n`],
     [`${SOURCES}/codegen.schema.json`, configSchema],
     // If the root has a tsconfig.json, a second one here would hide it from the generators.
     [`${SOURCES}/tsconfig.json`, !existsSync(join(root, "tsconfig.json")) && `${JSON.stringify(TSCONFIG, null, 2)}\n`],
-    ["codegen", LAUNCHER],
+    ["codegen", PLAIN_LAUNCHER],
   ];
   const result = { created: [] as string[], kept: [] as string[], updated: [] as string[] };
   for (const [name, text] of files) {
@@ -105,7 +74,7 @@ export function init(invocation: Invocation): number {
     result[exists ? "kept" : "created"].push(name);
     invocation.say(`${exists ? "kept    " : "created "} ${name}`);
   }
-  const change = pinLineEndings(root);
+  const change = fixLineEndings(root);
   if (change) {
     result[change].push(ATTRIBUTES);
     invocation.say(`${change}  ${ATTRIBUTES}`);
@@ -115,7 +84,10 @@ export function init(invocation: Invocation): number {
   makeStateFolder(root);
   removeTree(join(root, STATE_FOLDER, "binary"));
   attempt(() => symlinkSync(process.execPath, join(root, STATE_FOLDER, "binary")));
-  if (invocation.json) stdout.json(result);
-  invocation.say(`Next, run: ${lstatSync(join(root, "codegen")).isDirectory() ? "" : "./"}codegen generate`);
+  for (const { name, source } of steps) invocation.say(`found    ${name}, from ${source}`);
+  if (invocation.json) stdout.json({ ...result, found: steps.map(({ name, source }) => ({ name, source })) });
+  const launcher = lstatSync(join(root, "codegen")).isDirectory() || IS_WINDOWS ? "codegen" : "./codegen";
+  const first = steps.length > 0 ? `switch on the steps that you want in ${basename(config)}, and ` : "";
+  invocation.say(`Next, ${first}run: ${launcher} generate`);
   return EXIT.ok;
 }

@@ -32,7 +32,8 @@ export async function watch(invocation: Invocation): Promise<never> {
       : checkout.snapshot.drift > 0;
     repeats = missedSave && repeats < MAX_REPEATS ? repeats + 1 : 0;
     if (repeats > 0) continue;
-    if (!invocation.quiet) stderr.lines(["watching for changes; press Ctrl-C to stop"]);
+    if (!invocation.quiet)
+      stderr.lines([`[${new Date().toTimeString().slice(0, 8)}] watching for changes; press Ctrl-C to stop`]);
 
     await watcher.untilChanged(checkout.snapshot);
   }

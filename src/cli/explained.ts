@@ -1,0 +1,36 @@
+// What is known of a job from its record, for `explain` and `graph`.
+import type { GroupMark } from "../cache/record.ts";
+import type { Parts } from "../engine/parts.ts";
+import { observationsOf } from "../facts/sets.ts";
+import { idOf, type Observation } from "../facts/subject.ts";
+import { findsOutputs } from "../plan/job.ts";
+import { type Outcome, recordOf } from "../project/outcome.ts";
+
+export interface Explained {
+  outcome: Outcome;
+  observations: Observation[];
+  outputs: string[];
+  state: string[];
+  group: GroupMark | undefined;
+  /** The other jobs of its group. */
+  tiedTo: string[];
+}
+
+export function gather({ records }: Pick<Parts, "records">, outcome: Outcome): Explained {
+  const record = recordOf(outcome) ?? records.get(outcome.id);
+  const group = record?.group;
+  const all = record ? [...(record.start ?? []), ...observationsOf(record, records.sets)] : [];
+  const observations = [...new Map(all.map((observation) => [idOf(observation), observation])).values()];
+  const outputs =
+    outcome.job && findsOutputs(outcome.job) && record
+      ? [...record.outputs, record.region ?? []].flat().map(({ path }) => path)
+      : [outcome.job?.target.path ?? []].flat();
+  return {
+    outcome,
+    observations,
+    outputs,
+    state: [...(group?.ties ?? []), ...(group?.shares ?? [])],
+    group,
+    tiedTo: [],
+  };
+}
