@@ -18,11 +18,12 @@ export function layOut({ nodes, edges }: Picture): Map<GraphNode, Cell> {
     const farthest = placed.reduce((best, cell) => (cell.column > best.column ? cell : best), { column: 0, row: 0 });
     const stacks = [inputs, [job], outputs].map((stack) => stack.filter((node) => !cells.has(node)));
     const tops = stacks.map((stack, at) => (stack.length > 0 ? (free[farthest.column + at] ?? 0) : 0));
-    const top = Math.max(farthest.row, ...tops);
+    // A job that other jobs feed stays level with their files, wherever its other inputs find room.
+    const top = Math.max(farthest.row, ...tops.slice(farthest.column > 0 ? 1 : 0));
     for (const [at, stack] of stacks.entries()) {
-      const column = farthest.column + at;
-      for (const [below, node] of stack.entries()) cells.set(node, { column, row: top + below });
-      if (stack.length > 0) free[column] = top + stack.length;
+      const [column, row] = [farthest.column + at, Math.max(top, tops[at] ?? 0)];
+      for (const [below, node] of stack.entries()) cells.set(node, { column, row: row + below });
+      if (stack.length > 0) free[column] = row + stack.length;
     }
   }
   return cells;

@@ -56,7 +56,12 @@ export function show(picture: Picture, { isMatch, chosen, onClick }: Look): void
   const curveOf = ([from, to]: [GraphNode, GraphNode]): string => {
     const [[left, top, width], [endLeft, endTop]] = [boxOf(from), boxOf(to)];
     const [x, y, endY] = [left + width, top + HALF_NODE, endTop + HALF_NODE];
-    return `M${x} ${y}C${x + GAP / 2} ${y} ${endLeft - GAP / 2} ${endY} ${endLeft - 6} ${endY}H${endLeft}m-5 -3l5 3l-5 3`;
+    // The long edges of a file that many jobs read share one line, since curves would blacken the gap.
+    const way =
+      Math.abs(endY - y) > 8 * ROW
+        ? `h${GAP / 4}V${endY}`
+        : `C${x + GAP / 2} ${y} ${endLeft - GAP / 2} ${endY} ${endLeft - 6} ${endY}`;
+    return `M${x} ${y}${way}H${endLeft}m-5 -3l5 3l-5 3`;
   };
   const paths = [false, true].map((isChosen) => {
     const path = document.createElementNS("http://www.w3.org/2000/svg", "path");
