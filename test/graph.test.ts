@@ -52,7 +52,12 @@ function edgesOf(text) {
 
 async function open(project, ...words) {
   project.write({ "graph.html": (await project.run("graph", "--format", "html", ...words)).stdout });
-  const backend = { type: "chrome", url: false, path: Bun.which("chromium"), argv: ["--no-sandbox", "--disable-background-networking", "--disable-component-update", "--disable-sync"] };
+  const backend = {
+    type: "chrome",
+    url: false,
+    path: Bun.which("chromium"),
+    argv: ["--no-sandbox", "--disable-background-networking", "--disable-component-update", "--disable-sync"],
+  };
   const view = new Bun.WebView({ backend, width: 1400, height: 800 });
   await view.navigate(`file://${project.path("graph.html")}`);
   const texts = (selector) =>

@@ -1,5 +1,7 @@
 // The one record for errors and warnings, from the config, the bundler and generators alike.
 
+import { IS_WINDOWS } from "./paths.ts";
+
 export type KeyPath = (string | number)[];
 
 export interface Position {
@@ -90,9 +92,16 @@ const SYSTEM_ERRORS: Record<string, [cause: string, hint: string]> = {
   ENAMETOOLONG: ["the name is too long", "choose a shorter name"],
 };
 
+const IN_USE: [string, string] = [
+  "another program has it open, or permission is denied",
+  "close that program, or check the permissions; making a link needs Developer Mode",
+];
+const WINDOWS_ERRORS: typeof SYSTEM_ERRORS = { EPERM: IN_USE, EBUSY: IN_USE, EACCES: IN_USE };
+
 /** A refused system call in plain words; `action` is such as "write gen/a.ts". */
 export function systemError(action: string, cause: unknown, details: Details = {}): Diagnostic {
   const { code = "", message } = cause as { code?: string; message: string };
-  const [words, hint] = SYSTEM_ERRORS[code] ?? [message, "mend the cause and run again"];
+  const [words, hint] = (IS_WINDOWS ? WINDOWS_ERRORS[code] : undefined) ??
+    SYSTEM_ERRORS[code] ?? [message, "mend the cause and run again"];
   return error(`cannot ${action}: ${words}${code ? ` (${code})` : ""}`, { hint, ...details });
 }

@@ -1,6 +1,6 @@
 import type { Stats } from "node:fs";
-import { basename, dirname, isAbsolute, join, resolve, sep } from "node:path";
-import type { AbsolutePath } from "./paths.ts";
+import { basename, dirname, join, parse, resolve, sep } from "node:path";
+import { type AbsolutePath, IS_WINDOWS } from "./paths.ts";
 
 // The file system as the tool itself uses it. `import "node:fs"` would load every stream class at start-up and freeze
 // the module's named exports before the worker can trace them; these are also the untraced originals.
@@ -25,13 +25,11 @@ export const {
   readlinkSync,
   readSync,
   realpathSync,
-  renameSync,
   rmdirSync,
   rmSync,
   statSync,
   symlinkSync,
   truncateSync,
-  unlinkSync,
   utimesSync,
   watch,
   writeFileSync,
@@ -53,6 +51,37 @@ export function attempt<T>(call: () => T): T | undefined {
   }
 }
 
+const PATIENCE_MS = 2000;
+
+/** Windows refuses to move or remove a file that another program has open, as a virus scanner has for a moment. */
+function patiently<A extends string[]>(call: (...paths: A) => void): (...paths: A) => void {
+  if (!IS_WINDOWS) return call;
+  return (...paths) => {
+    for (let wait = 1; ; wait *= 2) {
+      try {
+        return call(...paths);
+      } catch (error) {
+        if (!/^(?:EPERM|EBUSY|EACCES)$/.test(errorCode(error) ?? "") || wait > PATIENCE_MS / 2) throw error;
+        Bun.sleepSync(wait);
+      }
+    }
+  };
+}
+
+const { cpSync, renameSync: rename, unlinkSync: unlink } = process.getBuiltinModule("node:fs");
+export const renameSync: (from: string, to: string) => void = patiently(rename);
+export const unlinkSync: (path: string) => void = patiently(unlink);
+
+/**
+ * Makes `path` show what is at `target`, which may be written from the folder of `path`. On Windows a link takes a
+ * privilege, so a folder gets a junction, and failing that, a copy is made of `original`.
+ */
+export function linkOrCopy(target: string, path: AbsolutePath, original: AbsolutePath): void {
+  if (!IS_WINDOWS) symlinkSync(target, path);
+  else attempt(() => symlinkSync(target, path, statOf(original)?.isDirectory() ? "junction" : "file"));
+  if (IS_WINDOWS && !lstatOf(path) && statOf(original)) cpSync(original, path, { recursive: true, dereference: true });
+}
+
 /** The real path, also of a file that does not exist yet. */
 export function realLocation(path: AbsolutePath): AbsolutePath {
   const real = attempt(() => realpathSync(path));
@@ -62,11 +91,12 @@ export function realLocation(path: AbsolutePath): AbsolutePath {
 /** Joins as the system does: after a link, `..` leads to the parent of its target. `onLink` hears of each such link. */
 export function followPath(start: AbsolutePath, text: string, onLink: (path: AbsolutePath) => void): AbsolutePath {
   if (!text.includes("..")) return resolve(start, text);
-  let path = isAbsolute(text) ? sep : start;
-  for (const segment of text.split(sep === "/" ? "/" : /[/\\]/)) {
+  const { root } = parse(text);
+  let path = resolve(start, root);
+  for (const segment of text.slice(root.length).split(sep === "/" ? "/" : /[/\\]/)) {
     const real = segment === ".." && path !== start ? (attempt(() => realpathSync(path)) ?? path) : path;
     if (real !== path) onLink(path);
-    path = resolve(real, sep !== "/" && /^\w:$/.test(segment) ? segment + sep : segment);
+    path = resolve(real, segment);
   }
   return path;
 }

@@ -12,7 +12,7 @@ export const LOCAL_CONFIG = "codegen.local.toml";
 
 /** The start of the keys of files in the user's home folder. */
 export const HOME_KEY = "/~/";
-const HOME = process.env.HOME?.replace(/\/+$/, "") ?? "/~";
+const HOME = (process.env.HOME ?? process.env.USERPROFILE)?.replace(/\/+$/, "") ?? "/~";
 
 /** A real folder that is reached through a link in the project, and the key of that link. */
 export type Alias = [real: AbsolutePath, key: Key];

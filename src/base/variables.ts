@@ -1,10 +1,11 @@
 // Which environment variables a job is given, and which of them count as its inputs.
 import { delimiter } from "node:path";
+import { IS_WINDOWS } from "./paths.ts";
 
 export type Environment = Record<string, string | undefined>;
 
 function anyOf(...groups: string[]): RegExp {
-  return new RegExp(`^(?:${groups.join(" ").replaceAll("*", ".*").replaceAll(" ", "|")})$`);
+  return new RegExp(`^(?:${groups.join(" ").replaceAll("*", ".*").replaceAll(" ", "|")})$`, IS_WINDOWS ? "i" : "");
 }
 
 /** These tie git to one repository. A job that inherited them and ran git elsewhere would write to that repository. */
@@ -25,6 +26,8 @@ const PER_CALL = anyOf(
   // Shells
   "_ PWD OLDPWD SHLVL PS[0-4] PROMPT* HIST(?:FILE*|SIZE|CONTROL) BASH_FUNC_* DIRENV_* STARSHIP_* ATUIN_*",
   "EDITOR VISUAL PAGER LESS LESSOPEN LESSCLOSE",
+  // cmd.exe keeps each drive's folder in a variable, and Git for Windows sets the others for its hooks.
+  ...(IS_WINDOWS ? ["=* SESSIONNAME MSYSTEM* MINGW_* EXEPATH PLINK_PROTOCOL ORIGINAL_*"] : []),
   // make
   "MAKEFLAGS MFLAGS GNUMAKEFLAGS MAKELEVEL MAKEOVERRIDES MAKE_(?:TERMOUT|TERMERR|RESTARTS)",
   // Package managers, as they run a script
@@ -36,13 +39,18 @@ const PER_CALL = anyOf(
   "GITHUB_(?!TOKEN)* RUNNER_* ACTIONS_* CI_(?:JOB|PIPELINE|COMMIT|BUILD|RUNNER|CONCURRENT|MERGE_REQUEST)_*",
   "BUILDKITE_* CIRCLE_* TRAVIS_* BUILD_(?:ID|NUMBER|TAG|URL|BUILDID|BUILDNUMBER)",
   // codegen's own
-  "CODEGEN_(?:ACTIVE|TRACE|CACHE*|P_*)",
+  "CODEGEN_(?:ACTIVE|TRACE|PERCENT|CACHE*|P_*)",
 );
 
 const PLACE = anyOf(
   "PATH Path PATHEXT HOME USER LOGNAME USERNAME HOSTNAME SHELL MAIL TMPDIR TMP TEMP DISPLAY WAYLAND_DISPLAY XAUTHORITY",
   "XDG_* DBUS_* SSH_(?:AUTH_SOCK|AGENT_PID) (?:HTTPS?|FTP|ALL|NO)_PROXY (?:https?|ftp|all|no)_proxy",
   "USERPROFILE HOMEDRIVE HOMEPATH APPDATA LOCALAPPDATA COMPUTERNAME SystemRoot SystemDrive windir ComSpec",
+  ...(IS_WINDOWS
+    ? [
+        "OS PUBLIC ALLUSERSPROFILE ProgramData (?:Common)?Program(?:Files*|W6432) PSModulePath PROCESSOR_* NUMBER_OF_PROCESSORS LOGONSERVER USERDOMAIN*",
+      ]
+    : []),
 );
 
 /** Whether a variable differs between a terminal, make, npm, a hook and one CI run and the next. */
@@ -67,7 +75,8 @@ export function withoutGitHook(env: Environment): Environment {
   const kept: Environment = {};
   for (const name of Object.keys(env)) {
     const isGits = name.startsWith("GIT") && (GIT_REPOSITORY.test(name) || (programs && GIT_HOOK.test(name)));
-    if (!isGits) kept[name] = env[name];
+    // Windows spells it `Path`, and Git Bash `PATH`.
+    if (!isGits) kept[IS_WINDOWS && name.toUpperCase() === "PATH" ? "PATH" : name] = env[name];
   }
   if (programs && kept.PATH?.startsWith(programs + delimiter)) kept.PATH = kept.PATH.slice(programs.length + 1);
   return kept;

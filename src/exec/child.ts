@@ -2,9 +2,11 @@
 
 import type { Subprocess } from "bun";
 import { attempt } from "../base/fs.ts";
+import { IS_WINDOWS } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import { SAVED_VARIABLES } from "./protocol.ts";
 import { transpilerCacheVariable } from "./transpiled.ts";
+import { confine } from "./windows.ts";
 
 /** Without these options, Bun puts the values into a package's code as it loads it, where reading them is not traced. */
 export const KEEPS_VARIABLES: string = ["NODE_ENV", "BUN_ENV"]
@@ -24,9 +26,20 @@ export function afterSeconds(seconds: number, callback: () => void): Timer {
   return setTimeout(callback, Math.min(seconds * 1000, LONGEST_TIMER_MS));
 }
 
-/** Ends a child that was started `detached`, with all that it has started. */
+/** Options for a child that is to be ended with all that it starts. Pass it to `asGroup` at once. */
+export const GROUP = { detached: !IS_WINDOWS, windowsHide: true };
+
+const windowsGroups = new WeakMap<Subprocess, (() => void) | undefined>();
+
+export function asGroup<T extends Subprocess>(child: T): T {
+  if (IS_WINDOWS) windowsGroups.set(child, confine(child.pid));
+  return child;
+}
+
 export function killGroup(child: Subprocess): void {
-  attempt(() => process.kill(-child.pid, "SIGKILL"));
+  if (IS_WINDOWS) windowsGroups.get(child)?.();
+  else attempt(() => process.kill(-child.pid, "SIGKILL"));
+  windowsGroups.delete(child);
   child.kill("SIGKILL");
 }
 

@@ -5,8 +5,8 @@ import { closeSync, errorCode, openSync } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import { readText } from "../cache/state-file.ts";
-import { afterSeconds, killGroup, TRIM_EVERY_MS } from "./child.ts";
-import { takeLog, trimLog } from "./log.ts";
+import { afterSeconds, asGroup, GROUP, killGroup, TRIM_EVERY_MS } from "./child.ts";
+import { LOG_FLAGS, takeLog, trimLog } from "./log.ts";
 import type { Report } from "./report.ts";
 import { parseReport } from "./report.ts";
 import type { Site } from "./runner.ts";
@@ -15,6 +15,7 @@ import type { Order } from "./syscalls/order.ts";
 import { mayTrace } from "./syscalls/order.ts";
 import type { Program } from "./syscalls/start.ts";
 import type { Tracers } from "./tracers.ts";
+import { batchCommand, batchObstacle, isBatchFile, PERCENT } from "./windows.ts";
 
 export interface Launch extends Program {
   stdin: AbsolutePath | undefined;
@@ -54,6 +55,7 @@ function unstarted(code: string | undefined): string {
 /** What to do about a `problem` that is the program's not starting. */
 export function startHint(problem: string | undefined): string | undefined {
   if (!problem?.startsWith(UNSTARTED)) return undefined;
+  if (IS_WINDOWS) return 'name the program that runs it, as in ["node", "FILE"]';
   return problem.endsWith("(E2BIG)")
     ? "pass them in a file"
     : 'give it a #! line that ends with LF and `chmod +x` it, or name its interpreter first, as in ["sh", "FILE"]';
@@ -133,10 +135,16 @@ export async function runUntraced(
   { state }: Site,
   { path, argv, cwd, env, stdin = NOTHING, stdout, timeout, guard }: Launch,
 ): Promise<Exit> {
-  const log = openSync(state.tempName(), "a+");
-  const stdio = [openSync(stdin, "r"), stdout === undefined ? log : openSync(stdout, "a"), log] as const;
+  const args = argv.slice(1);
+  const isBatch = IS_WINDOWS && isBatchFile(path);
+  const obstacle = isBatch && batchObstacle(args, cwd);
+  if (obstacle) return { problem: `${UNSTARTED}: ${obstacle}`, log: undefined, report: undefined };
+  const log = openSync(state.tempName(), LOG_FLAGS);
+  const stdio = [openSync(stdin, "r"), stdout === undefined ? log : openSync(stdout, LOG_FLAGS), log] as const;
   try {
-    const child = Bun.spawn([path, ...argv.slice(1)], { argv0: argv[0], cwd, env, stdio: [...stdio], detached: true });
+    const how = isBatch ? { env: { ...env, [PERCENT]: "%" }, windowsVerbatimArguments: true } : { env, argv0: argv[0] };
+    const command = isBatch ? batchCommand(path, args) : [path, ...args];
+    const child = asGroup(Bun.spawn(command, { ...how, ...GROUP, cwd, stdio: [...stdio] }));
     const release = guard?.(child.pid);
     const ending = child.exited.then((code) => {
       killGroup(child);

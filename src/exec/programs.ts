@@ -63,13 +63,10 @@ function environmentFor({ env, paths, state }: Site, job: Job<ScriptAction | Com
   const bins = [...new Set([...binFolders(paths, action.cwd), ...binFolders(paths, ".")])].map((key) =>
     paths.absolute(key),
   );
-  const pathName = Object.keys(env).find((name) => name.toUpperCase() === "PATH") ?? "PATH";
   const inRoot = paths.absolute("node_modules/.bin");
   return {
     ...Object.fromEntries(Object.entries(env).filter(([name]) => isGiven(name))),
-    [pathName]: [...bins.filter((folder) => folder === inRoot || existsSync(folder)), env[pathName] ?? []]
-      .flat()
-      .join(delimiter),
+    PATH: [...bins.filter((folder) => folder === inRoot || existsSync(folder)), env.PATH ?? []].flat().join(delimiter),
     PWD: paths.absolute(action.cwd),
     [ACTIVE_VARIABLE]: state.activeMark(env),
   };

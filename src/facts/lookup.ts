@@ -1,6 +1,6 @@
 // Where modules, packages and programs are found. Every place that is tried becomes a fact.
 
-import { delimiter, isAbsolute } from "node:path";
+import { delimiter, isAbsolute, sep } from "node:path";
 import type { Key } from "../base/paths.ts";
 import { child, IS_WINDOWS, type Paths } from "../base/paths.ts";
 import type { Snapshot } from "./snapshot.ts";
@@ -34,21 +34,24 @@ export function binFolders(paths: Paths, from: Key): Key[] {
   return Array.from(paths.ancestors(from), (folder) => child(folder, "node_modules/.bin"));
 }
 
+/** The files that a program's name may mean. On Windows, npm's script with no ending stands beside its `.cmd` file. */
+export function programFiles(name: string): string[] {
+  if (!IS_WINDOWS || /\.(?:exe|com|cmd|bat)$/i.test(name)) return [name];
+  return [".exe", ".com", ".cmd", ".bat"].map((ending) => name + ending);
+}
+
 /** A name with a slash is a key. With `local`, the project's `node_modules/.bin` comes before `PATH`. */
 export function findProgram(snapshot: Snapshot, name: string, local: boolean): string | undefined {
   const { paths, env } = snapshot;
-  if (name.includes("/"))
-    return snapshot.kind(paths.resolve(".", name)) === "file" ? paths.resolve(".", name) : undefined;
+  const isFile = (key: Key): boolean => snapshot.kind(key) === "file";
+  // A file with no ending is found by its path too, so that starting it can say what is wrong.
+  if (name.includes("/")) return [...programFiles(name), name].map((file) => paths.resolve(".", file)).find(isFile);
   snapshot.fact("env", "PATH");
   const bins = local ? binFolders(paths, ".") : [];
-  const onPath = (env.PATH ?? env.Path ?? "").split(delimiter).filter(Boolean);
-  const endings = IS_WINDOWS ? [".exe", ".cmd", ".bat", ""] : [""];
-  for (const folder of [...bins, ...onPath]) {
-    for (const ending of endings) {
-      const key = paths.resolve(folder, name + ending);
-      const runs =
-        snapshot.kind(key) === "file" && (ending !== "" || (Number(snapshot.fact("mode", key)) & 0o111) !== 0);
-      if (runs) return key;
+  for (const folder of [...bins, ...(env.PATH ?? "").split(delimiter).filter(Boolean)]) {
+    for (const file of programFiles(name)) {
+      const key = paths.resolve(folder, file);
+      if (isFile(key) && (IS_WINDOWS || (Number(snapshot.fact("mode", key)) & 0o111) !== 0)) return key;
     }
   }
   return undefined;
@@ -56,6 +59,8 @@ export function findProgram(snapshot: Snapshot, name: string, local: boolean): s
 
 /** A program's name as observations hold it: with no absolute path. */
 export function programName(snapshot: Snapshot, written: string, cwd: string): string {
-  if (!written.includes("/") && !isAbsolute(written)) return written;
-  return `./${snapshot.paths.resolve(cwd, written)}`;
+  if (!written.includes("/") && !written.includes(sep)) return written;
+  const key = snapshot.paths.resolve(cwd, written);
+  // A program on another drive has no path from the root.
+  return IS_WINDOWS && isAbsolute(key) ? key : `./${key}`;
 }

@@ -4,6 +4,7 @@ import { error, Failure } from "../base/diagnostic.ts";
 import {
   attempt,
   copyFileSync,
+  linkOrCopy,
   lstatSync,
   mkdirSync,
   readdirSync,
@@ -11,7 +12,6 @@ import {
   realLocation,
   realpathSync,
   removeTree,
-  symlinkSync,
   unlinkSync,
 } from "../base/fs.ts";
 import { type Alias, contains, inPackage, Paths, STATE_FOLDER } from "../base/paths.ts";
@@ -193,10 +193,11 @@ export class IndexCopy {
       basename(from) !== "node_modules" &&
       contains(this.repository.top, attempt(() => realpathSync(from)) ?? "")
     ) {
-      symlinkSync(readlinkSync(from), to);
+      linkOrCopy(readlinkSync(from), to, from);
     } else {
-      symlinkSync(from, to);
-      if (attempt(() => lstatSync(realpathSync(from)))?.isDirectory()) this.links.add(to);
+      linkOrCopy(from, to, from);
+      if (attempt(() => lstatSync(to))?.isSymbolicLink() && attempt(() => lstatSync(realpathSync(from)))?.isDirectory())
+        this.links.add(to);
     }
   }
 

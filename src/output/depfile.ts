@@ -2,7 +2,7 @@
 
 import { dirname, relative, sep } from "node:path";
 import { realLocation } from "../base/fs.ts";
-import { contains, inPackage, STATE_FOLDER } from "../base/paths.ts";
+import { contains, IS_WINDOWS, inPackage, STATE_FOLDER } from "../base/paths.ts";
 import type { Fact } from "../facts/fact.ts";
 import { isPathFact, MISSING } from "../facts/fact.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
@@ -11,8 +11,13 @@ export const DEPFILE_HEADER = "# Written by codegen generate --depfile. Do not e
 
 const FORCE = ".codegen-force";
 
+/** The make of Windows takes a drive's colon as it is. */
+const DRIVE = IS_WINDOWS ? /^([A-Za-z]:)(\/.*)$/s : /(?!)/;
+
 /** A name as a prerequisite or a target; undefined if make has no way to write it. */
 export function escapeForMake(name: string, isTarget: boolean): string | undefined {
+  const [, drive, rest = ""] = DRIVE.exec(name) ?? [];
+  if (drive) return escapeForMake(rest, isTarget)?.replace(/^/, drive);
   // biome-ignore lint/suspicious/noControlCharactersInRegex: make cannot read them
   if (/[\u0000-\u001f\\;=|]|^~|\)$| $|&$|^\.[A-Z_]+$|^-l/.test(name) || (name.includes("%") && /[*?[]/.test(name)))
     return undefined;
@@ -24,7 +29,8 @@ export function escapeForMake(name: string, isTarget: boolean): string | undefin
 
 /** A name as `$(wildcard …)` takes it. A character that make could misread matches any one character. */
 function escapeForWildcard(name: string): string {
-  return name.replace(/[^\w./@+\u0080-\uffff-]/g, "?");
+  const [, drive = "", rest = name] = DRIVE.exec(name) ?? [];
+  return drive + rest.replace(/[^\w./@+\u0080-\uffff-]/g, "?");
 }
 
 export interface DepfileRequest {

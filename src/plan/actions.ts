@@ -7,7 +7,7 @@ import { programHint } from "../base/plug-n-play.ts";
 import { didYouMean } from "../base/suggest.ts";
 import type { Entry, EntryKeys, Task } from "../config/project.ts";
 import { mapStrings } from "../config/value.ts";
-import { binFolders, findProgram, moduleCandidates, programName } from "../facts/lookup.ts";
+import { binFolders, findProgram, moduleCandidates, programFiles, programName } from "../facts/lookup.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 import type { Action } from "./job.ts";
 import { locateModule, whereLooked } from "./locate.ts";
@@ -87,7 +87,9 @@ function commandAction(snapshot: Snapshot, keys: EntryKeys, cwd: Key, fill: Fill
   const { paths, env } = snapshot;
   // A package in a monorepo has programs of its own.
   const own = cwd === "." || written.includes("/") ? [] : binFolders(paths, cwd).filter((folder) => !isOutside(folder));
-  const near = own.map((folder) => child(folder, written)).find((key) => snapshot.kind(key) === "file");
+  const near = own
+    .flatMap((folder) => programFiles(child(folder, written)))
+    .find((key) => snapshot.kind(key) === "file");
   const program = near === undefined ? programName(snapshot, written, cwd) : `./${near}`;
   if (written !== "" && findProgram(snapshot, program, true) !== undefined)
     return { kind: "command", words, program, cwd };

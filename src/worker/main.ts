@@ -2,7 +2,7 @@
 
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { writeAll } from "../base/fs.ts";
-import type { AbsolutePath } from "../base/paths.ts";
+import { type AbsolutePath, IS_WINDOWS } from "../base/paths.ts";
 import { takeLog } from "../exec/log.ts";
 import type { Message, Request, ResultMessage } from "../exec/protocol.ts";
 import { failedResult } from "../exec/result.ts";
@@ -32,6 +32,8 @@ export async function runWorker(root: AbsolutePath, stateFolder: AbsolutePath): 
   process.execArgv.splice(0);
   Error.stackTraceLimit = 40;
 
+  // On Windows, the runtime heeds the variable only when it is assigned.
+  if (IS_WINDOWS) process.env.TZ = "UTC";
   // This is done while the run still works out what to ask for.
   const tracing = installTracing(root, stateFolder);
   const request = await receiving;
@@ -92,7 +94,7 @@ export async function runWorker(root: AbsolutePath, stateFolder: AbsolutePath): 
       .run(index, () => caller.run(call, `${request.staging}${index}`, fault.promise))
       .catch((cause) => failedResult(describeThrown(cause, snapshot.paths)));
     abort = undefined;
-    result.log = takeLog(1);
+    result.log = takeLog(1, true);
     const message: ResultMessage = { kind: "result", index, result, sets: caller.takeNewSets() };
     if (!spool.takes(message)) await send(message);
     index++;

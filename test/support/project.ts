@@ -10,12 +10,19 @@ export const BINARY = process.env.CODEGEN_BINARY ?? join(REPOSITORY, "codegen");
 export const LIBRARIES = join(REPOSITORY, "examples/node_modules");
 
 /** One home for all tests, so that esbuild is unpacked once. */
-const HOME = join(tmpdir(), `codegen-tests-${process.getuid()}`);
+const HOME = join(tmpdir(), `codegen-tests-${process.getuid?.() ?? "user"}`);
 fs.mkdirSync(HOME, { recursive: true, mode: 0o700 });
 
 export const ENV = {
-  PATH: `${process.env.PATH}:/usr/sbin`,
-  HOME,
+  ...(process.platform === "win32"
+    ? {
+        PATH: process.env.PATH,
+        SystemRoot: process.env.SystemRoot,
+        TEMP: tmpdir(),
+        USERPROFILE: HOME,
+        LOCALAPPDATA: HOME,
+      }
+    : { PATH: `${process.env.PATH}:/usr/sbin`, HOME }),
   GIT_CONFIG_NOSYSTEM: "1",
   ...{ GIT_AUTHOR_NAME: "Test", GIT_AUTHOR_EMAIL: "test@example.com" },
   ...{ GIT_COMMITTER_NAME: "Test", GIT_COMMITTER_EMAIL: "test@example.com" },

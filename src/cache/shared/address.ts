@@ -72,7 +72,7 @@ export function openBackend(address: string, root: string, env: Environment): Ba
     return new FolderBackend(
       resolve(
         root,
-        address.replace(/^~(?=\/|$)/, () => env.HOME ?? "~"),
+        address.replace(/^~(?=\/|$)/, () => env.HOME ?? env.USERPROFILE ?? "~"),
       ),
     );
   const url = URL.parse(address.replace(/^turbo\+/, ""));
