@@ -2,23 +2,14 @@
 import { expect, test } from "bun:test";
 import * as fs from "node:fs";
 import { basename } from "node:path";
-import {
-  BINARY,
-  command,
-  entry,
-  gen,
-  installed,
-  makeProject,
-  Project,
-  projectOf,
-  until,
-} from "../test/support/project.ts";
+import { BINARY, command, entry, gen, installed, makeProject, projectOf, until } from "../test/support/project.ts";
 import { serveRelease } from "../test/support/release.ts";
 
 const IS_WINDOWS = process.platform === "win32";
 const onWindows = test.if(IS_WINDOWS);
 
-const COPY = 'const fs = require("fs"); fs.writeFileSync("out.txt", fs.readFileSync("in.txt"));';
+// Under Wine, Bun cannot write to a relative path.
+const COPY = 'const fs = require("fs"); fs.writeFileSync(__dirname + "/out.txt", fs.readFileSync("in.txt"));';
 const DECLARED = 'inputs = ["in.txt", "copy.js"]\noutputs = "out.txt"';
 
 async function git(project, ...words) {
@@ -141,7 +132,7 @@ test.each(["its time is up", "codegen is killed"])("what a command has started e
   using project = makeProject({
     "codegen.toml": command("a", ["bun", "parent.js"], `ignore = "pid"\ntimeout = ${how.includes("time") ? 15 : 600}`),
     "parent.js": `Bun.spawn(["bun", "child.js"], { detached: ${IS_WINDOWS} }); setInterval(() => {}, 1000);`,
-    "child.js": 'require("fs").writeFileSync("pid", String(process.pid)); setTimeout(() => {}, 120_000);',
+    "child.js": 'require("fs").writeFileSync(__dirname + "/pid", String(process.pid)); setTimeout(() => {}, 120_000);',
   });
   using running = project.start([BINARY, "generate"]);
   await until(() => project.exists("pid") && project.read("pid"));
@@ -160,7 +151,10 @@ test.each(["its time is up", "codegen is killed"])("what a command has started e
 });
 
 test("an output that is open for a moment is replaced", async () => {
-  using project = projectOf({ a: gen("(fs.writeFileSync('.codegen/ran', ''), read('in.txt'))") }, { "in.txt": "1" });
+  using project = projectOf(
+    { a: gen("(fs.writeFileSync(ctx.root + '/.codegen/ran', ''), read('in.txt'))") },
+    { "in.txt": "1" },
+  );
   await project.generate();
   const fd = fs.openSync(project.path("gen/main/a.txt"), "r");
   const running = project.write({ "in.txt": "2", ".codegen/ran": null }).run("generate");
@@ -194,9 +188,10 @@ onWindows("a project at a UNC path generates, and reruns after an edit", async (
     "src/generators/a.ts": gen("read(ctx.root + '/src/../in.txt')"),
     "in.txt": "1",
   });
-  const project = new Project(local.root.replace(/^(\w):/, "\\\\localhost\\$1$$"));
-  expect([await project.generate(), await project.generate()]).toEqual([["a"], []]);
-  expect([await project.write({ "in.txt": "2" }).generate(), local.output("a")]).toEqual([["a"], "2"]);
+  const generate = () => local.generate("-C", local.root.replace(/^(\w):/, "\\\\localhost\\$1$$"));
+  expect([await generate(), await generate()]).toEqual([["a"], []]);
+  local.write({ "in.txt": "2" });
+  expect([await generate(), local.output("a")]).toEqual([["a"], "2"]);
 });
 
 test("the pinned launcher refuses a wrong file, then downloads the right one once", async () => {

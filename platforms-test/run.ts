@@ -15,6 +15,8 @@ const FILES = [
   "test/support/project.ts",
   "test/support/release.ts",
   "scripts/programs.mjs",
+  "src/base/fs.ts",
+  "src/base/paths.ts",
 ];
 
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MACHINES);

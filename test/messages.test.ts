@@ -125,3 +125,11 @@ test("when esbuild cannot start, the message has its own words, whether or not i
     expect([code, stderr]).toEqual([3, expect.stringMatching(/cannot start esbuild: .*GOMEMLIMIT/)]);
   }
 });
+
+test("a script's uncaught error shows its own place, and nothing of codegen's code", async () => {
+  using project = makeProject({
+    "codegen.toml": '[generate.a]\nscript = "a.js"',
+    "a.js": 'require("fs").writeFileSync("no/such", "");',
+  });
+  expect((await project.run("generate")).stderr).toMatch(/^generate:a printed:\n {2}ENOENT.*a\.js:1:15/s);
+});

@@ -1,10 +1,9 @@
-// Root folders made of Debian's packages, which are kept in dist/ for the next run.
+// Root folders made of Debian's packages, which are kept for the next run.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { $ } from "bun";
-import { ROOT } from "../../scripts/compile.ts";
 
-export const FOLDER = join(ROOT, "dist/machines");
+/** Not in the checkout: a root has links to `/`, which a linter or an editor would follow. */
+export const FOLDER = "/var/cache/codegen-platforms";
 
 export async function install(...packages) {
   if ((await $`dpkg -s ${packages}`.quiet().nothrow()).exitCode === 0) return;

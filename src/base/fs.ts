@@ -129,8 +129,14 @@ export function isAllowed(path: AbsolutePath, mode: number): boolean {
   return attempt(() => accessSync(path, mode) ?? true) ?? false;
 }
 
+/** Follows no link. Bun's own removal for Windows passes over folders that start with a dot, at least under Wine. */
 export function removeTree(path: AbsolutePath): void {
-  rmSync(path, { recursive: true, force: true });
+  const stats = IS_WINDOWS ? lstatOf(path) : undefined;
+  if (stats?.isDirectory()) {
+    for (const name of readdirSync(path)) removeTree(join(path, name));
+    patiently<[string]>(rmdirSync)(path);
+  } else if (stats) unlinkSync(path);
+  else rmSync(path, { recursive: true, force: true });
 }
 
 /** Makes, replaces or removes `path` by `change`. If the folder above it is read-only, it is writable for that moment. */

@@ -28,6 +28,12 @@ const CHANGES_BY_ITSELF = /^(?:looks at the state|watches files|reads )/;
 
 const INTERPRETERS: Record<string, string> = { ".py": "python3", ".sh": "sh", ".pl": "perl", ".rb": "ruby" };
 
+/** For an error in a traced call, Bun shows the line that made it, which is all of codegen's minified code. */
+function withoutOwnFrames(log: string): string {
+  const rest = log.replace(/^ +at .*(?:\/\$bunfs\/|B:[\\/]~BUN).*\n?/gm, "");
+  return rest === log ? log : rest.replace(/^ *\d+ \| (?:.{300,}|\/\/ @bun.*)\n(?: *\^?\n)?/gm, "");
+}
+
 function commandKey(words: string[]): string {
   return `command = [${words.map((word) => JSON.stringify(word)).join(", ")}]`;
 }
@@ -90,6 +96,7 @@ async function runScript(
   const unseen = report && !CHANGES_BY_ITSELF.test(answer.untraced ?? "") ? undefined : answer.untraced;
   return {
     ...exit,
+    log: withoutOwnFrames(log) || undefined,
     found: "traced",
     sightings: () => [
       ...answer.seen.map((observation) => sightingOf(snapshot, observation, touched)),

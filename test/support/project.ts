@@ -4,6 +4,7 @@ import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { isInstalled } from "../../scripts/programs.mjs";
+import { removeTree } from "../../src/base/fs.ts";
 
 export const REPOSITORY = resolve(import.meta.dir, "../..");
 export const BINARY = process.env.CODEGEN_BINARY ?? join(REPOSITORY, "codegen");
@@ -65,7 +66,7 @@ export class Project {
   }
 
   [Symbol.dispose]() {
-    fs.rmSync(this.root, { recursive: true, force: true });
+    removeTree(this.root);
   }
 
   path(name = ".") {

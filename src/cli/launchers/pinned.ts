@@ -89,8 +89,8 @@ fail "cannot write to $codegen_cache" "set XDG_CACHE_HOME to a folder that you c
 }
 
 /**
- * It uses the curl and certutil that come with Windows 10 and later. The last line ends the script by itself, because
- * cmd reads on from the same offset after `pin` has rewritten the file.
+ * It uses the curl and certutil that come with Windows 10 and later. The call is followed by a jump, because
+ * cmd would read on from the same offset after `pin` has rewritten the file.
  */
 export function batchLauncher({ url, checksums }: Release): string {
   const sumOf = (cpu: string): string => checksums.get(`codegen-windows-${cpu}.exe`) ?? "none";
@@ -149,6 +149,8 @@ echo error: "%url%/%file%" does not have the pinned checksum %sum%; nothing was 
 exit /b 126
 
 :run
-endlocal & "%folder%\%file%" %* & call exit /b %%errorlevel%%
+endlocal & "%folder%\%file%" %* & goto end
+:end
+exit /b %errorlevel%
 `.replaceAll("\n", "\r\n");
 }
