@@ -11,8 +11,9 @@ function initFor(binary, words) {
   return `#!/bin/sh
 export PATH=/opt/tests:/usr/bin:/bin:/sbin HOME=/root CODEGEN_BINARY=/opt/tests/${binary}
 busybox mkdir -p /proc /sys /root
+busybox mount -t proc proc /proc
 busybox --install -s /bin 2>/dev/null
-mount -t proc proc /proc; mount -t sysfs sys /sys; mount -t devtmpfs dev /dev; mount -t tmpfs tmp /tmp
+mount -t sysfs sys /sys; mount -t devtmpfs dev /dev; mount -t tmpfs tmp /tmp
 ip link set lo up
 cd /opt/tests
 { bun ${words.map(shellQuote).join(" ")} && echo ${PASSED}; } 2>&1 | cat

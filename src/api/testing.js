@@ -3,7 +3,12 @@
 // src/api/harness.ts
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join, resolve, sep } from "node:path";
+import { join, resolve as resolve2, sep as sep2 } from "node:path";
+
+// src/base/paths.ts
+import { dirname, isAbsolute, posix, relative, resolve, sep } from "node:path";
+var HOME = (process.env.HOME ?? process.env.USERPROFILE)?.replace(/\/+$/, "") ?? "/~";
+var parent = posix.dirname;
 
 // src/base/diagnostic.ts
 function error(message, details = {}) {
@@ -509,7 +514,7 @@ async function call(subject, target, options) {
     id: options.id ?? `${task}:test`,
     task,
     root,
-    output: resolve(root, options.output ?? "gen/main/test"),
+    output: resolve2(root, options.output ?? "gen/main/test"),
     file: options.file,
     properties: { ...options.properties },
     warn: (text) => void warnings.push(String(text))
@@ -528,7 +533,7 @@ async function runDirGenerator(generator, options = {}) {
   const dir = mkdtempSync(join(tmpdir(), "codegen-test-"));
   try {
     const { warnings } = await call(generator, dir, options);
-    const found = readdirSync(dir, { recursive: true, encoding: "utf8" }).filter((name) => statSync(join(dir, name)).isFile()).sort().map((name) => [name.replaceAll(sep, "/"), readFileSync(join(dir, name))]);
+    const found = readdirSync(dir, { recursive: true, encoding: "utf8" }).filter((name) => statSync(join(dir, name)).isFile()).sort().map((name) => [name.replaceAll(sep2, "/"), readFileSync(join(dir, name))]);
     const files = Object.fromEntries(found.map(([name, bytes]) => [name, bytes.toString()]));
     return { files, bytes: Object.fromEntries(found), warnings };
   } finally {
