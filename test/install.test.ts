@@ -4,6 +4,7 @@ import { isCompiled, withNpm } from "./support/managers.ts";
 import { BINARY, copyExample, gen, makeProject, projectOf, REPOSITORY, testWith } from "./support/project.ts";
 
 const TSC = `${REPOSITORY}/node_modules/.bin/tsc`;
+const COPY_SOURCE = `mkdir repo; (cd '${REPOSITORY}' && git ls-files -zco --exclude-standard | tar --null --ignore-failed-read -cT -) | tar -xC repo`;
 
 const user = withNpm(makeProject({ "package.json": '{ "type": "module" }' }));
 beforeAll(
@@ -26,10 +27,21 @@ test("from the tarball, the command is the compiled binary, and the package has 
 });
 
 testWith("git")(
+  "the README's line installs it from a clone",
+  async () => {
+    using source = withNpm(makeProject());
+    const line = /^npm install --global .*/m.exec(fs.readFileSync(`${REPOSITORY}/README.md`, "utf8"))[0];
+    await source.sh(`${COPY_SOURCE}; cd repo\n${line}`, { env: { npm_config_prefix: source.path("global") } });
+    expect(isCompiled(source.path("global/bin/codegen"))).toBe(true);
+  },
+  300_000,
+);
+
+testWith("git")(
   "from a git URL too, for a project or for the machine",
   async () => {
     using source = withNpm(makeProject());
-    await source.sh(`mkdir repo app; (cd '${REPOSITORY}' && git ls-files -zco --exclude-standard | tar --null --ignore-failed-read -cT -) | tar -xC repo
+    await source.sh(`${COPY_SOURCE}; mkdir app
     cd repo; git init -q .; git add -A; git commit -qm x; cd ../app; echo '{}' > package.json; npm install "git+file://${source.root}/repo"
     npm install --global --prefix ../global "git+file://${source.root}/repo"`);
     expect(isCompiled(source.path("global/bin/codegen"))).toBe(true);
