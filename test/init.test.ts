@@ -80,3 +80,9 @@ testWith("make", "python3")("no step runs until it is switched on, and then each
   const config = project.read("codegen.toml");
   expect([(await project.json("init")).found, project.read("codegen.toml")]).toEqual([[], config]);
 });
+
+test("a file that cannot be read is named, and the others are still searched", async () => {
+  using project = makeProject({ "package.json": '{ "scripts": {}, }', "buf.gen.yaml": "" });
+  const { code, stderr, found } = await project.json("init");
+  expect([code, stderr, found.length]).toEqual([0, expect.stringContaining("steps in package.json: JSON"), 1]);
+});

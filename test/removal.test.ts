@@ -42,7 +42,7 @@ test("files that no job produces go, with their empty folders; users' files and 
 });
 
 test("a renamed entry that fails keeps the old file", async () => {
-  using project = projectOf({ a: gen("1") }, { "src/generators/b.ts": READS });
+  using project = projectOf({ a: gen("1") }, { "src/generators/b.ts": gen("read('in.txt')") });
   await project.generate();
   expect((await project.write({ "codegen.toml": entry("b") }).run("generate")).code).toBe(3);
   expect(project.tree()).toEqual({ "main/a.txt": "1" });

@@ -1,5 +1,6 @@
 // Recognises the generation steps that a project already has, from the names and texts of its files.
 import { posix } from "node:path";
+import { Failure } from "../../base/diagnostic.ts";
 
 export interface Step {
   name: string;
@@ -68,11 +69,7 @@ function stepOfLine(line: string, cwd: string): Pick<Step, "words" | "script"> {
 }
 
 function scriptsIn(manifest: string): [string, unknown][] {
-  try {
-    return Object.entries(JSON.parse(manifest)?.scripts ?? {});
-  } catch {
-    return [];
-  }
+  return Object.entries(JSON.parse(manifest)?.scripts ?? {});
 }
 
 const packageScripts: Finder = (file, read) => {
@@ -144,9 +141,23 @@ function isCovered(step: Step, by: Step): boolean {
   return isTool && by.cwd === step.cwd && text.includes(program);
 }
 
-export function findSteps(files: string[], read: (file: string) => string): Step[] {
+/** `skip` hears of a file that `read` refuses, or that is not valid JSON. */
+export function findSteps(
+  files: string[],
+  read: (file: string) => string,
+  skip: (file: string, cause: Error) => void,
+): Step[] {
+  const stepsIn = (file: string, finder: Finder): Step[] => {
+    try {
+      return finder(file, () => read(file));
+    } catch (cause) {
+      if (!(cause instanceof Failure || cause instanceof SyntaxError)) throw cause;
+      skip(file, cause);
+      return [];
+    }
+  };
   const by = (...finders: Finder[]): Step[] =>
-    finders.flatMap((finder) => files.flatMap((file) => finder(file, () => read(file))));
+    finders.flatMap((finder) => files.flatMap((file) => stepsIn(file, finder)));
   const explicit = by(packageScripts, goDirectives);
   const implied = by(toolConfigs, looseScripts).filter((step) => !explicit.some((other) => isCovered(step, other)));
   return [...explicit, ...implied, ...by(makeTargets)];

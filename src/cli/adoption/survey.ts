@@ -1,6 +1,6 @@
 // Looks through a project for generation steps, and writes them as entries that are commented out.
 import { join } from "node:path";
-import { Failure } from "../../base/diagnostic.ts";
+import { type Diagnostic, warning } from "../../base/diagnostic.ts";
 import { attempt, readdirSync } from "../../base/fs.ts";
 import { byCodePoint, child } from "../../base/paths.ts";
 import { decodeText, readBytes } from "../../config/text.ts";
@@ -8,7 +8,7 @@ import { escapeControls } from "../terminal.ts";
 import { findSteps, type Step } from "./steps.ts";
 
 const MAX_FILES = 50_000;
-const MAX_FILE_BYTES = 1 << 20;
+const MAX_FILE_BYTES = 16 << 20;
 
 /** Folders of other people's code, of build results and of test data. */
 const FOREIGN =
@@ -30,19 +30,13 @@ function filesIn(root: string): string[] {
   return files;
 }
 
-function textOf(root: string, file: string): string {
-  try {
-    return decodeText(readBytes(join(root, file), file, MAX_FILE_BYTES), file);
-  } catch (cause) {
-    if (cause instanceof Failure) return "";
-    throw cause;
-  }
-}
-
 /** Gives each step a name that is a bare TOML key, and that neither `taken` nor another step has. */
-export function surveyProject(root: string, taken: string[]): Step[] {
+export function surveyProject(root: string, taken: string[], warn: (warning: Diagnostic) => void): Step[] {
   const names = new Set(taken);
-  return findSteps(filesIn(root), (file) => textOf(root, file)).map((step) => {
+  const read = (file: string): string => decodeText(readBytes(join(root, file), file, MAX_FILE_BYTES), file);
+  const skip = (file: string, { message }: Error): void =>
+    warn(warning(`did not look for steps in ${file}: ${message}`));
+  return findSteps(filesIn(root), read, skip).map((step) => {
     const words = [...(step.cwd === "." ? [] : step.cwd.split("/").slice(-1)), step.name];
     const wanted =
       [...new Set(words)]

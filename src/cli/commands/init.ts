@@ -7,6 +7,7 @@ import { IS_WINDOWS, STATE_FOLDER } from "../../base/paths.ts";
 import { CONFIG_NAME } from "../../project/checkout.ts";
 import { makeStateFolder } from "../../project/session.ts";
 import { commentedEntry, surveyProject } from "../adoption/survey.ts";
+import { printDiagnostics } from "../diagnostics.ts";
 import type { Invocation } from "../invocation.ts";
 import { ATTRIBUTES, fixLineEndings } from "../launchers/files.ts";
 import { PLAIN_LAUNCHER } from "../launchers/plain.ts";
@@ -53,7 +54,7 @@ export function init(invocation: Invocation): number {
   const root = dirname(config);
   const isNew = !existsSync(config);
   // As selectors, the last two names would mean the task.
-  const steps = isNew ? surveyProject(root, ["colors", "generate", "main"]) : [];
+  const steps = isNew ? surveyProject(root, ["colors", "generate", "main"], (item) => printDiagnostics([item])) : [];
   const found = steps.length > 0 ? [FOUND, ...steps.map(commentedEntry)].join("\n") : "";
   const files: [path: string, text: string | false][] = [
     [basename(config), CONFIG + found],
