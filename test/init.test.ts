@@ -45,6 +45,9 @@ test("tools are found by their config files, once each, and not in other people'
       "db/sqlc.yaml": "",
       "prisma/schema.prisma": "",
       "pill/pill.go": "package pill\r\n\r\n//go:generate stringer -type=Pill\r\n",
+      "pill/more.go": "//go:generate stringer -type=More\n",
+      "svc/go.mod": "",
+      "svc/a/a.go": "//go:generate stringer -type=A\n",
       "pill/other.go": "package pill\n// go:generate is not used here\n",
       "tools/gen_models.py": "",
       "tools/general.py": "",
@@ -53,7 +56,8 @@ test("tools are found by their config files, once each, and not in other people'
     }),
   ).toEqual({
     "api-proto": { command: ["buf", "generate"], cwd: "api" },
-    pill: { command: ["go", "generate", "./pill.go"], cwd: "pill" },
+    go: { command: ["go", "generate", "./..."] },
+    "svc-go": { command: ["go", "generate", "./..."], cwd: "svc" },
     buf: { command: ["buf", "generate"] },
     graphql: { command: ["graphql-codegen", "--config", "codegen.yml"] },
     "db-sqlc": { command: ["sqlc", "generate"], cwd: "db" },
@@ -73,7 +77,7 @@ testWith("make", "python3")("no step runs until it is switched on, and then each
     Makefile: "X := 1\nprotos:\n\tprintf four > 4.txt\ntest:\n\tfalse\n",
   });
   const made = () => [1, 2, 3, 4].flatMap((n) => (project.exists(`${n}.txt`) ? project.read(`${n}.txt`) : []));
-  expect((await project.run("init")).stdout).toContain('found    protos, from the target "protos" in Makefile');
+  expect((await project.run("init")).stdout).toContain('found    make-protos, from the target "protos" in Makefile');
   expect([await project.generate(), made()]).toEqual([["colors"], []]);
   expect(await switchOn(project).generate()).toHaveLength(4);
   expect(made()).toEqual(["one", "two", "three", "four"]);
@@ -85,4 +89,18 @@ test("a file that cannot be read is named, and the others are still searched", a
   using project = makeProject({ "package.json": '{ "scripts": {}, }', "buf.gen.yaml": "" });
   const { code, stderr, found } = await project.json("init");
   expect([code, stderr, found.length]).toEqual([0, expect.stringContaining("steps in package.json: JSON"), 1]);
+});
+
+test("a Makefile's targets stand for the steps that they run, and make is told to ignore times", async () => {
+  expect(
+    await entriesFor({
+      Makefile:
+        "generate: gen-go proto\r\ngen-go: ## Go\r\n\tgo generate ./...\r\n\tsqlc generate\r\nproto: a_pb2.py\r\nGEN := 1\r\n",
+      "a.go": "//go:generate tool",
+      "sqlc.yaml": "",
+    }),
+  ).toEqual({
+    "make-gen-go": { command: ["make", "-B", "gen-go"] },
+    "make-proto": { command: ["make", "-B", "proto"] },
+  });
 });

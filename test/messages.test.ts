@@ -1,7 +1,7 @@
 // What the commands say: changed files, times, help and hints; and the short ways to name things.
 import { expect, test } from "bun:test";
 import { COMMANDS } from "../src/cli/spec.ts";
-import { BINARY, command, entry, gen, makeProject, projectOf, until } from "./support/project.ts";
+import { BINARY, command, entry, gen, makeProject, projectOf, testWith, until } from "./support/project.ts";
 
 const numbered = (count, text) => Object.fromEntries(Array.from({ length: count }, (_, n) => [`in/${n}`, text]));
 const EACH = 'forEach = "in/*"\noutput = "each/${file.stem}"';
@@ -132,4 +132,45 @@ test("a script's uncaught error shows its own place, and nothing of codegen's co
     "a.js": 'require("fs").writeFileSync("no/such", "");',
   });
   expect((await project.run("generate")).stderr).toMatch(/^generate:a printed:\n {2}ENOENT.*a\.js:1:15/s);
+});
+
+testWith("make")("a make that goes by times gets a warning, and with -B mends the stale output", async () => {
+  const files = { Makefile: "out: in\n\tcp in out\n", in: "new", out: "stale" };
+  using project = makeProject({ "codegen.toml": command("a", ["make"]), ...files });
+  expect((await project.run("check")).stderr).toContain('add "-B"');
+  expect(await project.replace("codegen.toml", '"make"', '"make", "-B"').run("check")).toMatchObject({
+    code: 1,
+    stderr: expect.not.stringContaining('add "-B"'),
+  });
+});
+
+test("explain and graph name a large tree outside the root once", async () => {
+  const library = Object.fromEntries(Array.from({ length: 60 }, (_, n) => [`sdk/lib/${n}`, ""]));
+  using project = makeProject({
+    "app/codegen.toml": command("a", "cat ../sdk/lib/* ../near in"),
+    "app/in": "",
+    near: "",
+    ...library,
+  });
+  await project.generate("-C", "app");
+  expect((await project.run("explain", "-C", "app")).stdout.match(/.*sdk(?!.*near).*/g)).toEqual([
+    "  loads      ../sdk (60 files)",
+  ]);
+  expect((await project.json("graph", "-C", "app")).jobs[0].inputs.sort()).toEqual(["../near", "../sdk/", "in"]);
+});
+
+test("clean says what it keeps", async () => {
+  using project = makeProject({ "codegen.toml": command("a", "grep -q x log || echo x >> log"), log: "mine\n" });
+  await project.generate();
+  expect((await project.run("clean")).stdout).toStartWith("kept 1 file that a job reads as well as writes");
+});
+
+test.each([
+  [["version"], "", "codegen --version"],
+  [["-help"], "", "write --help"],
+  [["generate", "gen/a.py"], "", "codegen explain FILE"],
+  [["generate"], `${command("a", "true")}requires = ">=0.2"`, "move it to the top"],
+])("%j gets a hint that fits", async (words, config, hint) => {
+  using project = makeProject({ "codegen.toml": config });
+  expect(await project.run(...words)).toMatchObject({ code: 2, stderr: expect.stringContaining(hint) });
 });

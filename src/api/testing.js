@@ -267,6 +267,7 @@ function whereItBelongs(key2, known, path) {
   const table = `[${dotted(["tasks", task])}]`;
   if (top === "sourceSets" && path.length === 2 && ["outputDir", "classpath", "dependsOn"].includes(key2))
     return `set it on the source set's task, ${table}`;
+  if (path.length > 0 && (key2 === "requires" || key2 === "include")) return "move it to the top, above the first table";
   if (key2 === "outputDir" && known.includes("output"))
     return `outputDir belongs to the task: set it under ${table}, or put the folder into this entry's output`;
   return key2 === "output" && known.includes("outputDir") ? 'did you mean "outputDir"?' : void 0;

@@ -23,6 +23,7 @@ const INSTEAD: Record<string, string> = {
   "--watch": "use `codegen watch`",
   "--dry-run": "use `codegen check`",
   "--check": "use `codegen check`",
+  "--version": "use `codegen --version`",
   "--gen": "use `codegen generate`",
   "--run": "use `codegen generate`",
 };
@@ -32,6 +33,7 @@ function split(words: string[]): Pick<Arguments, "operands" | "options"> {
   const options = new Map<string, string[]>();
   const rest = [...words];
   for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
+    if (ALL_OPTIONS.some(({ name }) => word === `-${name}`)) throw usage(`unknown option "${word}"`, `write -${word}`);
     if (word === "--") operands.push(...rest.splice(0));
     else if (!/^-./s.test(word)) operands.push(word);
     else {

@@ -1,4 +1,5 @@
 // What is known of a job from its record, for `explain` and `graph`.
+import { isRootOrAbove, type Key } from "../base/paths.ts";
 import type { GroupMark } from "../cache/record.ts";
 import type { Parts } from "../engine/parts.ts";
 import { observationsOf } from "../facts/sets.ts";
@@ -33,4 +34,19 @@ export function gather({ records }: Pick<Parts, "records">, outcome: Outcome): E
     group,
     tiedTo: [],
   };
+}
+
+const MOST_OUTSIDE = 50;
+
+/**
+ * For each path of a large tree outside the root, such as a compiler's own library, the folder that stands for it.
+ */
+export function outsideTrees(observations: Observation[]): Map<Key, Key> {
+  const paths = new Set(
+    observations.flatMap(({ path }) => (path?.startsWith("../") && !isRootOrAbove(path) ? path : [])),
+  );
+  const trees = [...Map.groupBy(paths, (path) => /^(?:\.\.\/)+[^/]+/.exec(path)?.[0] ?? path)];
+  return new Map(
+    trees.flatMap(([top, inside]) => (inside.length > MOST_OUTSIDE ? inside.map((path) => [path, top] as const) : [])),
+  );
 }

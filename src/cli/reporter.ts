@@ -69,7 +69,7 @@ export class Reporter {
     if (!json && (this.lands || verbose)) {
       stdout.painted([
         ...this.linesWithFiles(done),
-        ...(this.lands ? event.removed : []).map((path) => this.line("removed", path)),
+        ...(this.lands ? event.removed : []).map((path) => this.line("removed", path, "no job makes it any more")),
       ]);
     }
     for (const { id, attempt, status } of done) if (attempt?.log && status === "ran") this.printLog(id, attempt.log);

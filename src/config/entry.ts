@@ -47,7 +47,7 @@ function findProblems(all: EntryTable, isDirectory: boolean): [problem: string, 
     problems.push(['has no "generator"', `add one, such as generator = "colors.ts"${others}`]);
   }
   if (second) problems.push([`has both "${action}" and "${second}"`, "remove one of the two"]);
-  if (!isDirectory && all.output === undefined && all.into === undefined && (action ?? "generator") === "generator")
+  if (!isDirectory && all.output === undefined && all.into === undefined && action === "generator")
     problems.push(['has no "output"', 'add one, such as output = "colors.ts"']);
   else if (!isDirectory && all.output === undefined && all.into === undefined && all.format)
     problems.push([

@@ -41,6 +41,7 @@ function whereItBelongs(key: string, known: string[], path: KeyPath): string | u
   const table = `[${dotted(["tasks", task])}]`;
   if (top === "sourceSets" && path.length === 2 && ["outputDir", "classpath", "dependsOn"].includes(key))
     return `set it on the source set's task, ${table}`;
+  if (path.length > 0 && (key === "requires" || key === "include")) return "move it to the top, above the first table";
   if (key === "outputDir" && known.includes("output"))
     return `outputDir belongs to the task: set it under ${table}, or put the folder into this entry's output`;
   return key === "output" && known.includes("outputDir") ? 'did you mean "outputDir"?' : undefined;

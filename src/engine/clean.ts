@@ -6,11 +6,11 @@ import { expandTask } from "../plan/expand.ts";
 import { isWanted, matchesId, select, taskOfId, unknownSelector } from "../plan/select.ts";
 import type { Parts } from "./parts.ts";
 
-/** Removes the owned files of the selected jobs, or with no selector all of them. Gives those that were there. */
+/** Removes the owned files of the selected jobs, or with no selector all of them. Gives those that were there, and those that stay because their jobs update them. */
 export function clean(
   parts: Pick<Parts, "options" | "records" | "ownership" | "loaded" | "disk" | "checkout">,
   emptyCache: boolean,
-): { removed: string[]; warnings: Diagnostic[] } {
+): { removed: string[]; kept: string[]; warnings: Diagnostic[] } {
   const { options, ownership, loaded, disk, checkout } = parts;
   const selection = select(loaded.project, options.selectors);
   for (const [task, selectors] of selection.ids) {
@@ -31,5 +31,5 @@ export function clean(
   const removed = disk.removeOwned(keys, isUnsure, ranInPlace).sort();
   const cached = emptyCache ? ["snapshot", "readers", "records", "history", "objects", "bundles", "plan"] : [];
   for (const name of cached) removeTree(checkout.state.file(name));
-  return { removed, warnings: disk.warnings };
+  return { removed, kept: keys.filter((key) => ownership.isKept(key)).sort(), warnings: disk.warnings };
 }

@@ -80,6 +80,13 @@ function variablesSet({ site: { snapshot }, sets }: Tools): string {
   });
 }
 
+/** make goes by times, which are not traced, so it may have left an output stale. */
+function idleMakeWarning({ words: [program = "", ...args] }: CommandAction, { touched }: ProgramRun): string[] {
+  const isIdle = /(?:^|\/)g?make$/.test(program) && touched.size === 0;
+  if (!isIdle || args.some((word) => /^(?:-[a-zA-Z]*B|--always-make)/.test(word))) return [];
+  return ['make wrote nothing, since it goes by file times; add "-B" to the command, or a stale output can pass'];
+}
+
 class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
   readonly isIndependent = true;
   private readonly code: Code;
@@ -207,7 +214,7 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
     );
     const warnings =
       run.report && action.kind === "command" && result.errors.length === 0
-        ? findUndeclared(snapshot, job, result)
+        ? [...findUndeclared(snapshot, job, result), ...idleMakeWarning(action, run)]
         : [];
     return { ...result, warnings, untraced: run.untraced, always: run.always };
   }

@@ -71,7 +71,9 @@ export class Disk {
     const hint =
       isUpdating || losesHistory
         ? "compare the two if the file held work of yours"
-        : "change what it is made from, not the output";
+        : ownership.files.has(key)
+          ? "change what it is made from, not the output"
+          : "nothing is wrong if it was generated elsewhere, as in a fresh clone; otherwise compare the two";
     this.warnings.push(
       warning(`${key} ${why}; the old content is backed up in ${this.backups.keep(key)}`, { job, hint }),
     );
@@ -151,8 +153,8 @@ export class Disk {
       }
     }
     for (const key of edited) {
-      const hint = "it is yours now; delete it if you do not need it";
-      this.warnings.push(warning(`${key} is no longer generated, but was edited by hand, so it stays`, { hint }));
+      const hint = "delete it if you do not need it; a job that writes it again backs it up first";
+      this.warnings.push(warning(`${key} was edited by hand, so it is not removed`, { hint }));
     }
     const gone = keys.filter((key) => !edited.has(key)).map((key) => [key, ownership.files.get(key)] as const);
     ownership.log({

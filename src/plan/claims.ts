@@ -73,7 +73,7 @@ export class Claims {
     if (same) {
       const what = same.key === key ? key : `${same.key} and ${key}, which differ only in letter case`;
       const hint = runsInPlace(job.entry)
-        ? "a file has one job: give each its own path, do both steps in one command, or list the file under ignore"
+        ? "a file has one job: remove one entry, give each its own path, do both steps in one command, or list the file under ignore"
         : same.job.entry === job.entry && job.file
           ? "use ${file.stem} and ${file.dir} in the output"
           : "give each its own path";

@@ -30,6 +30,8 @@ export function isWanted(selection: Selection, task: Task, id: string): boolean 
   return selection.ids.get(task)?.some((selector) => matchesId(selector, id)) ?? true;
 }
 
+const FOR_FILES = "name an entry; for a file that exists, `codegen explain FILE` says which job makes it";
+
 export function unknownSelector(selector: string, known: string[]): Failure {
   const hint =
     didYouMean(selector, known) ??
@@ -38,7 +40,9 @@ export function unknownSelector(selector: string, known: string[]): Failure {
       known.map((id) => id.slice(id.indexOf(":") + 1)),
     );
   return new Failure(
-    error(`unknown selector "${selector}"`, { hint: hint ?? "`codegen tasks` lists the tasks, source sets and ids" }),
+    error(`unknown selector "${selector}"`, {
+      hint: hint ?? (/[./]/.test(selector) ? FOR_FILES : "`codegen tasks` lists the entries, tasks and ids"),
+    }),
   );
 }
 

@@ -1,6 +1,7 @@
 // Recognises the generation steps that a project already has, from the names and texts of its files.
 import { posix } from "node:path";
 import { Failure } from "../../base/diagnostic.ts";
+import { foldersOf } from "../../base/paths.ts";
 
 export interface Step {
   name: string;
@@ -11,10 +12,12 @@ export interface Step {
   words: string[];
   /** From the root. */
   script?: string;
+  /** The lines that it runs in turn. */
+  inner?: string;
 }
 
-/** Gives the steps in one file. `read` gives its text. */
-type Finder = (file: string, read: () => string) => Step[];
+/** Gives the steps in one file. `read` gives its text, and `all` are the project's files. */
+type Finder = (file: string, read: () => string, all: Set<string>) => Step[];
 
 /** A tool's config file, and the command that goes with it. */
 const TOOLS: [config: RegExp, name: string, words: (config: string) => string[], mark?: RegExp][] = [
@@ -100,21 +103,34 @@ const toolConfigs: Finder = (file, read) => {
   ];
 };
 
-/** `go generate` runs the lines, since it gives them $GOFILE and the like. */
-const goDirectives: Finder = (file, read) => {
+const GO_GENERATE = ["go", "generate", "./..."];
+
+/** The step is the whole module's, so that a line which is added later is run too. */
+const goDirectives: Finder = (file, read, all) => {
   const lines = file.endsWith(".go") ? read().match(/^\/\/go:generate[ \t].*/gm) : undefined;
   if (!lines) return [];
-  const name = posix.basename(file, ".go");
-  const source = `${file}: ${lines[0].trim()}${lines.length > 1 ? ` (and ${lines.length - 1} more)` : ""}`;
-  return [{ name, source, cwd: posix.dirname(file), words: ["go", "generate", `./${posix.basename(file)}`] }];
+  const cwd = foldersOf(file).find((folder) => all.has(`${folder}/go.mod`)) ?? ".";
+  return [{ name: "go", source: `//go:generate in ${file}`, cwd, words: GO_GENERATE, inner: lines.join("\n") }];
 };
 
+function oneForEachModule(steps: Step[]): Step[] {
+  return Array.from(Map.groupBy(steps, ({ cwd }) => cwd).values(), (alike) => {
+    const first = alike[0] as Step;
+    const source = alike.length > 1 ? `${first.source} and ${alike.length - 1} more` : first.source;
+    return { ...first, source, inner: alike.map(({ inner }) => inner).join("\n") };
+  });
+}
+
+/** Without -B, make would leave a stale output whose time is newer, as it may be after any checkout. */
 const makeTargets: Finder = (file, read) => {
   if (!/^(?:GNUm|[Mm])akefile$/.test(posix.basename(file))) return [];
-  const rules = read().matchAll(/^(\w[\w-]*)[ \t]*:(?![:=]).*((?:\r?\n\t.*)+)/gm);
-  return [...rules].flatMap(([, name = "", recipe = ""]) => {
-    if (!isGeneratingName(name) || OTHER_COMMAND.test(recipe)) return [];
-    return { name, source: `the target "${name}" in ${file}`, cwd: posix.dirname(file), words: ["make", name] };
+  const rules = read().matchAll(/^(\w[\w-]*)[ \t]*:(?![:=])([^=\r\n]*)((?:\r?\n\t.*)*)$/gm);
+  return [...rules].flatMap(([, target = "", prerequisites = "", inner = ""]) => {
+    const needs = prerequisites.replace(/#.*/, "").match(/\S+/g) ?? [];
+    const onlyCallsOthers = inner === "" && needs.every((name) => /^[\w-]+$/.test(name) && isGeneratingName(name));
+    if (!isGeneratingName(target) || onlyCallsOthers || OTHER_COMMAND.test(inner)) return [];
+    const source = `the target "${target}" in ${file}`;
+    return { name: `make-${target}`, source, cwd: posix.dirname(file), words: ["make", "-B", target], inner };
   });
 };
 
@@ -131,9 +147,11 @@ const looseScripts: Finder = (file, read) => {
   return program ? [{ ...step, words: [program, file.replace(/^-/, "./-")] }] : [];
 };
 
-/** Whether a step that was found by a file's name is already run by a package's script or a Go file. */
+/** Whether another step runs this one, which was found by a file. */
 function isCovered(step: Step, by: Step): boolean {
-  const text = [by.script, ...by.words, by.source].join(" ");
+  if (by === step) return false;
+  const text = [by.script, ...by.words, by.inner].join(" ");
+  if (step.words === GO_GENERATE) return by.cwd === step.cwd && /generate \.\/\.\.\./.test(text);
   if (text.includes(step.source)) return true;
   const isTool = TOOLS.some(([, name]) => name === step.name);
   const program =
@@ -147,9 +165,10 @@ export function findSteps(
   read: (file: string) => string,
   skip: (file: string, cause: Error) => void,
 ): Step[] {
+  const all = new Set(files);
   const stepsIn = (file: string, finder: Finder): Step[] => {
     try {
-      return finder(file, () => read(file));
+      return finder(file, () => read(file), all);
     } catch (cause) {
       if (!(cause instanceof Failure || cause instanceof SyntaxError)) throw cause;
       skip(file, cause);
@@ -158,7 +177,8 @@ export function findSteps(
   };
   const by = (...finders: Finder[]): Step[] =>
     finders.flatMap((finder) => files.flatMap((file) => stepsIn(file, finder)));
-  const explicit = by(packageScripts, goDirectives);
-  const implied = by(toolConfigs, looseScripts).filter((step) => !explicit.some((other) => isCovered(step, other)));
-  return [...explicit, ...implied, ...by(makeTargets)];
+  const [named, go] = [by(packageScripts, makeTargets), oneForEachModule(by(goDirectives))];
+  const callers = [...named, ...go];
+  const isAlone = (step: Step): boolean => !callers.some((other) => isCovered(step, other));
+  return [...named, ...[...go, ...by(toolConfigs, looseScripts)].filter(isAlone)];
 }

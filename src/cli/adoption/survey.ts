@@ -43,7 +43,7 @@ export function surveyProject(root: string, taken: string[], warn: (warning: Dia
         .join("-")
         .replace(/[^\w-]+/g, "-")
         .replace(/^-+/, "") || "step";
-    let name = wanted;
+    let name = taken.includes(wanted) ? `run-${wanted}` : wanted;
     for (let count = 2; names.has(name); count++) name = `${wanted}-${count}`;
     names.add(name);
     return { ...step, name };

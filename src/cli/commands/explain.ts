@@ -17,7 +17,7 @@ import { moduleLabel } from "../../plan/locate.ts";
 import { fullSelector, isNamed, select } from "../../plan/select.ts";
 import { declare } from "../declare.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
-import { type Explained, gather } from "../explained.ts";
+import { type Explained, gather, outsideTrees } from "../explained.ts";
 import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
 import { describeSubject, describeTie, reasonsOf } from "../reasons.ts";
@@ -49,13 +49,19 @@ function describeGroup({ failedTrial }: GroupMark, ids: string[], verbose: boole
 function describe({ outcome, observations, outputs, state, group, tiedTo }: Explained, verbose: boolean): string[] {
   const { id, status, job } = outcome;
   const usesAll = observations.some((item) => item.kind === "variables" && item.name === SELECT_ALL);
+  const trees = outsideTrees(observations);
   const isFolded = ({ kind, path }: Observation): boolean =>
-    !verbose && (inPackage(`${path}/`) || kind === "package" || isSystem(path) || (kind === "env" && usesAll));
+    !verbose &&
+    (inPackage(`${path}/`) ||
+      trees.has(path ?? "") ||
+      kind === "package" ||
+      isSystem(path) ||
+      (kind === "env" && usesAll));
   const packages = Map.groupBy(
     observations.filter(
       (item) => isFolded(item) && !isSystem(item.path) && item.kind === "file" && item.digest !== MISSING,
     ),
-    (item) => packageOf(labelOf(item)),
+    (item) => packageOf(labelOf(item)) ?? trees.get(labelOf(item)),
   );
   const system = verbose ? 0 : observations.filter(({ path }) => isSystem(path)).length;
   const rows = [

@@ -1,6 +1,6 @@
 // `codegen graph`: shows what feeds what, from the records of the last run. It runs no job.
 import { EXIT, error, Failure } from "../../base/diagnostic.ts";
-import { inPackage, isOutside, packageOf } from "../../base/paths.ts";
+import { inPackage, isOutside, type Key, packageOf } from "../../base/paths.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { run } from "../../engine/run.ts";
 import { MISSING } from "../../facts/fact.ts";
@@ -8,7 +8,7 @@ import type { Observation } from "../../facts/subject.ts";
 import { actionLabel, codePathsOf, inputFileOf } from "../../plan/job.ts";
 import { entryId } from "../../plan/select.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
-import { type Explained, gather } from "../explained.ts";
+import { type Explained, gather, outsideTrees } from "../explained.ts";
 import { toDot, toHtml, toMermaid } from "../graph/formats.ts";
 import { chainOf, draw, type GraphJob } from "../graph/model.ts";
 import { inspect } from "../inspection.ts";
@@ -21,11 +21,12 @@ const FORMATS = ["mermaid", "dot", "html"];
 /** In Mermaid and dot, more jobs of one entry, or more files between the same jobs, become one node. */
 const MOST_UNFOLDED = 10;
 
-/** The machine's own files and failed lookups are left out, and a package stands for its files. */
-function inputsIn(observation: Observation): string[] {
+/** The machine's own files and failed lookups are left out, and a package or a large outside tree stands for its files. */
+function inputsIn(observation: Observation, trees: Map<Key, Key>): string[] {
   const { path, digest } = observation;
   if (path === undefined || digest === MISSING || path.startsWith("/")) return [];
   if (inPackage(`${path}/`)) return observation.kind === "file" ? [packageOf(path) ?? path] : [];
+  if (trees.has(path)) return observation.kind === "file" ? [`${trees.get(path)}/`] : [];
   switch (observation.kind) {
     case "file":
     case "outside":
@@ -43,7 +44,11 @@ function toGraphJob({ outcome, observations, outputs }: Explained): GraphJob {
   const { id, job, status } = outcome;
   // These are known even of a job that has never run.
   const named = job ? [codePathsOf(job.action)[0], job.file, inputFileOf(job)].filter((key) => key !== undefined) : [];
-  const inputs = new Set([...named.map((key) => packageOf(key) ?? key), ...observations.flatMap(inputsIn)]);
+  const trees = outsideTrees(observations);
+  const inputs = new Set([
+    ...named.map((key) => packageOf(key) ?? key),
+    ...observations.flatMap((item) => inputsIn(item, trees)),
+  ]);
   return {
     id,
     entry: job ? entryId(job.task, job.entry.name) : id,
