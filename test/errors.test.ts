@@ -170,7 +170,7 @@ test("all config errors come at once, before anything runs", async () => {
 
 test("an unknown selector gets a suggestion", async () => {
   using project = projectOf({ colors: gen("1") });
-  expect(await project.run("generate", "colors")).toMatchObject({
+  expect(await project.run("generate", "generate:colros")).toMatchObject({
     code: 2,
     stderr: expect.stringContaining('did you mean "generate:colors"'),
   });

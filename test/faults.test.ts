@@ -260,3 +260,22 @@ export default (out, _, ctx) => {
   expect([code, project.output("a") === line.repeat(1e5)]).toEqual([0, true]);
   expect(Number(/staged (\d+)/.exec(stderr)[1])).toBeGreaterThan(Buffer.byteLength(line) * 5e4 - 1e6);
 });
+
+test("another task's output with the same bytes is not taken from a folder that is still watched", async () => {
+  const top = "const after = async (name) => { while (!fs.existsSync('.codegen/' + name)) await Bun.sleep(2); };";
+  const mark = (name) => `fs.writeFileSync(".codegen/${name}", "")`;
+  // The file's job ends first and the folder's second, and then their processes end in that order too.
+  using project = makeProject({
+    "codegen.toml": `${entry("a")}[tasks.tree.dirGenerator]\ngenerator = "d"`,
+    "src/generators/a.ts": gen(`(await after("ready"), setTimeout(() => (${mark("a")}, after("d")), 20), "same")`, top),
+    "src/generators/d.ts": `import fs from "fs"; ${top} export default async (dir) => {
+      ${mark("ready")};
+      await after("a");
+      fs.writeFileSync(dir + "/x", "same");
+      setTimeout(() => ${mark("d")}, 50);
+      setTimeout(() => {}, 1000);
+    };`,
+  });
+  await project.generate("--jobs", "2");
+  expect(project.tree()).toEqual({ "main/a.txt": "same", x: "same" });
+});

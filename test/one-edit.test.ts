@@ -29,7 +29,9 @@ test("one edit needs neither the stored project nor the other records, and a who
   using project = await indexed();
   const records = project.read(".codegen/records");
   const { stdout } = await project.write({ "s/a": "1", ".codegen/plan": null }).run("generate");
-  expect(stdout).toMatch(/^ran +generate:s\[s\/a\] \(s\/a changed\)\n1 ran, 2 skipped, 1 file changed/);
+  expect(stdout).toMatch(
+    /^ran +generate:s\[s\/a\] \(s\/a changed\)\n {2}updated gen\/main\/a\n1 ran, 2 skipped, 1 file changed/,
+  );
   expect([project.exists(".codegen/plan"), project.read(".codegen/records").startsWith(records)]).toEqual([
     false,
     true,

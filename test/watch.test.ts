@@ -41,9 +41,9 @@ testWith("git")("watch follows what was observed, survives every kind of trouble
   project.write({ unrelated: "" });
   expect(await project.generate()).toEqual([]);
   await project.sh("printf 6 > data/.swap; mv data/.swap data/1.txt");
-  const sinceB = () => watching.stdout.split(/^ran +generate:b.*\n.*\n/m).at(-1);
-  await until(() => project.output("a") === "6" && /generate:a .*\n.*changed in.*\n$/.test(sinceB()));
-  expect(sinceB()).toMatch(/^ran +generate:a .*\n1 ran, .*\n$/);
+  const sinceB = () => watching.stdout.split(/^ran +generate:b.*\n(?: .*\n)*.*\n/m).at(-1);
+  await until(() => project.output("a") === "6" && /generate:a .*\n.*\n.*changed in.*\n$/.test(sinceB()));
+  expect(sinceB()).toMatch(/^ran +generate:a .*\n {2}updated .*\n1 ran, .*\n$/);
   watching.child.kill("SIGINT");
   expect([(await watching.done).code, project.exists(".codegen/tmp")]).toEqual([130, false]);
 });

@@ -156,8 +156,9 @@ class GeneratorRunner implements Runner {
         ...makeRequest(site, this.graph, calls, this.isIndependent),
         journal: { log: journal.writer.log, bounds },
       };
-      // What a job made in place is known only once its process has ended.
-      const hear = folder === undefined ? listen : (): void => {};
+      // What a job made in a folder is final only once its process has ended. Until then, no file may be moved out of it.
+      const waits = jobs.some(({ target }) => target.kind === "folder");
+      const hear = waits ? (): void => {} : listen;
       if (folder !== undefined) undo.guardAgainstKill();
       done += await process.run(request, sets, {
         result(index, result): void {
@@ -177,7 +178,9 @@ class GeneratorRunner implements Runner {
       if (folder !== undefined)
         listen({ job: first, result: await this.takeFromPlace(undo, journal, first, results[0] as Result), process });
       else if (undo.end(journal, true).length > 0) site.snapshot.advance();
-      if (folder === undefined) undo.discard(journal);
+      if (folder !== undefined) continue;
+      undo.discard(journal);
+      for (const [at, result] of waits ? results.entries() : []) listen({ job: jobs[at] as Job, result, process });
     }
   }
 

@@ -84,10 +84,10 @@ git add -A; rm -rf in more; git checkout -- .; $C generate; git add -A`;
 
 const HOOK = '#!/bin/sh\n$C check --staged > "$BASE/said" 2>&1\necho "exit $?" >> "$BASE/said"\n';
 
-/** Checks the commit out afresh. The cache stays, but not the memory of which files codegen wrote. */
-const CHECK_OUT = `set -- $(git -C ../work rev-parse HEAD HEAD:lib)
+/** Checks the commit out afresh. The cache stays, but not the memory of which files codegen wrote. Under a sparse index, git may have dropped the submodule. */
+const CHECK_OUT = `set -- $(git -C ../work rev-parse HEAD) $(git -C ../work rev-parse -q --verify HEAD:lib || :)
 rm -rf ./* .gitattributes .git/index ../lib.git/index .codegen/owned .codegen/snapshot
-git checkout -qf $1; git --git-dir=../lib.git --work-tree=lib checkout -qf $2
+git checkout -qf $1; [ -z "$2" ] || git --git-dir=../lib.git --work-tree=lib checkout -qf $2
 $C check 2>&1 && echo "exit 0" || echo "exit $?"`;
 
 /** Which files are called stale depends, when a job fails, on what codegen remembers. */
