@@ -114,7 +114,9 @@ export class Checkout {
   onlyEdit(): Key | undefined {
     const facts = this.last?.saved?.facts ?? [];
     const [kind, key = ""] = facts[this.firstChange] ?? [];
-    const isOnly = kind === "file" && this.snapshot.firstChange(facts, this.firstChange + 1) < 0;
+    // The other facts can take seconds to check, and a changed config may be refused at once.
+    const isInput = kind === "file" && key !== this.location.config;
+    const isOnly = isInput && this.snapshot.firstChange(facts, this.firstChange + 1) < 0;
     this.snapshot.forget();
     return isOnly ? key : undefined;
   }
