@@ -16,6 +16,9 @@ import { installTracing } from "./trace/install.ts";
 const GRACE_MS = 250;
 const LINGER_MS = 5000;
 
+/** From here on, compiling to machine code early pays even for small generators. */
+const MANY_CALLS = 200;
+
 const WROTE_LATE = error("wrote to its folder after doGenerate had ended", { hint: "await all of its work" });
 
 export async function runWorker(root: AbsolutePath, stateFolder: AbsolutePath): Promise<void> {
@@ -43,7 +46,7 @@ export async function runWorker(root: AbsolutePath, stateFolder: AbsolutePath): 
   snapshot.paths.aliases.push(...request.aliases);
   for (const [name, value] of request.properties) snapshot.properties.set(name, value);
   const usesPackages = request.entries.some(([, { packages }]) => packages.length > 0);
-  if (usesPackages) Bun.unsafe.setJITPolicy(1);
+  if (usesPackages || request.calls.length > MANY_CALLS) Bun.unsafe.setJITPolicy(1);
   const libraries = usesPackages
     ? new (await import("./libraries.ts")).Libraries(snapshot, request.packages)
     : undefined;
