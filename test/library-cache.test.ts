@@ -1,7 +1,7 @@
 // The bytecode and digests of large packages, which are kept in the user's cache folder.
 import { expect, test } from "bun:test";
 import * as fs from "node:fs";
-import { gen, installed, projectOf, until } from "./support/project.ts";
+import { gen, installed, makeProject, projectOf, until } from "./support/project.ts";
 
 const PADDING = Array.from({ length: 20_000 }, (_, n) => `function f${n}(a) { return a + "padding of ${n}" + a; }`);
 
@@ -106,4 +106,15 @@ test("packages are transpiled into a folder that plain Bun does not use, and job
   expect(project.output("a")).toBe("undefined");
   expect(fs.readdirSync(project.path("cache/codegen/transpiled"))).not.toEqual([]);
   expect(fs.existsSync(project.path("cache/bun"))).toBe(false);
+});
+
+test("what is transpiled for a script is not its output, where the home folder is the root", async () => {
+  using project = makeProject({
+    "codegen.toml": '[generate.a]\nscript = "a.js"',
+    "a.js": 'require("large");',
+    ...installed("large", PADDING.join("\n")),
+  });
+  project.env.HOME = project.root;
+  const { generators } = await project.json("generate");
+  expect([generators[0].outputs, Object.keys(project.tree(".cache/codegen/transpiled")).length]).toEqual([[], 1]);
 });

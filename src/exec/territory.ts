@@ -22,7 +22,7 @@ const CACHE = new RegExp(
     String.raw`__pycache__|\.(?:mypy|pytest|ruff|parcel|sass|rpt2)[_-]cache|\.(?:eslint|stylelint)cache|\.turbo|\.nx/cache`,
     String.raw`\.gradle/(?:[\d.]+|buildOutputCleanup|vcs-1)|\.zig-cache|\.swc|\.bun/install/cache/@t@`,
     String.raw`node_modules/\.(?:cache|vite|vite-temp|tmp)|node-compile-cache|v8-compile-cache[^/]*|tsx-\d+|hsperfdata_[^/]+`,
-    String.raw`\.cache/(?:go-build|fontconfig|ccache|bun/@t@)|\.npm/(?:_logs|_update-notifier-last-checked)|\.config/go/telemetry`,
+    String.raw`\.cache/(?:go-build|fontconfig|ccache|bun/@t@|codegen)|codegen/transpiled/\w+\.pile|\.npm/(?:_logs|_update-notifier-last-checked)|\.config/go/telemetry`,
   ].join("|")})(?:/|$)`,
 );
 
