@@ -170,3 +170,10 @@ testWith("chromium")("the page folds 1,000 jobs, marks, searches and unfolds the
   expect(await page.texts(".job")).toEqual(["generate:types[schemas/s123.json]", "generate:index"]);
   expect(await page.texts("#count")).toEqual(["Showing 2 of 1002 jobs, 2 out of date"]);
 });
+
+test("folded files with no folder in common are named by the first", async () => {
+  const files = Object.fromEntries(Array.from({ length: 11 }, (_, n) => [`${n}.txt`, ""]));
+  using project = makeProject({ "codegen.toml": command("a", ["cat", ...Object.keys(files)]), ...files });
+  await project.generate();
+  expect(edgesOf((await project.run("graph")).stdout)).toContain("0.txt and 10 more > generate:a");
+});

@@ -94,7 +94,8 @@ export function draw(jobs: GraphJob[], folding: Folding): Picture {
     for (const own of isFolded ? [files] : files.map((file) => [file])) {
       const members = own.map(([path]) => path);
       const folder = commonFolder(members);
-      const label = isFolded ? `${own.length} files${folder && ` in ${folder}`}` : `${members[0]}`;
+      const many = folder ? `${own.length} files in ${folder}` : `${members[0]} and ${own.length - 1} more`;
+      const label = isFolded ? many : `${members[0]}`;
       const outOfDate = own.some(([, use]) => use.outOfDate);
       const node: GraphNode = { key: isFolded ? key : `file ${label}`, kind: "file", label, members, outOfDate };
       picture.nodes.push(node);
