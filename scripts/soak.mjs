@@ -7,6 +7,7 @@ import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { playEdits } from "../test/support/edits.ts";
 import { killGenerators, killPrograms } from "../test/support/kills.ts";
 import { makeProject } from "../test/support/project.ts";
+import { playSingleEdits } from "../test/support/single-edits.ts";
 import { compile, localEsbuild, ROOT } from "./compile.ts";
 
 const STEPS_PER_PROJECT = 25;
@@ -23,6 +24,7 @@ const SABOTAGE = [
     'isAlone && (readers.get(path) ?? id) === id ? id : ""',
     'isAlone ? id : ""',
   ],
+  ["an edge that one job's run adds to that index", "engine/readers.ts", "(reader !== id || !isOwn)", "!isOwn"],
   ["changes to shared state", "worker/module-watch.ts", "this.changed.add(module);\n          changed = true;"],
   ["the trial", "engine/execute.ts", "if (!group.isTriable) return false;", "return group.isTriable;"],
   ["a trial that can fail", "engine/trial.ts", "return tried.every((job) => {", "return [].every((job) => {"],
@@ -58,7 +60,9 @@ async function sabotage(steps, seed, only) {
 const [mode, amount, seed = 1] = [process.argv[2], ...process.argv.slice(3).map(Number)];
 if (mode === "edits") {
   const projects = Math.ceil((amount ?? 2000) / STEPS_PER_PROJECT);
-  console.log(`${await playEdits({ seed, projects, steps: STEPS_PER_PROJECT, shrink: false })} steps, nothing stale`);
+  const options = { seed, projects, steps: STEPS_PER_PROJECT, shrink: false };
+  console.log(`${await playSingleEdits(options)} edits of one file, nothing stale`);
+  console.log(`${await playEdits(options)} steps, nothing stale`);
 } else if (mode === "kills") {
   const programs = await killPrograms({ kills: amount ?? 200, seed });
   console.log(

@@ -1,6 +1,7 @@
 // The run after one edit loads only the job that reads the file. These tests hold it to what a whole run does.
 import { expect, test } from "bun:test";
 import { entry, gen, makeProject } from "./support/project.ts";
+import { playSingleEdits } from "./support/single-edits.ts";
 
 const EXPANDS = "read(input).replace(/@(\\S+)/g, (_, path) => read(path))";
 
@@ -88,4 +89,8 @@ test("a job that probes outside the root, as the TypeScript compiler does, still
   using project = await indexed(gen("fs.existsSync('../no-such-neighbour') + read(input)"));
   expect(await edit(project, { "s/a": "1", ".codegen/plan": null })).toBe("a");
   expect(project.exists(".codegen/plan")).toBe(false);
+});
+
+test("random edits of one file at a time leave nothing stale", async () => {
+  expect(await playSingleEdits({ seed: 1, projects: 3, steps: 25 })).toBe(75);
 });
