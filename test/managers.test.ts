@@ -77,7 +77,8 @@ test(
   async () => {
     using project = managedProject().link("bin/bun", `${REPOSITORY}/node_modules/.bin/bun`);
     for (const name of ["sh", "readlink"]) project.link(`bin/${name}`, Bun.which(name));
-    project.env.PATH = project.path("bin");
+    // Under `npm test` the last two name a Node, and Bun would then not stand in for one.
+    Object.assign(project.env, { PATH: project.path("bin"), NODE: undefined, npm_node_execpath: undefined });
     await project.sh(`bun add --dev '${TARBALL}'`);
     // `bun run` would lend the launcher a `node`.
     expect(await project.sh("node_modules/.bin/codegen --version")).toMatch(VERSION);

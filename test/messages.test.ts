@@ -23,7 +23,7 @@ test("generate names the files that it changed, and counts them where there are 
 
 test("a slow job is shown with its time", async () => {
   using project = makeProject({ "codegen.toml": command("slow", "sleep 0.6") });
-  expect((await project.run("generate")).stdout).toMatch(/generate:slow \(it has not run before; took [\d.]+ m?s\)/);
+  expect((await project.run("generate")).stdout).toMatch(/generate:slow \(it has not run before\) \(took [\d.]+ m?s\)/);
 });
 
 test("watch shows the local time of day", async () => {

@@ -31,7 +31,7 @@ test("one edit needs neither the stored project nor the other records, and a who
   const records = project.read(".codegen/records");
   const { stdout } = await project.write({ "s/a": "1", ".codegen/plan": null }).run("generate");
   expect(stdout).toMatch(
-    /^ran +generate:s\[s\/a\] \(s\/a changed\)\n {2}updated gen\/main\/a\n1 ran, 2 skipped, 1 file changed/,
+    /^ran +generate:s\[s\/a\] \(s\/a changed\).*\n {2}updated gen\/main\/a\n1 ran, 2 skipped, 1 file changed/,
   );
   expect([project.exists(".codegen/plan"), project.read(".codegen/records").startsWith(records)]).toEqual([
     false,

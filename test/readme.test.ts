@@ -11,7 +11,7 @@ const PROTOS = {
   "app/proto/common.proto": 'syntax = "proto3";\nmessage Id {}\n',
 };
 
-const withoutTimes = (text) => text.replace(/; took [\d.]+ m?s/g, "").replace(/ in [\d.]+ m?s$/gm, " in some time");
+const withoutTimes = (text) => text.replace(/ \(took [\d.]+ m?s\)/g, "").replace(/ in [\d.]+ m?s$/gm, " in some time");
 
 testWith(
   "curl",

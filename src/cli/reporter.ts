@@ -133,11 +133,8 @@ export class Reporter {
         ? reasons
         : [...reasons.slice(0, SHOWN_REASONS), `${reasons.length - SHOWN_REASONS} more`];
     const ms = outcome.status === "ran" || outcome.status === "failed" ? (outcome.attempt?.ms ?? 0) : 0;
-    return this.line(
-      outcome.status,
-      outcome.id,
-      [...shown, ...(ms >= SLOW_MS ? [`took ${duration(ms)}`] : [])].join("; "),
-    );
+    const time = ms >= SLOW_MS ? stdout.paint(` (took ${duration(ms)})`, "dim") : "";
+    return this.line(outcome.status, outcome.id, shown.join("; ")) + time;
   }
 
   /** Each job with its changed files. Many files are counted instead: those of one entry, or else all together. */
