@@ -31,9 +31,9 @@ const SABOTAGE = [
   ["what packages remember", "engine/recording.ts", "record.sets = [...record.sets, ...trace.sets];"],
   [
     "the reads of programs",
-    "exec/syscalls/witness.ts",
-    "if (this.noted.has(id)) return;",
-    'if (look === "read" || this.noted.has(id)) return;',
+    "exec/syscalls/scribe.ts",
+    "if (before & bit) return;",
+    'if (look === "read" || before & bit) return;',
   ],
 ];
 

@@ -4,8 +4,11 @@ import { lutimesSync } from "./fs.ts";
 
 /** Loading it takes a millisecond or two, which a run that undoes nothing need not spend. */
 function ffi(): typeof import("bun:ffi") {
-  return require("bun:ffi");
+  loaded ??= require("bun:ffi") as typeof import("bun:ffi");
+  return loaded;
 }
+
+let loaded: typeof import("bun:ffi") | undefined;
 
 const IS_ARM = process.arch === "arm64";
 
@@ -28,6 +31,11 @@ export interface Libc {
 /** The engine may move a small array until its buffer has been asked for. */
 export function addressOf(array: NodeJS.TypedArray): number {
   return Number(ffi().ptr(array.buffer as ArrayBuffer)) + array.byteOffset;
+}
+
+/** Numbers as C's `long`. */
+export function words(values: number[]): BigInt64Array {
+  return new BigInt64Array(values.map(BigInt));
 }
 
 function open(name: string): Libc {

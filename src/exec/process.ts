@@ -109,26 +109,24 @@ export async function runTraced(
 ): Promise<Exit | undefined> {
   site.snapshot.fact("env", "CODEGEN_TRACE");
   if (!mayTrace(site.env) || tracers.isRefused) return undefined;
-  const { stdin = NOTHING, stdout, timeout, guard, ...program } = launch;
-  const [logFile, report] = [site.state.tempName(), site.state.tempName()];
-  const log = openSync(logFile, "a+");
+  const { timeout, guard, ...program } = launch;
+  const report = site.state.tempName();
   const tracer = tracers.take(site);
   // A tracer that is still starting would not die with this process, and would carry out its order all the same.
-  const release = guard?.(tracer.child.pid);
-  try {
-    const running = tracer.run({ ...program, ...watch, report, stdio: [stdin, stdout ?? logFile, logFile] });
-    const problem = await supervise(tracer.child, log, timeout, running.then(problemOf));
-    const ending = await running;
-    if (ending) tracers.giveBack(tracer);
-    else killAndWait(tracer.child);
-    tracers.isRefused ||= ending?.kind === "untraceable";
-    return ending?.kind === "untraceable"
-      ? undefined
-      : { problem, log: takeLog(log), report: parseReport(readText(report)) };
-  } finally {
-    release?.();
-    closeSync(log);
-  }
+  const release = tracer.isUp ? undefined : guard?.(tracer.child.pid);
+  const running = tracer.run({ ...program, ...watch, report });
+  const work = running.then((answer) => problemOf(answer?.ending));
+  const problem = await supervise(tracer.child, tracer.log, timeout, work);
+  const answer = await running;
+  if (!answer) killAndWait(tracer.child);
+  release?.();
+  const log = takeLog(tracer.log);
+  if (answer) tracers.giveBack(tracer);
+  else tracer.close();
+  if (answer?.ending.kind !== "untraceable")
+    return { problem, log, report: parseReport(answer?.hasFile === false ? "" : readText(report), answer?.lines) };
+  tracers.isRefused = true;
+  return undefined;
 }
 
 export async function runUntraced(

@@ -55,17 +55,24 @@ export interface ProgramRun extends Exit {
 type RunProgram<A extends Action> = (setting: Setting, job: Job<A>) => Promise<ProgramRun>;
 
 /** Without what changes from call to call, so that a terminal, make and a hook all get the same record. */
-function environmentFor({ env, paths, state }: Site, job: Job<ScriptAction | CommandAction>): Environment {
-  const { action, env: patterns } = job;
+function givenVariables(env: Environment, { action, env: patterns }: Job<ScriptAction | CommandAction>): Environment {
   const named = new Set(patterns?.flatMap((name) => [name, ...selectVariables(env, selectByGlob(name))]));
   const isGiven = (name: string): boolean =>
     named.has(name) || (patterns && action.kind === "command" ? namesPlace(name) : !changesPerCall(name));
+  return Object.fromEntries(Object.entries(env).filter(([name]) => isGiven(name)));
+}
+
+function environmentFor(
+  { env, paths, state }: Site,
+  action: ScriptAction | CommandAction,
+  given: Environment,
+): Environment {
   const bins = [...new Set([...binFolders(paths, action.cwd), ...binFolders(paths, ".")])].map((key) =>
     paths.absolute(key),
   );
   const inRoot = paths.absolute("node_modules/.bin");
   return {
-    ...Object.fromEntries(Object.entries(env).filter(([name]) => isGiven(name))),
+    ...given,
     PATH: [...bins.filter((folder) => folder === inRoot || existsSync(folder)), env.PATH ?? []].flat().join(delimiter),
     PWD: paths.absolute(action.cwd),
     [ACTIVE_VARIABLE]: state.activeMark(env),
@@ -90,6 +97,8 @@ function idleMakeWarning({ words: [program = "", ...args] }: CommandAction, { to
 class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
   readonly isIndependent = true;
   private readonly code: Code;
+  /** By the names that a job lists. */
+  private readonly variables = new Map<string, Environment>();
 
   constructor(
     private readonly tools: Tools,
@@ -154,9 +163,12 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
     const declared = observeInputs(snapshot, job);
     const noteNewOutputs = saveDeclared(snapshot, job, journal.writer);
     const noteOnce = onInterrupt(noteNewOutputs);
+    const given = this.variables.getOrInsertComputed(JSON.stringify(job.env ?? null), () =>
+      givenVariables(site.env, job),
+    );
     const launch = {
       cwd: paths.absolute(action.cwd),
-      env: environmentFor(site, job),
+      env: environmentFor(site, action, given),
       stdin: undefined,
       stdout,
       timeout: timeoutOf(job),

@@ -1,5 +1,5 @@
-// What a traced program did, as the tracer writes it down and as it is read back. It is a file that grows line by
-// line, so that a program which is still running, or was killed, has a report too.
+// What a traced program did, as the tracer writes it down and as it is read back. It is a file that grows line by line,
+// so that a program which is still running, or was killed, has a report too. The last lines come with the tracer's answer.
 
 import type { Stats } from "node:fs";
 import type { AbsolutePath } from "../base/paths.ts";
@@ -39,17 +39,22 @@ export interface Report {
   untraced: string | undefined;
 }
 
-export function stampAt(look: Look, stats: Stats | undefined): string {
+export type Found = Pick<Stats, "isFile" | "isDirectory" | "size" | "ino" | "mtimeMs">;
+
+export function stampAt(look: Look, stats: Found | undefined): string {
   if (!stats?.isFile()) return stats ? (stats.isDirectory() ? "dir" : "other") : MISSING;
   // The change time is left out, since it also moves when the job links to the file.
   return look === "read" || look === "stat" ? `${stats.size} ${stats.ino} ${stats.mtimeMs}` : "file";
 }
 
-export function parseReport(text: string): Report {
+export function parseReport(text: string, rest: ReportLine[] = []): Report {
   const report: Report = { accesses: [], touched: new Set(), untraced: undefined };
   const showsThrough = new Set<AbsolutePath>();
-  for (const json of text.split("\n").slice(0, -1)) {
-    const line = JSON.parse(json) as ReportLine;
+  const written = text
+    .split("\n")
+    .slice(0, -1)
+    .map((json) => JSON.parse(json) as ReportLine);
+  for (const line of written.concat(rest)) {
     if ("look" in line) report.accesses.push(line);
     else if ("untraced" in line) report.untraced ??= line.untraced;
     else {

@@ -4,7 +4,7 @@ import { realLocation } from "../base/fs.ts";
 import type { AbsolutePath, Alias, Key } from "../base/paths.ts";
 import { contains, inPackage, isOutside, Paths } from "../base/paths.ts";
 import { isIgnored, matchOutputs, treeOf } from "../facts/glob.ts";
-import { isToolName } from "../facts/snapshot.ts";
+import { hasToolName } from "../facts/snapshot.ts";
 
 /** The kernel's views, and what the loader, locales, name lookup and certificates read. */
 const SYSTEM = new RegExp(
@@ -56,7 +56,7 @@ export class Territory {
     const { root } = this.paths;
     const isInside = contains(root, path);
     const name = isInside ? this.paths.key(path) : path;
-    return (isInside || !SYSTEM.test(path)) && !CACHE.test(name) && !name.split("/").some(isToolName);
+    return (isInside || !SYSTEM.test(path)) && !CACHE.test(name) && !hasToolName(name);
   }
 
   /** `real` is `path` with its links resolved. A link in the project may lead to a folder outside it. */

@@ -1,27 +1,35 @@
 // The processes that trace programs. Each serves one program at a time, and is kept for the next.
 
 import { onInterrupt } from "../base/cleanup.ts";
-import { attempt } from "../base/fs.ts";
+import { attempt, closeSync } from "../base/fs.ts";
 import { killGroup } from "./child.ts";
-import type { Ending } from "./syscalls/follow.ts";
-import type { Order } from "./syscalls/order.ts";
-import { TRACER_ARGUMENT } from "./syscalls/order.ts";
+import { openLog } from "./log.ts";
+import type { Answer, Order } from "./syscalls/order.ts";
+import { mayTrace, TRACER_ARGUMENT, tracerEnvironment } from "./syscalls/order.ts";
 import type { WorkerHome } from "./worker.ts";
 
 export class TracerProcess {
   /** Ends the tracer, and with it every process that it traces. */
-  readonly stop: () => void;
+  private readonly stop: () => void;
   readonly child: Bun.Subprocess;
-  private answer: (ending: Ending | undefined) => void = () => {};
+  /** Its stdout and stderr, which its programs inherit. */
+  readonly log: number;
+  /** It has answered once, so it has arranged to die with this process. */
+  isUp = false;
+  private answer: (answer: Answer | undefined) => void = () => {};
 
-  constructor({ state, env }: WorkerHome) {
-    this.child = Bun.spawn([process.execPath, TRACER_ARGUMENT, state.tempName()], {
+  constructor({ paths, env }: WorkerHome) {
+    this.log = openLog(paths.root);
+    this.child = Bun.spawn([process.execPath, TRACER_ARGUMENT], {
       cwd: "/",
-      env: { HOME: env.HOME, TMPDIR: env.TMPDIR },
-      stdio: ["ignore", "ignore", "ignore"],
+      env: tracerEnvironment(env),
+      stdio: ["ignore", this.log, this.log],
       detached: true,
       serialization: "json",
-      ipc: (ending: Ending) => this.answer(ending),
+      ipc: (answer: Answer) => {
+        this.isUp = true;
+        this.answer(answer);
+      },
     });
     void this.child.exited.then(() => this.answer(undefined));
     this.stop = onInterrupt(() => killGroup(this.child));
@@ -31,8 +39,13 @@ export class TracerProcess {
     return this.child.exitCode === null && this.child.signalCode === null;
   }
 
+  close(): void {
+    this.stop();
+    closeSync(this.log);
+  }
+
   /** Undefined if the tracer has died. */
-  run(order: Order): Promise<Ending | undefined> {
+  run(order: Order): Promise<Answer | undefined> {
     return new Promise((answer) => {
       this.answer = answer;
       attempt(() => this.child.send(order));
@@ -45,9 +58,16 @@ export class Tracers {
   isRefused = false;
   private readonly idle: TracerProcess[] = [];
 
-  take(site: WorkerHome): TracerProcess {
+  /** Starts one ahead of need. */
+  warm(home: WorkerHome): void {
+    if (mayTrace(home.env)) this.giveBack(this.take(home));
+  }
+
+  take(home: WorkerHome): TracerProcess {
     const tracer = this.idle.pop();
-    return tracer?.isAlive ? tracer : new TracerProcess(site);
+    if (tracer?.isAlive) return tracer;
+    tracer?.close();
+    return new TracerProcess(home);
   }
 
   giveBack(tracer: TracerProcess): void {
@@ -55,6 +75,6 @@ export class Tracers {
   }
 
   stop(): void {
-    for (const tracer of this.idle.splice(0)) tracer.stop();
+    for (const tracer of this.idle.splice(0)) tracer.close();
   }
 }

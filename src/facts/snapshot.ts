@@ -62,6 +62,11 @@ export function isToolName(name: string): boolean {
   return name === STATE_FOLDER || name.endsWith(TEMP_SUFFIX);
 }
 
+/** Whether any part of a path is such a name. */
+export function hasToolName(path: string): boolean {
+  return (path.includes(STATE_FOLDER) || path.includes(TEMP_SUFFIX)) && path.split("/").some(isToolName);
+}
+
 function memoId(kind: FactKind, subject: string, program?: string): string {
   return program === undefined ? kind + subject : `${kind}${program}/${subject}`;
 }

@@ -83,22 +83,25 @@ export class JournalWriter {
     private readonly root: AbsolutePath,
   ) {}
 
-  add(line: JournalLine): void {
+  add(...lines: JournalLine[]): void {
     this.open();
-    appendFileSync(this.log, `\n${toLine(line)}`);
+    appendFileSync(this.log, lines.map((line) => `\n${toLine(line)}`).join(""));
   }
 
   /** Throws if the path cannot be saved. Then the write must not go ahead. */
   save(path: AbsolutePath): void {
+    const lines: SavedPath[] = [];
     // The folder's time changes with what is in it, and a missing folder is about to be made.
-    for (let below = path; !this.saved.has(dirname(below)); below = dirname(below))
-      if (this.saveOne(dirname(below))?.type !== "missing") break;
-    this.saveOne(path);
+    for (let folder = dirname(path); this.gather(folder, lines)?.type === "missing"; ) folder = dirname(folder);
+    this.gather(path, lines);
+    this.commit(lines);
   }
 
   /** Leaves out the folder above, for a change that does not show there. */
   saveAlone(path: AbsolutePath): void {
-    this.saveOne(path);
+    const lines: SavedPath[] = [];
+    this.gather(path, lines);
+    this.commit(lines);
   }
 
   private open(): void {
@@ -107,13 +110,17 @@ export class JournalWriter {
     this.isOpen = true;
   }
 
-  private saveOne(path: AbsolutePath): Before | undefined {
+  private gather(path: AbsolutePath, lines: SavedPath[]): Before | undefined {
     if (this.saved.has(path)) return undefined;
     const at = now();
     const before = this.describe(path);
-    if (before) this.add({ path, at, before });
-    this.saved.add(path);
+    if (before) lines.push({ path, at, before });
     return before;
+  }
+
+  private commit(lines: SavedPath[]): void {
+    if (lines.length > 0) this.add(...lines);
+    for (const { path } of lines) this.saved.add(path);
   }
 
   /** Undefined for a pipe or a device, which has nothing to put back. */

@@ -123,9 +123,20 @@ export class Checkout {
 
   /** A guess, for starting processes ahead of need. */
   get mayHaveGenerators(): boolean {
+    if (existsSync(this.state.file("bundles"))) return true;
+    const text = this.peekAtConfig();
+    return text === undefined || /generator|plugins|include/.test(text);
+  }
+
+  /** Likewise, for scripts and commands. */
+  get mayHavePrograms(): boolean {
+    return /\b(?:script|command)\s*=/.test(this.peekAtConfig() ?? "");
+  }
+
+  /** Undefined if it is too large for a glance. */
+  private peekAtConfig(): string | undefined {
     const config = this.paths.absolute(this.location.config);
-    if (existsSync(this.state.file("bundles")) || (statOf(config)?.size ?? 0) > MAX_PEEKED_BYTES) return true;
-    return /generator|plugins|include/.test(readText(config));
+    return (statOf(config)?.size ?? 0) > MAX_PEEKED_BYTES ? undefined : readText(config);
   }
 
   /** Takes in the last run's stamps, which save reading files again. */

@@ -7,8 +7,11 @@ import type { Invocation } from "../invocation.ts";
 
 async function generateInFull(invocation: Invocation, checkout: Checkout): Promise<[RunResult, number]> {
   const workers = new (await import("../../exec/workers.ts")).Workers();
-  // A worker starts on another core while the engine loads and the jobs are checked.
-  if (checkout.mayHaveGenerators) attempt(() => workers.warm(checkout));
+  // A worker or a tracer starts on another core while the engine loads and the jobs are checked.
+  const hasWorker = checkout.mayHaveGenerators;
+  if (hasWorker) attempt(() => workers.warm(checkout));
+  const isCoreLeft = navigator.hardwareConcurrency > (hasWorker ? 2 : 1);
+  if (isCoreLeft && checkout.mayHavePrograms) attempt(() => workers.tracers.warm(checkout));
   return (await import("../generation.ts")).runAndReport(invocation, checkout, workers, checkout.onlyEdit());
 }
 

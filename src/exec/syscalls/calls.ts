@@ -13,6 +13,7 @@ import {
 } from "../../base/fs.ts";
 import { AT_SYMLINK_NOFOLLOW, callNumber } from "../../base/libc.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
+import type { Look } from "../report.ts";
 import { NETWORK } from "../report.ts";
 import type { Tracee } from "./tracee.ts";
 import type { Witness } from "./witness.ts";
@@ -88,7 +89,7 @@ function link(witness: Witness, source: () => AbsolutePath, target: AbsolutePath
 }
 
 function changeMetadata(witness: Witness, path: AbsolutePath | undefined): void {
-  if (path === undefined || witness.hasMade(path)) return;
+  if (path === undefined || witness.scribe.hasMade(path)) return;
   const stats = lstatOf(path);
   if (stats?.isFile()) witness.update(path);
   else if (stats?.isDirectory()) witness.saveFolder(path);
@@ -144,6 +145,8 @@ function opaque(name: string): Handler {
   return (_, witness) => witness.untraced(`uses the system call ${name}`);
 }
 
+function onlyStop(): void {}
+
 /** The number on x64, the number on arm64, what to do, and when. */
 const TABLE: Record<string, [number, number | undefined, Handler, Condition?]> = {
   open: [2, undefined, (t, w) => open(w, t.path(0), t.integer(1))],
@@ -191,6 +194,16 @@ const TABLE: Record<string, [number, number | undefined, Handler, Condition?]> =
   bind: [49, 200, (t, w) => w.bind(addressOfSocket(t, 1).name)],
   connect: [42, 203, (t, w) => connect(t, w, 1)],
   sendto: [44, 206, (t, w) => connect(t, w, 4), { hasAddress: 4 }],
+  // These show a thread's cores or pass them on, or leave the tracer unable to give them back. See pairing-source.ts.
+  sched_getaffinity: [204, 123, onlyStop],
+  sched_setaffinity: [203, 122, onlyStop],
+  clone: [56, 220, onlyStop],
+  clone3: [435, 435, onlyStop],
+  fork: [57, undefined, onlyStop],
+  vfork: [58, undefined, onlyStop],
+  setuid: [105, 146, onlyStop],
+  setreuid: [113, 145, onlyStop],
+  setresuid: [117, 147, onlyStop],
   ptrace: [101, 117, opaque("ptrace")],
   mount: [165, 40, opaque("mount")],
   chroot: [161, 51, opaque("chroot")],
@@ -206,3 +219,52 @@ export const TRACED_CALLS: TracedCall[] = Object.values(TABLE).flatMap(([x64, ar
   const number = callNumber(x64, arm64);
   return number === undefined ? [] : [{ number, handle, condition }];
 });
+
+function numbersOf(name: string): number[] {
+  const number = callNumber(TABLE[name]?.[0] as number, TABLE[name]?.[1]);
+  return number === undefined ? [] : [number];
+}
+
+export const CORE_CALLS: number[] = ["sched_getaffinity", "sched_setaffinity"].flatMap(numbersOf);
+
+export const FORK_CALLS: number[] = ["clone", "clone3", "fork", "vfork"].flatMap(numbersOf);
+
+/** A call that does no more than look at one path. `path` and `flags` are the places of those arguments. */
+interface PlainLook {
+  look: Look;
+  /** If it is the second, the first is the folder that it starts from. */
+  path: 0 | 1;
+  flags?: number;
+  /** With any of these flags it does more. */
+  refused?: number;
+  /** With any of these it does not follow a link at the end of the path. A call with no flags counts as having all. */
+  noFollow?: number;
+}
+
+const MORE_THAN_READING =
+  constants.O_WRONLY |
+  constants.O_RDWR |
+  constants.O_CREAT |
+  constants.O_TRUNC |
+  constants.O_DIRECTORY |
+  O_PATH |
+  NAMELESS;
+
+/** For the fast lane. Each says what its handler above does. */
+const LOOKS: Record<string, PlainLook> = {
+  open: { look: "read", path: 0, flags: 1, refused: MORE_THAN_READING },
+  openat: { look: "read", path: 1, flags: 2, refused: MORE_THAN_READING },
+  stat: { look: "stat", path: 0 },
+  lstat: { look: "stat", path: 0, noFollow: AT_SYMLINK_NOFOLLOW },
+  newfstatat: { look: "stat", path: 1, flags: 3, noFollow: AT_SYMLINK_NOFOLLOW },
+  statx: { look: "stat", path: 1, flags: 2, noFollow: AT_SYMLINK_NOFOLLOW },
+  access: { look: "probe", path: 0 },
+  faccessat: { look: "probe", path: 1 },
+  faccessat2: { look: "probe", path: 1 },
+  readlink: { look: "probe", path: 0, noFollow: AT_SYMLINK_NOFOLLOW },
+  readlinkat: { look: "probe", path: 1, noFollow: AT_SYMLINK_NOFOLLOW },
+};
+
+export const PLAIN_LOOKS: (PlainLook & { number: number })[] = Object.entries(LOOKS).flatMap(([name, look]) =>
+  numbersOf(name).map((number) => ({ ...look, number })),
+);

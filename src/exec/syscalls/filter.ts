@@ -12,15 +12,14 @@ const ENOSYS = 38;
 /** Classic BPF: the operation, how far to jump if true and if false, and the operand. */
 type Instruction = [code: number, ifTrue: number, ifFalse: number, operand: number];
 
-const [EQUALS, EXCEEDS, HAS_BITS] = [0x15, 0x25, 0x45];
+const [EQUALS, REACHES, HAS_BITS] = [0x15, 0x35, 0x45];
 const load = (offset: number): Instruction => [0x20, 0, 0, offset];
 const loadArgument = (index: number, half = 0): Instruction => load(16 + 8 * index + 4 * half);
 const answer = (action: number): Instruction => [0x06, 0, 0, action];
 const ALLOW = answer(0x7fff0000);
 const TRACE = answer(0x7ff00000);
 
-function verdict(condition: Condition | undefined): Instruction[] {
-  if (!condition) return [TRACE];
+function verdict(condition: Condition): Instruction[] {
   if ("hasAddress" in condition) {
     const at = condition.hasAddress;
     return [loadArgument(at), [EQUALS, 0, 3, 0], loadArgument(at, 1), [EQUALS, 0, 1, 0], ALLOW, TRACE];
@@ -35,25 +34,39 @@ function verdict(condition: Condition | undefined): Instruction[] {
   ];
 }
 
+/** A call's number up to the next span's gets this answer. */
+type Span = [first: number, answer: Instruction[]];
+
+function spans(): Span[] {
+  const [allow, trace] = [[ALLOW], [TRACE]];
+  const answers: Instruction[][] = [];
+  for (const { number, condition } of TRACED_CALLS) answers[number] = condition ? verdict(condition) : trace;
+  // A ring would open files with no call to stop at. Programs fall back to ordinary calls without it.
+  answers[IO_URING_SETUP] = [answer(0x00050000 | ENOSYS)];
+  answers[LAST_KNOWN_CALL + 1] = trace;
+  const found: Span[] = [];
+  for (let number = 0; number < answers.length; number++)
+    if (number === 0 || answers[number] !== answers[number - 1]) found.push([number, answers[number] ?? allow]);
+  return found;
+}
+
+/** The kernel tries the filter on every call's number as it installs it, so a search by halves starts each program sooner. */
+function search(among: Span[]): Instruction[] {
+  const half = among.length >> 1;
+  const [first, only] = among[half] as Span;
+  if (half === 0) return only;
+  const below = search(among.slice(0, half));
+  const test: Instruction[] = [[REACHES, below.length, 0, first]];
+  return test.concat(below, search(among.slice(half)));
+}
+
 /** The kernel's array of `sock_filter`. */
 export function buildFilter(): Uint32Array {
-  const program: Instruction[] = [
-    load(4),
-    [EQUALS, 1, 0, ARCHITECTURE],
-    TRACE,
-    load(0),
-    [EXCEEDS, 0, 1, LAST_KNOWN_CALL],
-    TRACE,
-    // A ring would open files with no call to stop at. Programs fall back to ordinary calls without it.
-    [EQUALS, 0, 1, IO_URING_SETUP],
-    answer(0x00050000 | ENOSYS),
-    ...TRACED_CALLS.flatMap(({ number, condition }): Instruction[] => [
-      [EQUALS, 0, verdict(condition).length, number],
-      ...verdict(condition),
-    ]),
-    ALLOW,
-  ];
-  return Uint32Array.from(
-    program.flatMap(([code, ifTrue, ifFalse, operand]) => [code | (ifTrue << 16) | (ifFalse << 24), operand]),
-  );
+  const program: Instruction[] = [load(4), [EQUALS, 1, 0, ARCHITECTURE], TRACE, load(0), ...search(spans())];
+  const words = new Uint32Array(2 * program.length);
+  program.forEach((instruction, at) => {
+    words[2 * at] = instruction[0] | (instruction[1] << 16) | (instruction[2] << 24);
+    words[2 * at + 1] = instruction[3];
+  });
+  return words;
 }

@@ -2,15 +2,16 @@
 
 import { attempt, errorCode, existsSync, readFileSync, readlinkSync } from "../../base/fs.ts";
 import type { Libc } from "../../base/libc.ts";
-import { addressOf, callNumber } from "../../base/libc.ts";
+import { callNumber } from "../../base/libc.ts";
 import { TRACED_CALLS } from "./calls.ts";
 import { ARCHITECTURE } from "./filter.ts";
+import type { Lane } from "./lane.ts";
+import { PATIENCE_MS } from "./lane-source.ts";
 import type { Child } from "./start.ts";
 import { Doomed, Tracee } from "./tracee.ts";
 import type { Witness } from "./witness.ts";
 
 const PTRACE = callNumber(101, 117);
-const WAIT4 = callNumber(61, 260);
 const KILL = callNumber(62, 129);
 const [CONTINUE, SET_OPTIONS] = [7, 0x4200];
 /** Follow fork, vfork, clone and exec, stop at the filter, and kill them all if the tracer dies. */
@@ -21,6 +22,9 @@ const [SIGKILL, SIGSTOP, EINTR] = [9, 19, 4];
 
 /** How long the processes that a program leaves behind may take to end by themselves. */
 const GRACE_MS = 1000;
+
+/** For a program with fewer stops, compiling the tracer to machine code takes longer than it saves. */
+const BUSY_STEPS = 500;
 
 const HANDLERS = new Map(TRACED_CALLS.map(({ number, handle }) => [number, handle]));
 
@@ -36,21 +40,25 @@ export type Ending =
 export interface Following {
   /** What the first process does is marked, since that traces itself. */
   isScript: boolean;
+  /** Its report may be read while it runs, so nothing may wait to be written. */
+  isWatched: boolean;
   started(): void;
 }
 
 class Follower {
   private readonly tracee: Tracee;
-  private readonly status = new Int32Array(1);
   private readonly threads = new Set<number>();
-  private readonly ownThreads = new Map<number, boolean>();
+  /** The threads of a script's first process. */
+  private readonly ownThreads = new Set<number>();
   private ending: Ending | undefined;
   private deadline = Number.POSITIVE_INFINITY;
+  private steps = 0;
   private hasStarted = false;
   private isKilling = false;
 
   constructor(
     private readonly libc: Libc,
+    private readonly lane: Lane,
     private readonly child: Child,
     private readonly witness: Witness,
     private readonly options: Following,
@@ -59,32 +67,44 @@ class Follower {
   }
 
   run(): Ending {
-    const { libc, witness } = this;
-    const status = addressOf(this.status);
-    for (;;) {
-      const id = libc.syscall(WAIT4, -1, status, ALL_THREADS | (this.ending && !this.isKilling ? NO_HANG : 0));
-      if (id < 0 && libc.errno() !== EINTR) break;
+    const { lane, witness } = this;
+    const { scribe } = witness;
+    const { isWatched } = this.options;
+    lane.begin(!isWatched);
+    for (let flushedAt = performance.now(); ; ) {
+      const id = lane.wait(ALL_THREADS | (this.ending && !this.isKilling ? NO_HANG : 0), scribe.pending.length > 0);
       if (id === 0) Bun.sleepSync(1);
-      if (id > 0) this.hear(id, this.status[0] as number);
+      if (id > 0) this.hear(id, lane.status);
       if (this.ending && !this.isKilling && performance.now() > this.deadline) {
         witness.untraced("leaves a process running");
         this.killAll();
       }
-      witness.flush();
+      this.tell();
+      if (id < 0 && id !== -EINTR) break;
+      if (!isWatched && id !== -EINTR && performance.now() < flushedAt + PATIENCE_MS) continue;
+      scribe.flush();
+      flushedAt = performance.now();
     }
     const failure = this.child.failure();
     if (failure) return failure.isTracing ? { kind: "untraceable" } : { kind: "unstarted", errno: failure.errno };
     // Only a trace that saw the program start can be trusted.
-    if (!this.hasStarted) witness.untraced("started in a way that was not seen");
-    witness.flush();
+    if (!this.hasStarted) scribe.untraced("started in a way that was not seen");
     return this.ending ?? { kind: "killed", signal: SIGKILL };
+  }
+
+  /** The lane's looks came before the stop that the witness has seen. */
+  private tell(): void {
+    const { lane, witness } = this;
+    for (let at = 0; at < lane.count; at++) this.guarded(() => lane.tell(at, witness.scribe, this.ownThreads));
+    witness.tell();
+    this.steps += lane.count + 1;
+    if (this.steps > BUSY_STEPS) Bun.unsafe.setJITPolicy(1);
   }
 
   private hear(id: number, status: number): void {
     const signal = (status >> 8) & 0xff;
     if ((status & 0xff) !== 0x7f) {
       this.threads.delete(id);
-      this.ownThreads.delete(id);
       if (id !== this.child.id) return;
       this.ending ??= status & 0x7f ? { kind: "killed", signal: status & 0x7f } : { kind: "exited", code: signal };
       this.deadline = performance.now() + GRACE_MS;
@@ -94,32 +114,34 @@ class Follower {
     const isNew = !this.threads.has(id);
     this.threads.add(id);
     if (isNew && id === this.child.id) this.libc.syscall(PTRACE, SET_OPTIONS, id, 0, OPTIONS);
-    if (event === EVENT_SECCOMP || event === EVENT_EXEC) this.witness.isOwn = this.options.isScript && this.isOwn(id);
-    if (event === EVENT_SECCOMP) this.handleCall(id);
+    if (isNew) this.ownThreads.delete(id);
+    if (isNew && this.options.isScript && existsSync(`/proc/${this.child.id}/task/${id}`)) this.ownThreads.add(id);
+    this.witness.isOwn = this.ownThreads.has(id);
+    if (event === EVENT_SECCOMP) this.guarded(() => this.handleCall(id));
     if (event === EVENT_EXEC) this.noteLoader(id);
     if (this.isKilling) this.libc.syscall(KILL, id, SIGKILL);
     // A new thread starts with a stop that is meant for the tracer alone.
     else this.libc.syscall(PTRACE, CONTINUE, id, 0, event !== 0 || (isNew && signal === SIGSTOP) ? 0 : signal);
   }
 
-  private isOwn(id: number): boolean {
-    if (!this.ownThreads.has(id)) this.ownThreads.set(id, existsSync(`/proc/${this.child.id}/task/${id}`));
-    return this.ownThreads.get(id) as boolean;
-  }
-
   private handleCall(id: number): void {
     const { tracee, witness } = this;
+    tracee.load(id);
+    this.lane.notice(tracee);
+    const handle = tracee.architecture === ARCHITECTURE ? HANDLERS.get(tracee.call) : undefined;
+    if (handle) handle(tracee, witness);
+    else if (tracee.architecture === ARCHITECTURE) witness.untraced(`uses the unknown system call ${tracee.call}`);
+    else witness.untraced("runs a program of another architecture");
+  }
+
+  private guarded(step: () => void): void {
     try {
-      tracee.load(id);
-      const handle = tracee.architecture === ARCHITECTURE ? HANDLERS.get(tracee.call) : undefined;
-      if (handle) handle(tracee, witness);
-      else if (tracee.architecture === ARCHITECTURE) witness.untraced(`uses the unknown system call ${tracee.call}`);
-      else witness.untraced("runs a program of another architecture");
+      step();
     } catch (cause) {
       if (cause instanceof Doomed) return;
       const code = errorCode(cause);
       if (code === undefined) {
-        witness.untraced(`has a step where ${(cause as Error).message}`);
+        this.witness.untraced(`has a step where ${(cause as Error).message}`);
         return;
       }
       this.ending = { kind: "unsaved", code, path: (cause as { path?: string }).path ?? "" };
@@ -144,6 +166,6 @@ class Follower {
   }
 }
 
-export function follow(libc: Libc, child: Child, witness: Witness, options: Following): Ending {
-  return new Follower(libc, child, witness, options).run();
+export function follow(libc: Libc, lane: Lane, child: Child, witness: Witness, options: Following): Ending {
+  return new Follower(libc, lane, child, witness, options).run();
 }

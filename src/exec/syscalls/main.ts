@@ -9,7 +9,10 @@ import { JournalWriter } from "../../output/journal.ts";
 import { Territory } from "../territory.ts";
 import type { Ending } from "./follow.ts";
 import { follow } from "./follow.ts";
-import type { Order } from "./order.ts";
+import { Lane } from "./lane.ts";
+import { compileNative } from "./native.ts";
+import type { Answer, Order } from "./order.ts";
+import { Scribe } from "./scribe.ts";
 import { Starter } from "./start.ts";
 import { Witness } from "./witness.ts";
 
@@ -19,7 +22,13 @@ const KILL = callNumber(62, 129);
 const SIGACTION = callNumber(13, 134);
 const [PR_SET_PDEATHSIG, SIGKILL, F_SETFD, FD_CLOEXEC, CHANNEL] = [1, 9, 2, 1, 3];
 
-function prepare(scratch: AbsolutePath): { system: Libc; starter: Starter } | undefined {
+interface Tools {
+  system: Libc;
+  starter: Starter;
+  lane: Lane;
+}
+
+function prepare(): Tools | undefined {
   const system = libc();
   // The call that gives a stopped thread's arguments came with Linux 5.3.
   const [major = 0, minor = 0] = readText("/proc/sys/kernel/osrelease")
@@ -27,47 +36,49 @@ function prepare(scratch: AbsolutePath): { system: Libc; starter: Starter } | un
     .map((part) => Number.parseInt(part, 10));
   if (!system || major * 1000 + minor < 5003) return undefined;
   system.syscall(PRCTL, PR_SET_PDEATHSIG, SIGKILL);
-  Bun.unsafe.setJITPolicy(1);
   try {
-    return { system, starter: new Starter(system, `${scratch}.c`) };
+    const native = compileNative(system);
+    return { system, starter: new Starter(system, native), lane: new Lane(native) };
   } catch {
     return undefined;
   }
 }
 
-function carryOut(system: Libc, starter: Starter, order: Order, started: () => void = () => {}): Ending {
-  const { bounds, journal } = order;
-  const report = openSync(order.report, "a");
-  const stdio = order.stdio?.map((path, at) => openSync(path, at === 0 ? "r" : "a")) ?? [];
-  try {
-    const witness = new Witness(
-      report,
-      new Territory(bounds),
-      journal ? new JournalWriter(journal, bounds.root) : undefined,
-    );
-    const child = starter.spawn(order, stdio);
-    return follow(system, child, witness, { isScript: order.isScript ?? false, started });
-  } finally {
-    for (const fd of [report, ...stdio]) closeSync(fd);
-  }
+/** Gives the scribe, who may have lines left to write. */
+function carryOut({ system, starter, lane }: Tools, order: Order, started: () => void = () => {}): [Ending, Scribe] {
+  const { bounds, journal, isScript = false, isWatched = false } = order;
+  const streams = [order.stdin, order.stdout].map((path, at) => (path ? openSync(path, at === 0 ? "r" : "a") : at));
+  const child = starter.spawn(order, streams);
+  // The child has its own copies.
+  for (const fd of streams) if (fd > 1) closeSync(fd);
+  const territory = new Territory(bounds);
+  const scribe = new Scribe(order.report, territory);
+  const witness = new Witness(scribe, territory, journal ? new JournalWriter(journal, bounds.root) : undefined);
+  return [follow(system, lane, child, witness, { isScript, isWatched, started }), scribe];
 }
 
-export function serveOrders(scratch: AbsolutePath): void {
-  const tools = prepare(scratch);
+function answer(tools: Tools | undefined, order: Order): Answer {
+  if (!tools) return { ending: { kind: "untraceable" }, hasFile: false, lines: [] };
+  const [ending, scribe] = carryOut(tools, order);
+  scribe.close();
+  return { ending, hasFile: scribe.hasFile, lines: scribe.pending };
+}
+
+export function serveOrders(): void {
+  const tools = prepare();
   tools?.system.syscall(FCNTL, CHANNEL, F_SETFD, FD_CLOEXEC);
-  process.on("message", (order: Order) => {
-    process.send?.(tools ? carryOut(tools.system, tools.starter, order) : { kind: "untraceable" });
-  });
+  process.on("message", (order: Order) => process.send?.(answer(tools, order)));
 }
 
 export function standIn(file: AbsolutePath): never {
   const order = JSON.parse(readFileSync(file, "utf8")) as Order;
   unlinkSync(file);
-  const tools = prepare(file);
+  const tools = prepare();
   // Whoever reads the program's output must see its end when the program closes it.
   const letGo = (): void => void [0, 1, 2].map((fd) => tools?.system.syscall(callNumber(3, 57), fd));
-  const ending = tools && carryOut(tools.system, tools.starter, order, letGo);
-  if (!ending || ending.kind === "untraceable") {
+  const [ending, scribe] = tools ? carryOut(tools, order, letGo) : [];
+  scribe?.flush();
+  if (!tools || !ending || ending.kind === "untraceable") {
     const { path, argv, cwd, env } = order;
     const { exitCode, signalCode } = Bun.spawnSync([path, ...argv.slice(1)], {
       argv0: argv[0],

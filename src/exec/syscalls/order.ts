@@ -2,23 +2,45 @@
 
 import type { AbsolutePath } from "../../base/paths.ts";
 import type { Environment } from "../../base/variables.ts";
+import type { ReportLine } from "../report.ts";
 import type { Bounds } from "../territory.ts";
+import type { Ending } from "./follow.ts";
 import type { Program } from "./start.ts";
 
-/** A free name for a temporary file follows it. The process then takes orders until its parent goes. */
+/** The process takes orders until its parent goes. */
 export const TRACER_ARGUMENT = "--internal-tracer";
 
 /** The file with one order follows it. The process stands in for that program: it has its streams and its exit code. */
 export const LAUNCHER_ARGUMENT = "--internal-launcher";
 
 export interface Order extends Program {
-  /** The files for stdin, stdout and stderr. Without them, the program inherits the tracer's. */
-  stdio?: [AbsolutePath, AbsolutePath, AbsolutePath];
+  /** The files for these streams. The program inherits the tracer's others. */
+  stdin?: AbsolutePath;
+  stdout?: AbsolutePath;
   report: AbsolutePath;
   bounds: Bounds;
   /** The job's log in the journal, if its writes are to be undone. */
   journal?: AbsolutePath;
   isScript?: boolean;
+  /** Its report may be read while it runs. */
+  isWatched?: boolean;
+}
+
+export interface Answer {
+  ending: Ending;
+  /** A program that is over soon has all of its report in `lines`. */
+  hasFile: boolean;
+  /** The end of its report. */
+  lines: ReportLine[];
+}
+
+/** The variables of a tracer's own process. Each program has its own in its order. */
+export function tracerEnvironment({ HOME }: Environment): Environment {
+  return {
+    HOME,
+    // With no temporary folder, Bun's C compiler leaves out writing its headers, which is half of its time.
+    BUN_TMPDIR: "/dev/null",
+  };
 }
 
 export function mayTrace(env: Environment): boolean {

@@ -13,6 +13,12 @@ const [EFAULT, ESRCH] = [14, 3];
 /** The call will fail by itself, or its thread has been killed. */
 export class Doomed extends Error {}
 
+export function nameIn(bytes: Buffer, start: number, end: number): string {
+  const text = bytes.toString("utf8", start, end);
+  if (text.includes("\ufffd") && Buffer.byteLength(text) !== end - start) throw new Error("a file's name is not UTF-8");
+  return text;
+}
+
 export class Tracee {
   id = 0;
   /** The kernel's `ptrace_syscall_info`. */
@@ -65,9 +71,7 @@ export class Tracee {
     let end = this.memory(address, first).indexOf(0);
     if (end < 0) end = this.memory(address + first, PAGE, first).indexOf(0);
     if (end < 0) throw new Doomed();
-    const text = this.bytes.toString("utf8", 0, end);
-    if (text.includes("\ufffd") && Buffer.byteLength(text) !== end) throw new Error("a file's name is not UTF-8");
-    return text;
+    return nameIn(this.bytes, 0, end);
   }
 
   /** The path that a descriptor is open on. Undefined for a pipe, a socket or a file that has been removed. */

@@ -1,47 +1,41 @@
-// Writes down what a traced program does to paths, and has the journal save a path before it is changed.
+// What must happen while a traced program is stopped at a call: it looks at what the call will find, and has the journal
+// save a path before it is changed. The scribe hears of it afterwards.
 
 import { basename, dirname, join } from "node:path";
-import { attempt, lstatOf, readdirSync, realLocation, realTarget, statOf, writeAll } from "../../base/fs.ts";
+import { attempt, lstatOf, readdirSync, realLocation, realTarget, statOf } from "../../base/fs.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
 import { contains } from "../../base/paths.ts";
 import { endingsBelow, type JournalWriter } from "../../output/journal.ts";
-import type { Look, ReportLine } from "../report.ts";
+import type { Access, Look } from "../report.ts";
 import { stampAt } from "../report.ts";
 import type { Territory } from "../territory.ts";
+import type { Scribe } from "./scribe.ts";
+
+function stampNow(look: Look, path: AbsolutePath): Access["stamp"] {
+  return look === "list" ? (attempt(() => readdirSync(path)) ?? []) : stampAt(look, statOf(path));
+}
 
 export class Witness {
-  private readonly noted = new Set<string>();
-  /** Paths that the program has made or replaced, so that looking at them shows nothing from outside. */
-  private readonly made = new Set<AbsolutePath>();
-  private readonly pending: string[] = [];
+  private readonly untold: (() => void)[] = [];
+  private readonly sockets = new Set<string>();
   /** Whether the process that is stopped is the first one of a script. */
   isOwn = false;
 
   constructor(
-    private readonly report: number,
+    readonly scribe: Scribe,
     private readonly territory: Territory,
     private readonly journal: JournalWriter | undefined,
   ) {}
 
   /** With `isBlind`, the program does the same whatever it finds. */
   look(look: Look, path: AbsolutePath, isBlind = false): void {
-    const id = `${look}${this.isOwn}${path}`;
-    if (this.noted.has(id)) return;
-    this.noted.add(id);
-    if ((look !== "list" && this.made.has(path)) || !this.territory.counts(path)) return;
-    const stamp = isBlind
-      ? ""
-      : look === "list"
-        ? (attempt(() => readdirSync(path)) ?? [])
-        : stampAt(look, statOf(path));
-    this.add({ look, path, stamp, isOwn: this.isOwn || undefined });
+    if (this.scribe.hasSeen(look, path, this.isOwn)) return;
+    const access = { look, path, stamp: isBlind ? "" : stampNow(look, path), isOwn: this.isOwn || undefined };
+    this.untold.push(() => this.scribe.saw(access));
   }
 
   /** For a call that does not follow a link at the end of the path. */
   lookAtEntry(look: Look, path: AbsolutePath): void {
-    const id = `entry${look}${this.isOwn}${path}`;
-    if (this.noted.has(id)) return;
-    this.noted.add(id);
     this.look(lstatOf(path)?.isSymbolicLink() ? "link" : look, path);
   }
 
@@ -50,9 +44,7 @@ export class Witness {
     if (path.startsWith("/dev/") && !path.startsWith("/dev/shm/")) return;
     const real = follows ? realTarget(path) : join(realLocation(dirname(path)), basename(path));
     if (this.journal && this.territory.isOutput(path, real)) this.journal.save(real);
-    if (!keeps) this.made.add(path).add(real);
-    this.add({ wrote: real, keeps: keeps || undefined });
-    if (real !== path) this.add({ wrote: path });
+    this.untold.push(() => this.scribe.wrote(path, real, keeps));
   }
 
   /** For a call that depends on what the file held. */
@@ -81,33 +73,24 @@ export class Witness {
   }
 
   untraced(what: string): void {
-    if (!this.noted.has(what)) this.add({ untraced: what });
-    this.noted.add(what);
+    this.untold.push(() => this.scribe.untraced(what));
   }
 
   bind(socket: string): void {
-    this.noted.add(`bind${socket}`);
+    this.sockets.add(socket);
   }
 
   /** Whether the program itself listens on a local socket. */
   hasBound(socket: string): boolean {
-    return this.noted.has(`bind${socket}`);
+    return this.sockets.has(socket);
   }
 
   isAboveRoot(path: AbsolutePath): boolean {
     return contains(path, dirname(this.territory.paths.root));
   }
 
-  hasMade(path: AbsolutePath): boolean {
-    return this.made.has(path);
-  }
-
-  /** Call after the program has been let go on, so that it need not wait for this. */
-  flush(): void {
-    if (this.pending.length > 0) writeAll(this.report, Buffer.from(this.pending.splice(0).join("")));
-  }
-
-  private add(line: ReportLine): void {
-    this.pending.push(`${JSON.stringify(line)}\n`);
+  /** Call after the program has been let go on, and before its next stop is handled. */
+  tell(): void {
+    for (const step of this.untold.splice(0)) step();
   }
 }

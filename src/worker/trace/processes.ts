@@ -9,7 +9,7 @@ import { readText } from "../../cache/state-file.ts";
 import { observeReport } from "../../exec/accesses.ts";
 import { parseReport } from "../../exec/report.ts";
 import type { Order } from "../../exec/syscalls/order.ts";
-import { LAUNCHER_ARGUMENT } from "../../exec/syscalls/order.ts";
+import { LAUNCHER_ARGUMENT, tracerEnvironment } from "../../exec/syscalls/order.ts";
 import { findProgram, programName } from "../../facts/lookup.ts";
 import { before, guard, wrap } from "./patch.ts";
 import type { Scope } from "./scope.ts";
@@ -60,6 +60,7 @@ export function seeShellLine(tracer: Tracer, line: string, cwd?: unknown): void 
 function underTracer(
   tracer: Tracer,
   { cmd = [], cwd, env = {}, argv0, stdio = [], ipc, detached }: SpawnOptions,
+  isWatched: boolean,
 ): SpawnOptions {
   const { launches, paths } = tracer;
   const folder = resolve(cwd ? String(cwd) : ".");
@@ -75,11 +76,15 @@ function underTracer(
     report: `${file}.report`,
     bounds,
     journal: launches.journal,
+    isWatched,
   };
   writeFileSync(file, JSON.stringify(order), { mode: 0o600 });
   launches.reports.push({ file: order.report, path: env.PATH });
-  const { HOME, TMPDIR } = tracer.snapshot.env;
-  return { cmd: [process.execPath, LAUNCHER_ARGUMENT, file], argv0: undefined, env: { HOME, TMPDIR } };
+  return {
+    cmd: [process.execPath, LAUNCHER_ARGUMENT, file],
+    argv0: undefined,
+    env: tracerEnvironment(tracer.snapshot.env),
+  };
 }
 
 /** Observes what the subprocesses of a scope read. A program that an earlier job left running may serve this one too. */
@@ -122,7 +127,7 @@ export function traceProcesses(tracer: Tracer, values: Environment): void {
       return original({
         ...options,
         env,
-        ...(tracer.subprocesses === "launched" && underTracer(tracer, { ...options, cmd, env })),
+        ...(tracer.subprocesses === "launched" && underTracer(tracer, { ...options, cmd, env }, name === "spawn")),
       });
     });
   }

@@ -1,0 +1,152 @@
+// The C of the fast lane. `next_stop` waits as `wait4` does, but notes a plain look at a path by itself and lets the thread
+// go on. Whatever it is not sure of, it hands over.
+
+import { AT_SYMLINK_NOFOLLOW, callNumber } from "../../base/libc.ts";
+import { ARCHITECTURE } from "./filter.ts";
+
+/** After this many looks the tracer takes them in. */
+export const CAPACITY = 1024;
+/** The room for each path: half for the folder that it starts from, and half for its text. */
+export const PATH_BYTES = 768;
+/**
+ * What was seen is written down after about this long: a job that hangs is killed with its tracer, and `watch` must know
+ * what it has read. A pair is parted then too, so that the kernel can move a thread whose core has become busy.
+ */
+export const PATIENCE_MS = 50;
+
+export const LANE_SOURCE = `
+enum {
+  WAIT4 = ${callNumber(61, 260)}, PTRACE = ${callNumber(101, 117)}, READ_MEMORY = ${callNumber(310, 270)},
+  READLINKAT = ${callNumber(267, 78)}, STATX = ${callNumber(332, 291)}, GET_THREAD = ${callNumber(186, 178)},
+  TIMER_CREATE = ${callNumber(222, 107)}, TIMER_SET = ${callNumber(223, 110)},
+  CONTINUE = 7, GET_SYSCALL_INFO = 0x420e, SECCOMP_STOP = 0x7057f, BASIC_STATS = 0x7ff,
+  ENOENT = 2, EINTR = 4, ENOTDIR = 20, MONOTONIC = 1, TO_THREAD = 4, SIGURG = 23, HALF = ${PATH_BYTES / 2 - 1},
+  /* So many stops in a row make a pair. Threads that take turns are at work side by side, and each needs its own core. */
+  STREAK = 32
+};
+/* What to do with a stopped thread. GO_FREE lets it go on with its own cores. */
+enum verdict { HAND_OVER, GO, GO_FREE };
+/* A call with no path, which is -1 then, only has to part a pair. The last rule has no call. */
+struct rule { long call, look, path, flags, refused, no_follow; };
+struct look { double thread, look, length, mode, size, inode, seconds, nanoseconds; };
+struct lane {
+  int status, count, is_open, may_pair, timer;
+  struct libc *c; struct rule *rules; long link; struct look *looks; char *paths;
+};
+struct info { int op; unsigned architecture; long ip, sp, call, args[6], data; };
+struct statx { char a[28]; unsigned short mode; unsigned long inode; long size, b[8], seconds; int nanoseconds, c[33]; };
+
+/* Whether an absolute path has no empty part, no "." and no "..", and names no descriptor of the thread. */
+static int is_plain(struct libc *c, char *path) {
+  for (char *slash = path; (slash = c->strstr(slash, "/")); ) {
+    char *end = ++slash;
+    for (int dots = 0; dots < 2 && *end == '.'; dots++) end++;
+    if (*end == '/' || !*end) return 0;
+  }
+  return !c->strstr(path, "/fd/") && !c->strstr(path, "/cwd");
+}
+
+/* Writes the absolute path that a call names, and gives its length. 0 if it is too long, or not plain. */
+static long read_path(struct libc *c, long id, int folder, long address, char *path) {
+  char text[HALF + 1], link[48];
+  long to[2] = { (long)text, HALF }, from[2] = { address, HALF };
+  long size = c->call(READ_MEMORY, id, to, 1L, from, 1L, 0L), start = 0;
+  if (size <= 0) return 0;
+  text[size] = 0;
+  if (*text != '/') {
+    c->sprintf(link, folder == AT_FDCWD ? "/proc/%ld/cwd" : "/proc/%ld/fd/%d", id, folder);
+    start = c->call(READLINKAT, (long)AT_FDCWD, link, path, (long)HALF);
+    /* The name of a folder that has been removed ends with "(deleted)". */
+    if (start <= 0 || start == HALF || *path != '/' || path[start - 1] == ')') return 0;
+    path[start++] = '/';
+  }
+  long dot = text[0] == '.' && text[1] == '/' ? 2 : 0, length = c->sprintf(path + start, "%s", text + dot);
+  if (dot + length == size) return 0;
+  if (length > 1 && path[start + length - 1] == '/') path[start + --length] = 0;
+  return is_plain(c, path) ? start + length : 0;
+}
+
+/* Whether the answer is sure to be the one that the runtime's own stat gives. The mode of a missing file is 0. */
+static int find(struct libc *c, char *path, long flags, struct statx *found) {
+  if (c->call(STATX, (long)AT_FDCWD, path, flags, BASIC_STATS, found) == 0)
+    return found->inode >> 53 == 0 && found->seconds >= 0;
+  found->mode = 0;
+  return *c->errno_at == ENOENT || *c->errno_at == ENOTDIR;
+}
+
+/* Notes the call that a thread is stopped at, if it is a plain look. */
+static enum verdict note(struct lane *lane, long id) {
+  struct libc *c = lane->c;
+  struct info info;
+  if (c->call(PTRACE, GET_SYSCALL_INFO, id, sizeof info, &info) < 0 || info.architecture != ${ARCHITECTURE}u)
+    return HAND_OVER;
+  struct rule *rule = lane->rules;
+  while (rule->call && rule->call != info.call) rule++;
+  if (!rule->call) return HAND_OVER;
+  if (rule->path < 0) return GO_FREE;
+  long flags = rule->flags ? info.args[rule->flags] : -1;
+  if (flags & rule->refused) return HAND_OVER;
+
+  char *path = lane->paths + lane->count * ${PATH_BYTES};
+  long length = read_path(c, id, rule->path ? info.args[0] : AT_FDCWD, info.args[rule->path], path);
+  if (!length) return HAND_OVER;
+
+  struct statx found;
+  if (!find(c, path, flags & rule->no_follow ? ${AT_SYMLINK_NOFOLLOW} : 0, &found)) return HAND_OVER;
+  int is_link = found.mode >> 12 == 10;
+  if (is_link && !find(c, path, 0, &found)) return HAND_OVER;
+  struct look *look = lane->looks + lane->count++;
+  look->thread = id;
+  look->look = is_link ? lane->link : rule->look;
+  look->length = length;
+  look->mode = found.mode;
+  look->size = found.size;
+  look->inode = (long)found.inode;
+  look->seconds = found.seconds;
+  look->nanoseconds = found.nanoseconds;
+  /* A file in /proc may show the thread's cores. */
+  return c->strstr(path, "/proc/") ? GO_FREE : GO;
+}
+
+static void on_timer(int signal) {}
+
+/* Makes a timer whose signal ends a wait of this thread. */
+int make_timer(struct lane *lane) {
+  struct libc *c = lane->c;
+  long action[19];
+  int event[16];
+  for (int at = 0; at < 19; at++) action[at] = at ? 0 : (long)on_timer;
+  for (int at = 0; at < 16; at++) event[at] = 0;
+  event[2] = SIGURG, event[3] = TO_THREAD, event[4] = c->call(GET_THREAD);
+  return c->sigaction(SIGURG, action, 0) == 0 && c->call(TIMER_CREATE, MONOTONIC, event, &lane->timer) == 0;
+}
+
+/* It repeats, since a signal that comes between two waits ends neither. */
+static void set_timer(struct lane *lane, long nanoseconds) {
+  long times[4] = { 0, nanoseconds, 0, nanoseconds };
+  lane->c->call(TIMER_SET, (long)lane->timer, 0L, times, 0L);
+}
+
+/* Gives a thread's id, with its status in the lane, or else 0 or a negative errno. */
+int next_stop(struct lane *lane, int flags, int is_owing) {
+  struct libc *c = lane->c;
+  struct pair pair;
+  pair.thread = 0;
+  long id, last = 0;
+  int is_timed = 0, streak = 0;
+  for (lane->count = 0; ; last = id) {
+    if (!is_timed && (is_owing || lane->count > 0)) set_timer(lane, ${PATIENCE_MS * 1e6}), is_timed = 1;
+    id = lane->count < ${CAPACITY} ? c->call(WAIT4, -1L, &lane->status, (long)flags, 0L) : -EINTR;
+    if (id == -1) id = -*c->errno_at;
+    enum verdict verdict = id > 0 && lane->status == SECCOMP_STOP && lane->is_open ? note(lane, id) : HAND_OVER;
+    if (verdict == HAND_OVER) break;
+    streak = id == last && verdict == GO ? streak + 1 : 1;
+    if (streak == 1) part(c, &pair);
+    if (streak == STREAK && lane->may_pair) join(c, &pair, id);
+    c->call(PTRACE, CONTINUE, id, 0L, 0L);
+  }
+  if (is_timed) set_timer(lane, 0);
+  part(c, &pair);
+  return id;
+}
+`;

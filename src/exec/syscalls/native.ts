@@ -1,0 +1,60 @@
+// The parts of the tracer that are C, which Bun's own compiler turns into machine code in memory.
+
+import type { Pointer } from "bun:ffi";
+import { CFunction, cc } from "bun:ffi";
+import { closeSync, writeAll } from "../../base/fs.ts";
+import type { Libc } from "../../base/libc.ts";
+import { AT_FDCWD, addressOf, callNumber, words } from "../../base/libc.ts";
+import { LANE_SOURCE } from "./lane-source.ts";
+import { PAIRING_SOURCE } from "./pairing-source.ts";
+import { START_SOURCE } from "./start.ts";
+
+const MEMFD_CREATE = callNumber(319, 279);
+const MFD_CLOEXEC = 1;
+
+/** The machine may have no headers or libraries to link with, so the C is given the addresses of what it calls. */
+const IMPORTS = ["syscall", "clone", "sigaction", "strstr", "sprintf"];
+
+/** Each function that `cc` exports takes it another millisecond, so one gives the addresses of the others. */
+const SOURCE = `
+enum { AT_FDCWD = ${AT_FDCWD} };
+struct libc {
+  long (*call)(long, ...);
+  int (*clone)(int (*)(void *), void *, int, void *);
+  int (*sigaction)(int, void *, void *);
+  char *(*strstr)(char *, char *);
+  int (*sprintf)(char *, char *, ...);
+  int *errno_at;
+};
+${START_SOURCE}${PAIRING_SOURCE}${LANE_SOURCE}
+void *find_function(int at) { return at == 0 ? (void *)start : at == 1 ? (void *)make_timer : (void *)next_stop; }
+`;
+
+export interface Native {
+  /** The address of a `struct libc`. */
+  libc: number;
+  start(steps: number, stack: number, flags: number): number;
+  makeTimer(lane: number): number;
+  nextStop(lane: number, flags: number, isOwing: number): number;
+  /** What the addresses lead to. */
+  held: object[];
+}
+
+/** Throws if the C cannot be compiled. */
+export function compileNative(libc: Libc): Native {
+  const fd = libc.syscall(MEMFD_CREATE, addressOf(new Uint8Array(1)), MFD_CLOEXEC);
+  writeAll(fd, Buffer.from(SOURCE));
+  const symbols = { find_function: { args: ["i32"], returns: "ptr" } } as const;
+  const library = cc({ source: `/proc/self/fd/${fd}`, symbols, flags: ["-nostdlib", "-nostdinc"] });
+  closeSync(fd);
+  const find = (at: number, ...args: ("i32" | "i64")[]): ((...values: number[]) => number) =>
+    CFunction({ ptr: library.symbols.find_function(at) as Pointer, args, returns: "i32" }) as never;
+  const imports = words([...IMPORTS.map(libc.addressOf), libc.errnoAddress]);
+  return {
+    libc: addressOf(imports),
+    start: find(0, "i64", "i64", "i32"),
+    makeTimer: find(1, "i64"),
+    nextStop: find(2, "i64", "i32", "i32"),
+    held: [library, imports],
+  };
+}

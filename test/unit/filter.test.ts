@@ -1,0 +1,35 @@
+import { expect, test } from "bun:test";
+import { LAST_KNOWN_CALL, TRACED_CALLS } from "../../src/exec/syscalls/calls.ts";
+import { ARCHITECTURE, buildFilter } from "../../src/exec/syscalls/filter.ts";
+
+const [ALLOW, TRACE, ENOSYS] = [0x7fff0000, 0x7ff00000, 0x50026];
+const FILTER = buildFilter();
+
+/** Runs the filter as the kernel would. `word` is both halves of every argument. */
+function answer(call, word = 1, architecture = ARCHITECTURE) {
+  const data = Uint32Array.of(call, architecture, 0, 0, ...Array(12).fill(word));
+  for (let at = 0, value = 0; ; at++) {
+    const [head, operand] = FILTER.subarray(2 * at);
+    const code = head & 0xffff;
+    if (code === 0x06) return operand;
+    if (code === 0x20) value = data[operand / 4];
+    else {
+      const holds = { 21: value === operand, 53: value >= operand, 69: (value & operand) !== 0 }[code];
+      if (holds === undefined) throw new Error(`no such operation at ${at}`);
+      at += holds ? (head >> 16) & 0xff : head >>> 24;
+    }
+  }
+}
+
+test("the filter stops at the traced calls and at unknown ones, and at no other", () => {
+  const traced = new Set(TRACED_CALLS.map(({ number }) => number));
+  const calls = [...Array(600).keys(), 0x40000002, 0xffffffff];
+  const expected = (call) => (call === 425 ? ENOSYS : traced.has(call) || call > LAST_KNOWN_CALL ? TRACE : ALLOW);
+  expect(calls.map((call) => answer(call))).toEqual(calls.map(expected));
+});
+
+test("a call that names no path or address passes, and any call of another architecture stops", () => {
+  const conditional = TRACED_CALLS.filter(({ condition }) => condition);
+  const answers = conditional.map(({ number, condition }) => answer(number, "hasAddress" in condition ? 0 : 0x1000));
+  expect([answers, answer(0, 1, 0x40000003)]).toEqual([[ALLOW, ALLOW, ALLOW], TRACE]);
+});
