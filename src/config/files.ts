@@ -44,6 +44,7 @@ async function readTable(paths: Paths, file: string, budget = { bytes: MAX_CONFI
   const text = decodeText(bytes, file);
   // Counting the headers of entries is much quicker than parsing that many.
   if (text.length > 16 * MAX_JOBS && (text.match(ENTRY_HEADER)?.length ?? 0) > MAX_JOBS) throw tooManyJobs();
+  // A file for a later version may not parse, and only parsing finds a range that is written in an unusual way.
   if (file !== LOCAL_CONFIG) requireVersion(findRange(text), file, text);
   const table = await parseToml(text, file);
   if (file !== LOCAL_CONFIG) requireVersion(table.requires, file, text);

@@ -26,13 +26,13 @@ export class WrongVersion extends Failure {}
 /** Throws unless this version is in the range. `text` is that of the file. */
 export function requireVersion(range: unknown, file: string, text: string): void {
   if (typeof range !== "string") return;
-  const place = { file, ...positionAt(text, Math.max(0, text.search(/(?<=^[ \t]*)["']?requires\b/m))), length: 8 };
   const normal = normalize(range);
+  if (normal !== undefined && Bun.semver.satisfies(VERSION, normal)) return;
+  const place = { file, ...positionAt(text, Math.max(0, text.search(/(?<=^[ \t]*)["']?requires\b/m))), length: 8 };
   if (normal === undefined) {
     const hint = 'write one such as ">=0.2", "^0.2.1" or ">=0.2 <1"';
     throw new WrongVersion(error(`requires "${range}" is not a range of versions`, { ...place, hint }));
   }
-  if (Bun.semver.satisfies(VERSION, normal)) return;
   const hint = "run the project's ./codegen if it is pinned, or install a version in that range";
   throw new WrongVersion(error(`this project requires codegen ${range}, but this is ${VERSION}`, { ...place, hint }));
 }

@@ -3,7 +3,7 @@
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { removeTree } from "../base/fs.ts";
 import { expandTask } from "../plan/expand.ts";
-import { isWanted, matchesId, select, taskOfId, unknownSelector } from "../plan/select.ts";
+import { isWanted, requireJobs, select, taskOfId } from "../plan/select.ts";
 import type { Parts } from "./parts.ts";
 
 /** Removes the owned files of the selected jobs, or with no selector all of them. Gives those that were there, and those that stay because their jobs update them. */
@@ -16,9 +16,7 @@ export function clean(
   for (const [task, selectors] of selection.ids) {
     const { jobs } = expandTask(checkout.snapshot, task, (key) => ownership.files.get(key)?.job);
     // The job of a match that is gone may still own files.
-    const ids = [...jobs.map(({ id }) => id), ...Array.from(ownership.files.values(), ({ job }) => job)];
-    const unknown = selectors.find((word) => word.endsWith("]") && !ids.some((id) => matchesId(word, id)));
-    if (unknown !== undefined) throw unknownSelector(unknown, ids);
+    requireJobs(selectors, [...jobs.map(({ id }) => id), ...Array.from(ownership.files.values(), ({ job }) => job)]);
   }
   const named = new Map(Array.from(selection.named, (task) => [task.name, task]));
   const keys = [...ownership.files].flatMap(([key, { job }]) => {

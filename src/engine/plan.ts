@@ -15,7 +15,7 @@ import { Claims, checkExclusive } from "../plan/claims.ts";
 import { type Expansion, expandTask } from "../plan/expand.ts";
 import type { Job } from "../plan/job.ts";
 import { blame, findsOutputs } from "../plan/job.ts";
-import { isWanted, matchesId, type Selection, select, taskOfId, unknownSelector } from "../plan/select.ts";
+import { isWanted, requireJobs, type Selection, select, taskOfId } from "../plan/select.ts";
 import type { Parts } from "./parts.ts";
 
 /** Every file and link below a folder. */
@@ -76,15 +76,9 @@ export class Plan {
     );
     if (problems.length > 0) throw new Failure([...distinct.values()]);
     for (const [task, selectors] of this.selection.ids) {
-      const ids = [...(this.expansions.get(task)?.byId.keys() ?? [])];
-      const unknown = selectors.find(
-        (selector) =>
-          selector.endsWith("]") &&
-          task.dependsOn.length === 0 &&
-          !task.entries.some(runsInPlace) &&
-          !ids.some((id) => matchesId(selector, id)),
-      );
-      if (unknown !== undefined) throw unknownSelector(unknown, ids);
+      // Otherwise a job that runs before may still make the match.
+      const isFinal = task.dependsOn.length === 0 && !task.entries.some(runsInPlace);
+      if (isFinal) requireJobs(selectors, [...(this.expansions.get(task)?.byId.keys() ?? [])]);
     }
   }
 

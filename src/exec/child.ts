@@ -26,12 +26,11 @@ export function afterSeconds(seconds: number, callback: () => void): Timer {
   return setTimeout(callback, Math.min(seconds * 1000, LONGEST_TIMER_MS));
 }
 
-/** Options for a child that is to be ended with all that it starts. Pass it to `asGroup` at once. */
-export const GROUP = { detached: !IS_WINDOWS, windowsHide: true };
-
 const windowsGroups = new WeakMap<Subprocess, (() => void) | undefined>();
 
-export function asGroup<T extends Subprocess>(child: T): T {
+/** Starts a child that `killGroup` ends with all that it starts. */
+export function spawnGroup(command: string[], options: NonNullable<Parameters<typeof Bun.spawn>[1]>): Subprocess {
+  const child = Bun.spawn(command, { ...options, detached: !IS_WINDOWS, windowsHide: true });
   if (IS_WINDOWS) windowsGroups.set(child, confine(child.pid));
   return child;
 }

@@ -14,6 +14,7 @@ import type { Result } from "./result.ts";
 import type { BrokenCode, Code, Execution, Prepare, Runner, Tools } from "./runner.ts";
 
 type GeneratorJob = Job<GeneratorAction>;
+type Listen = (execution: Execution) => void;
 
 function modulesOf({ action: { module, inputModule } }: GeneratorJob): ModuleId[] {
   return inputModule === undefined ? [module] : [module, inputModule];
@@ -41,7 +42,7 @@ class GeneratorRunner implements Runner {
   }
 
   /** Runs the jobs in order. Those of an independent task are spread over several workers. */
-  async run(jobs: GeneratorJob[], hear: (execution: Execution) => void): Promise<void> {
+  async run(jobs: GeneratorJob[], hear: Listen): Promise<void> {
     const { tools } = this;
     const { width, limit, handedOver } = tools;
     if (jobs.length === 1 && jobs[0]?.digest === handedOver?.job.digest && handedOver) {
@@ -67,7 +68,7 @@ class GeneratorRunner implements Runner {
    * In a fresh clone nothing says which files are a directory generator's own, so its listings show them. It runs again
    * with those hidden, and that run counts if it makes them all again.
    */
-  private async runHiding(job: GeneratorJob, keys: Key[], hear: (execution: Execution) => void): Promise<void> {
+  private async runHiding(job: GeneratorJob, keys: Key[], hear: Listen): Promise<void> {
     this.unrecorded.set(job, keys);
     const runs: Execution[] = [];
     await this.runBatch([job], (execution) => runs.push(execution));
@@ -136,60 +137,72 @@ class GeneratorRunner implements Runner {
     };
   }
 
-  private async runBatch(batch: GeneratorJob[], listen: (execution: Execution) => void): Promise<void> {
-    const { site, workers, sets, emit } = this.tools;
+  private async runBatch(batch: GeneratorJob[], listen: Listen): Promise<void> {
     const undo = await this.tools.journal();
-    emit({ kind: "queued", count: batch.length });
+    this.tools.emit({ kind: "queued", count: batch.length });
+    const first = batch[0] as GeneratorJob;
+    if (first.entry.keys.inPlace) return listen(await this.runInPlace(undo, first));
     // If a worker dies, the job that it was in fails, and another takes the rest.
-    for (let done = 0; done < batch.length; ) {
-      const jobs = batch.slice(done);
-      const results: Result[] = [];
-      const process = workers.take(site);
-      const start = (index: number): void => jobs[index] && emit({ kind: "started", job: jobs[index].id });
-      start(0);
-      const calls = jobs.map((job) => this.callFor(job));
-      const first = jobs[0] as GeneratorJob;
-      const folder = first.entry.keys.inPlace ? first.target.path : undefined;
-      const journal = undo.begin(first.id);
-      const bounds = { root: site.paths.root, aliases: site.paths.aliases, folder, ignore: first.ignore };
-      const request = {
-        ...makeRequest(site, this.graph, calls, this.isIndependent),
-        journal: { log: journal.writer.log, bounds },
-      };
-      // What a job made in a folder is final only once its process has ended. Until then, no file may be moved out of it.
-      const waits = jobs.some(({ target }) => target.kind === "folder");
-      const hear = waits ? (): void => {} : listen;
-      if (folder !== undefined) undo.guardAgainstKill();
-      done += await process.run(request, sets, {
-        result(index, result): void {
-          const job = jobs[index] as Job;
-          emit({ kind: "ended", job: job.id });
-          start(index + 1);
-          results.push(result);
-          hear({ job, result, process });
-        },
-        late(index, errors): void {
-          const first = results[index] as Result;
-          const result = { ...first, failedAlone: true, errors: first.errors.length > 0 ? first.errors : errors };
-          results[index] = result;
-          hear({ job: jobs[index] as Job, result, process });
-        },
-      });
-      if (folder !== undefined)
-        listen({ job: first, result: await this.takeFromPlace(undo, journal, first, results[0] as Result), process });
-      else if (undo.end(journal, true).length > 0) site.snapshot.advance();
-      if (folder !== undefined) continue;
-      undo.discard(journal);
-      for (const [at, result] of waits ? results.entries() : []) listen({ job: jobs[at] as Job, result, process });
-    }
+    for (let done = 0; done < batch.length; ) done += await this.runStaged(undo, batch.slice(done), listen);
   }
 
-  private async takeFromPlace(undo: Undo, journal: JobJournal, job: Job, result: Result): Promise<Result> {
+  /** Gives how many of the jobs have a result. */
+  private async runStaged(undo: Undo, jobs: GeneratorJob[], listen: Listen): Promise<number> {
+    const journal = undo.begin((jobs[0] as Job).id);
+    // What a job made in a folder is final only once its process has ended. Until then, no file may be moved out of it.
+    const waits = jobs.some(({ target }) => target.kind === "folder");
+    const executions = await this.runInWorker(jobs, journal, waits ? undefined : listen);
+    if (undo.end(journal, true).length > 0) this.tools.site.snapshot.advance();
+    undo.discard(journal);
+    for (const execution of waits ? executions : []) listen(execution);
+    return executions.length;
+  }
+
+  /** `listen` hears of each result as it comes, and again if an error comes after it. */
+  private async runInWorker(jobs: GeneratorJob[], journal: JobJournal, listen?: Listen): Promise<Execution[]> {
+    const { site, workers, sets, emit } = this.tools;
+    const process = workers.take(site);
+    const start = (index: number): void => jobs[index] && emit({ kind: "started", job: jobs[index].id });
+    start(0);
+    const { entry, target, ignore } = jobs[0] as GeneratorJob;
+    const folder = entry.keys.inPlace ? target.path : undefined;
+    const calls = jobs.map((job) => this.callFor(job));
+    const request = {
+      ...makeRequest(site, this.graph, calls, this.isIndependent),
+      journal: {
+        log: journal.writer.log,
+        bounds: { root: site.paths.root, aliases: site.paths.aliases, folder, ignore },
+      },
+    };
+    const executions: Execution[] = [];
+    const hear = (index: number, result: Result): void => {
+      executions[index] = { job: jobs[index] as Job, result, process };
+      listen?.(executions[index]);
+    };
+    await process.run(request, sets, {
+      result(index, result): void {
+        emit({ kind: "ended", job: (jobs[index] as Job).id });
+        start(index + 1);
+        hear(index, result);
+      },
+      late(index, errors): void {
+        const { result } = executions[index] as Execution;
+        hear(index, { ...result, failedAlone: true, errors: result.errors.length > 0 ? result.errors : errors });
+      },
+    });
+    return executions;
+  }
+
+  private async runInPlace(undo: Undo, job: GeneratorJob): Promise<Execution> {
+    undo.guardAgainstKill();
+    const journal = undo.begin(job.id);
+    const { result, process } = (await this.runInWorker([job], journal))[0] as Execution;
     const { concludeInPlace, sightingOf } = await import("./in-place.ts");
     const { snapshot, paths } = this.tools.site;
     const touched = new Set(result.touched.map((key) => paths.absolute(key)));
     const sightings = (): Sighting[] => result.seen.map((observation) => sightingOf(snapshot, observation, touched));
-    return concludeInPlace(this.tools, undo, journal, job, { found: "traced", sightings, touched }, result);
+    const run = { found: "traced", sightings, touched } as const;
+    return { job, process, result: concludeInPlace(this.tools, undo, journal, job, run, result) };
   }
 }
 

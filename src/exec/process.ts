@@ -5,7 +5,7 @@ import { closeSync, errorCode, openSync } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import { readText } from "../cache/state-file.ts";
-import { afterSeconds, asGroup, GROUP, killGroup, TRIM_EVERY_MS } from "./child.ts";
+import { afterSeconds, killGroup, spawnGroup, TRIM_EVERY_MS } from "./child.ts";
 import { LOG_FLAGS, takeLog, trimLog } from "./log.ts";
 import type { Report } from "./report.ts";
 import { parseReport } from "./report.ts";
@@ -142,7 +142,7 @@ export async function runUntraced(
   try {
     const how = isBatch ? { env: { ...env, [PERCENT]: "%" }, windowsVerbatimArguments: true } : { env, argv0: argv[0] };
     const command = isBatch ? batchCommand(path, args) : [path, ...args];
-    const child = asGroup(Bun.spawn(command, { ...how, ...GROUP, cwd, stdio: [...stdio] }));
+    const child = spawnGroup(command, { ...how, cwd, stdio: [...stdio] });
     const release = guard?.(child.pid);
     const ending = child.exited.then((code) => {
       killGroup(child);

@@ -2,7 +2,7 @@
 
 import { onInterrupt } from "../base/cleanup.ts";
 import { attempt, closeSync } from "../base/fs.ts";
-import { killGroup } from "./child.ts";
+import { killGroup, spawnGroup } from "./child.ts";
 import { openLog } from "./log.ts";
 import type { Answer, Order } from "./syscalls/order.ts";
 import { mayTrace, TRACER_ARGUMENT, tracerEnvironment } from "./syscalls/order.ts";
@@ -20,11 +20,10 @@ export class TracerProcess {
 
   constructor({ paths, env }: WorkerHome) {
     this.log = openLog(paths.root);
-    this.child = Bun.spawn([process.execPath, TRACER_ARGUMENT], {
+    this.child = spawnGroup([process.execPath, TRACER_ARGUMENT], {
       cwd: "/",
       env: tracerEnvironment(env),
       stdio: ["ignore", this.log, this.log],
-      detached: true,
       serialization: "json",
       ipc: (answer: Answer) => {
         this.isUp = true;

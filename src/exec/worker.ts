@@ -9,7 +9,7 @@ import type { Environment } from "../base/variables.ts";
 import type { StateFolder } from "../cache/state-file.ts";
 import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import type { Sets } from "../facts/sets.ts";
-import { afterSeconds, asGroup, GROUP, killGroup, runtimeEnvironment, TRIM_EVERY_MS } from "./child.ts";
+import { afterSeconds, killGroup, runtimeEnvironment, spawnGroup, TRIM_EVERY_MS } from "./child.ts";
 import { openLog, takeLog, trimLog } from "./log.ts";
 import type { LibraryOrder, ResultMessage } from "./protocol.ts";
 import { type Message, type Request, WORKER_ARGUMENT } from "./protocol.ts";
@@ -41,17 +41,15 @@ export class WorkerProcess {
     this.env = env;
     this.log = openLog(root);
     const disconnected = Promise.withResolvers<void>();
-    this.child = Bun.spawn([process.execPath, WORKER_ARGUMENT, root, state.path], {
+    this.child = spawnGroup([process.execPath, WORKER_ARGUMENT, root, state.path], {
       cwd: root,
       // Dates come out the same on every machine.
       env: runtimeEnvironment({ ...env, [ACTIVE_VARIABLE]: state.activeMark(env), PWD: root }, { TZ: "UTC" }),
       stdio: ["ignore", this.log, this.log],
-      ...GROUP,
       serialization: "json",
       ipc: (message: Message) => this.receive(message),
       onDisconnect: () => disconnected.resolve(),
     });
-    asGroup(this.child);
     // Its last messages may arrive after the news of its death.
     this.ended = this.child.exited.then(() => Promise.race([disconnected.promise, Bun.sleep(1000)]));
     this.stop = onInterrupt(() => {

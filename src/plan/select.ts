@@ -32,7 +32,7 @@ export function isWanted(selection: Selection, task: Task, id: string): boolean 
 
 const FOR_FILES = "name an entry; for a file that exists, `codegen explain FILE` says which job makes it";
 
-export function unknownSelector(selector: string, known: string[]): Failure {
+function unknownSelector(selector: string, known: string[]): Failure {
   const hint =
     didYouMean(selector, known) ??
     didYouMean(
@@ -44,6 +44,12 @@ export function unknownSelector(selector: string, known: string[]): Failure {
       hint: hint ?? (/[./]/.test(selector) ? FOR_FILES : "`codegen tasks` lists the entries, tasks and ids"),
     }),
   );
+}
+
+/** Throws for a selector that names one job of a `forEach` which is not among `ids`. */
+export function requireJobs(selectors: string[], ids: string[]): void {
+  const unknown = selectors.find((selector) => selector.endsWith("]") && !ids.some((id) => matchesId(selector, id)));
+  if (unknown !== undefined) throw unknownSelector(unknown, ids);
 }
 
 function isEntryOf(task: Task, selector: string): boolean {
