@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import * as fs from "node:fs";
 import { killGenerators, killPrograms } from "./support/kills.ts";
-import { BINARY, entry, gen, makeProject, projectOf, until } from "./support/project.ts";
+import { BINARY, command, entry, gen, makeProject, projectOf, until } from "./support/project.ts";
 
 const READS = gen("read('in.txt')");
 const isAlive = (pid) => fs.existsSync(`/proc/${pid}`) && !fs.readFileSync(`/proc/${pid}/stat`, "utf8").includes(") Z");
@@ -278,4 +278,20 @@ test("another task's output with the same bytes is not taken from a folder that 
   });
   await project.generate("--jobs", "2");
   expect(project.tree()).toEqual({ "main/a.txt": "same", x: "same" });
+});
+
+test.each([
+  ["leaves a file that cannot be read", 0o644, "chmod 000 o", "it left o with no permission to read it", "leave it"],
+  ["would change a file that cannot be read", 0o200, "", "could not be saved before a write (EACCES)", "permissions"],
+])("a command that %s fails alone, and the old file stays", async (_, mode, more, words, hint) => {
+  const config = command("a", ["sh", "-c", `echo new > o; ${more}`]) + command("b", ["sh", "-c", "echo > p"]);
+  using project = makeProject({ "codegen.toml": config, o: "old" });
+  fs.chmodSync(project.path("o"), mode);
+  const { code, stdout } = await project.exec([...UNPRIVILEGED, BINARY, "generate", "--json"]);
+  expect(JSON.parse(stdout).diagnostics).toMatchObject([
+    { job: "generate:a", message: expect.stringContaining(words), hint: expect.stringContaining(hint) },
+  ]);
+  expect([code, fs.statSync(project.path("o")).mode & 0o777, project.exists("p")]).toEqual([3, mode, true]);
+  fs.chmodSync(project.path("o"), 0o644);
+  expect(project.read("o")).toBe("old");
 });

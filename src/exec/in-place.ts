@@ -2,11 +2,11 @@
 // file is again as the job found it.
 
 import { basename, posix } from "node:path";
-import { error } from "../base/diagnostic.ts";
+import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { digest, digestFile } from "../base/digest.ts";
 import { lstatSync, readlinkSync, realLocation } from "../base/fs.ts";
 import { modeOf, permissionsFor } from "../base/modes.ts";
-import type { AbsolutePath, Key } from "../base/paths.ts";
+import type { AbsolutePath, Key, Paths } from "../base/paths.ts";
 import { byCodePoint, child, contains, foldersOf, inPackage, isOutside, parent } from "../base/paths.ts";
 import { MISSING } from "../facts/fact.ts";
 import { treeOf } from "../facts/glob.ts";
@@ -16,7 +16,7 @@ import { addSet } from "../facts/sets.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 import type { Listing, Observation } from "../facts/subject.ts";
 import { hiding, idOf, isAboutOnePath, isListing, labelOf } from "../facts/subject.ts";
-import type { JobJournal, Undo } from "../output/undo.ts";
+import type { JobJournal, Undo, Written } from "../output/undo.ts";
 import type { Job } from "../plan/job.ts";
 import type { Sighting } from "./accesses.ts";
 import { marksOf, OutputScan } from "./output-scan.ts";
@@ -181,6 +181,22 @@ export function splitCommon(sets: Sets, all: Observation[]): Trace {
   };
 }
 
+/** The first of each kind of file that cannot be an output. */
+function faultsIn(written: Written[], job: Job, paths: Paths): Diagnostic[] {
+  const faults: Diagnostic[] = [];
+  const shared = written.find(({ rival }) => rival !== undefined);
+  if (shared) {
+    const message = `${[job.id, shared.rival].sort().join(" and ")} both write ${paths.key(shared.path)}`;
+    faults.push(error(message, { hint: "give each its own path, or list the file under ignore" }));
+  }
+  const closed = written.find(({ isUnreadable }) => isUnreadable);
+  if (closed) {
+    const hint = "have the job leave it readable, or list the file under ignore";
+    faults.push(error(`it left ${paths.key(closed.path)} with no permission to read it`, { hint }));
+  }
+  return faults;
+}
+
 /** Undoes the job's writes. `base` has what else is known of its run; with errors in it, nothing that it wrote is kept. */
 export function concludeInPlace(
   tools: Tools,
@@ -193,14 +209,7 @@ export function concludeInPlace(
   const { snapshot, paths } = tools.site;
   const written = undo.end(journal, true);
   snapshot.advance();
-  const rivalry = written
-    .filter(({ rival }) => rival !== undefined)
-    .slice(0, 1)
-    .map(({ path, rival }) => {
-      const message = `${[job.id, rival].sort().join(" and ")} both write ${paths.key(path)}`;
-      return error(message, { hint: "give each its own path, or list the file under ignore" });
-    });
-  const errors = [...base.errors, ...rivalry];
+  const errors = [...base.errors, ...faultsIn(written, job, paths)];
   if (errors.length > 0 || !tools.lands) undo.discard(journal);
   if (errors.length === 0) spareFolders(tools, journal, run.touched);
   const scan = new OutputScan(marksOf(paths.root));

@@ -36,6 +36,7 @@ export interface Exit {
 }
 
 const NOTHING = IS_WINDOWS ? "NUL" : "/dev/null";
+const UNSAVED = "was stopped, since";
 const UNSTARTED = "could not start";
 
 function nameOf(table: object, number: number): string {
@@ -52,8 +53,10 @@ function unstarted(code: string | undefined): string {
   return `${UNSTARTED}: ${causes[code ?? ""] ?? "the system refused"} (${code})`;
 }
 
-/** What to do about a `problem` that is the program's not starting. */
-export function startHint(problem: string | undefined): string | undefined {
+/** What to do about a `problem` that is not the program's own. */
+export function hintFor(problem: string | undefined): string | undefined {
+  if (problem?.startsWith(UNSAVED))
+    return "codegen copies a file before a job changes it; check its permissions and the free space, or list it under ignore";
   if (!problem?.startsWith(UNSTARTED)) return undefined;
   if (IS_WINDOWS) return 'name the program that runs it, as in ["node", "FILE"]';
   return problem.endsWith("(E2BIG)")
@@ -66,8 +69,7 @@ function problemOf(ending: Ending | undefined): string | undefined {
   const { signals, errno } = process.getBuiltinModule("node:os").constants;
   if (ending?.kind === "killed") return `was killed by ${nameOf(signals, ending.signal)}`;
   if (ending?.kind === "unstarted") return unstarted(nameOf(errno, ending.errno));
-  if (ending?.kind === "unsaved")
-    return `was stopped, since ${ending.path} could not be saved before a write (${ending.code})`;
+  if (ending?.kind === "unsaved") return `${UNSAVED} ${ending.path} could not be saved before a write (${ending.code})`;
   return "lost its tracer, which was killed";
 }
 

@@ -23,7 +23,7 @@ import { concludeInPlace, sightingOf, stage } from "./in-place.ts";
 import { tailOf } from "./log.ts";
 import { marksOf, OutputScan } from "./output-scan.ts";
 import type { Exit, Launch } from "./process.ts";
-import { startHint } from "./process.ts";
+import { hintFor } from "./process.ts";
 import type { InPlace, Result } from "./result.ts";
 import { failedResult } from "./result.ts";
 import type { Code, Execution, Prepare, Runner, Site, Tools } from "./runner.ts";
@@ -194,7 +194,7 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
     const { target, action } = job;
     // Many tools say on stdout why they failed.
     const tail = run.problem !== undefined && stdout !== undefined ? tailOf(stdout) : undefined;
-    const hint = startHint(run.problem) ?? run.hint;
+    const hint = hintFor(run.problem) ?? run.hint;
     const base = failedResult(
       run.problem === undefined ? [] : [error(`\`${actionLabel(action)}\` ${run.problem}`, { hint })],
       tail === undefined ? run.log : `[its stdout ended with]\n${tail}\n${run.log ? `[its stderr]\n${run.log}` : ""}`,

@@ -2,7 +2,7 @@
 // old files are put back. Its outputs then land like any others, or under `check` do not.
 
 import { join } from "node:path";
-import { attempt, copyEntry, lstatOf, removeTree } from "../base/fs.ts";
+import { attempt, constants, copyEntry, isAllowed, lstatOf, removeTree } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import { JOURNAL_FOLDER, type StateFolder } from "../cache/state-file.ts";
@@ -35,6 +35,8 @@ export interface Written {
   path: AbsolutePath;
   /** A copy of what the job left there; undefined if it removed the file. */
   left: AbsolutePath | undefined;
+  /** The job left a file that may not be read, so there is no copy. */
+  isUnreadable?: boolean;
   /** Another job that wrote it at the same time. */
   rival: string | undefined;
 }
@@ -116,7 +118,7 @@ export class Undo {
       const isChanged = wasChanged(this.folder, original);
       if (isChanged) originals.push(original);
       if (keeps && (isChanged || rivals.length > 0))
-        written.push({ path, left: this.copyOf(path), rival: rivals[0]?.[0].job });
+        written.push({ path, ...this.copyOf(path), rival: rivals[0]?.[0].job });
     }
     for (const original of inPutBackOrder(originals)) putBackFile(this.folder, original);
     this.running.delete(journal);
@@ -156,11 +158,12 @@ export class Undo {
     void Promise.allSettled(sent ?? []);
   }
 
-  private copyOf(path: AbsolutePath): AbsolutePath | undefined {
+  private copyOf(path: AbsolutePath): Pick<Written, "left" | "isUnreadable"> {
     const stats = entryAt(path);
-    if (!stats?.isFile() && !stats?.isSymbolicLink()) return undefined;
-    const copy = this.state.tempName();
-    copyEntry(path, copy);
-    return copy;
+    if (!stats?.isFile() && !stats?.isSymbolicLink()) return { left: undefined };
+    if (stats.isFile() && !isAllowed(path, constants.R_OK)) return { left: undefined, isUnreadable: true };
+    const left = this.state.tempName();
+    copyEntry(path, left);
+    return { left };
   }
 }
