@@ -60,6 +60,15 @@ test.each(PROGRAMS)("%s is cached, and undone by check and by its failure", asyn
   expect([code, stderr, project.read("out.txt")]).toEqual([3, expect.stringContaining("  why"), "2"]);
 });
 
+test.if(process.platform === "linux")("a command's many looks in a row count, and it keeps its cores", async () => {
+  const looks = "n=0; while [ $n -lt 1500 ]; do n=$((n + 1)); [ ! -e d/$n ] || echo $n; done";
+  const line = `nproc; ${looks}; nproc`;
+  using project = makeProject({ "codegen.toml": command("a", ["sh", "-c", line], 'output = "a.txt"'), "d/x": "" });
+  expect([await project.generate(), await project.generate()]).toEqual([["a"], []]);
+  expect(await project.write({ "d/1400": "" }).generate()).toEqual(["a"]);
+  expect(project.output("a")).toBe((await project.exec(["sh", "-c", line])).stdout);
+});
+
 test("the hook judges the commit, with ignored packages, and not the working files", async () => {
   using project = projectOf(
     { a: gen("read('in.txt') + word", 'import { word } from "w";') },
