@@ -1,7 +1,7 @@
 // The tracer deals with plain looks in a fast lane, and shares a core with a thread that makes many. Neither may show.
 import { expect, test } from "bun:test";
 import * as fs from "node:fs";
-import { BINARY, command, commandProject, makeProject, testWith, until } from "./support/project.ts";
+import { BINARY, command, commandProject, gen, makeProject, projectOf, testWith, until } from "./support/project.ts";
 
 const python = (code, files = {}, keys = "") =>
   commandProject(["python3", "t.py"], { "t.py": `import os, sys\n${code}`, ...files }, `output = "a.txt"\n${keys}`);
@@ -118,13 +118,58 @@ testWith("python3")("a program, its threads and its children have the cores that
   expect([stdout.split("\n").length, project.output("a"), project.output("b")]).toEqual([5, stdout, stdout]);
 });
 
-test("jobs that share a tracer each have their own log", async () => {
-  const lines = { a: "echo first; echo more >&2", b: "true", c: "echo third > /dev/stderr" };
+testWith("perl")("jobs that share a tracer each have their own log", async () => {
+  const lines = {
+    a: `perl -MFcntl -e 'fcntl(STDERR, F_SETFL, 0); print "first\\n"'; echo more >&2`,
+    b: "echo second",
+    c: "true",
+    d: 'echo third > "$(readlink -f /dev/stderr)"',
+  };
   using project = makeProject({
     "codegen.toml": Object.entries(lines)
       .map(([name, line]) => command(name, ["sh", "-c", line]))
       .join(""),
   });
   const { stderr } = await project.run("generate");
-  expect(stderr.match(/\w+(?= printed)|(?<=^ {2})\w+$/gm)).toEqual(["a", "first", "more", "c", "third"]);
+  expect(stderr.match(/\w+(?= printed)|(?<=^ {2})\w+$/gm)).toEqual(["a", "first", "more", "b", "second", "d", "third"]);
+});
+
+test("watch still gets a job's log in its later runs", async () => {
+  using project = commandProject('cat in > "$(readlink -f /dev/stderr)"', { in: "first" });
+  using watching = project.start([BINARY, "watch"]);
+  await until(() => watching.stderr.includes("watching"));
+  project.write({ in: "second" });
+  await until(() => watching.stderr.split("watching").length > 2);
+  expect(watching.stderr.match(/(?<=^ {2})\w+$/gm)).toEqual(["first", "second"]);
+});
+
+test("a script that ends its helpers with kill 0 does not end its tracer", async () => {
+  using project = commandProject("sleep 60 & trap '' TERM; cp in o; kill 0; wait", { in: "1" });
+  expect([await project.generate(), await project.generate(), project.read("o")]).toEqual([["a"], [], "1"]);
+});
+
+test("what a generator's subprocess has read counts even if it is killed at once", async () => {
+  const first = "String(spawnSync('cat', ['big'], { maxBuffer: 1000 }).stdout)[0]";
+  const source = gen(first, 'import { spawnSync } from "child_process";');
+  using project = projectOf({ a: [source, "inputs = []"] }, { big: "1".repeat(1 << 21) });
+  await project.generate();
+  expect([await project.write({ big: "2".repeat(1 << 21) }).generate(), project.output("a")]).toEqual([["a"], "2"]);
+});
+
+testWith("bash")("a program is traced where the tracer may have no timer", async () => {
+  using project = commandProject(["cp", "in", "o"], { in: "1" });
+  const generate = async () => (await project.exec(["bash", "-c", 'ulimit -i 0; exec "$0" generate', BINARY])).stdout;
+  await generate();
+  expect(await generate()).toContain("up to date");
+  project.write({ in: "2" });
+  expect([await generate(), project.read("o")]).toEqual([expect.stringContaining("in changed"), "2"]);
+});
+
+test("a job that removes the tracer's report does not crash the tracer", async () => {
+  using project = commandProject(
+    "rm -r .codegen/tmp; mkdir .codegen/away; sleep 0.2; mv .codegen/away .codegen/tmp; cp in o",
+    { in: "1" },
+  );
+  const { stderr } = await project.run("generate");
+  expect([stderr, project.read("o")]).toEqual(["", "1"]);
 });

@@ -113,16 +113,17 @@ export async function runTraced(
   if (!mayTrace(site.env) || tracers.isRefused) return undefined;
   const { timeout, guard, ...program } = launch;
   const report = site.state.tempName();
-  const tracer = tracers.take(site);
+  const tracer = tracers.take(site.env);
+  const [logFd, fresh] = tracer.openLog(site.state);
   // A tracer that is still starting would not die with this process, and would carry out its order all the same.
   const release = tracer.isUp ? undefined : guard?.(tracer.child.pid);
-  const running = tracer.run({ ...program, ...watch, report });
+  const running = tracer.run({ ...program, ...watch, report, log: fresh });
   const work = running.then((answer) => problemOf(answer?.ending));
-  const problem = await supervise(tracer.child, tracer.log, timeout, work);
+  const problem = await supervise(tracer.child, logFd, timeout, work);
   const answer = await running;
   if (!answer) killAndWait(tracer.child);
   release?.();
-  const log = takeLog(tracer.log);
+  const log = takeLog(logFd);
   if (answer) tracers.giveBack(tracer);
   else tracer.close();
   if (answer?.ending.kind !== "untraceable")

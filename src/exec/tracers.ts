@@ -1,29 +1,28 @@
 // The processes that trace programs. Each serves one program at a time, and is kept for the next.
 
 import { onInterrupt } from "../base/cleanup.ts";
-import { attempt, closeSync } from "../base/fs.ts";
+import { attempt, closeSync, fstatSync, openSync } from "../base/fs.ts";
+import type { AbsolutePath } from "../base/paths.ts";
+import type { Environment } from "../base/variables.ts";
+import type { StateFolder } from "../cache/state-file.ts";
 import { killGroup, spawnGroup } from "./child.ts";
-import { openLog } from "./log.ts";
 import type { Answer, Order } from "./syscalls/order.ts";
 import { mayTrace, TRACER_ARGUMENT, tracerEnvironment } from "./syscalls/order.ts";
-import type { WorkerHome } from "./worker.ts";
 
 export class TracerProcess {
   /** Ends the tracer, and with it every process that it traces. */
   private readonly stop: () => void;
   readonly child: Bun.Subprocess;
-  /** Its stdout and stderr, which its programs inherit. */
-  readonly log: number;
+  private log: number | undefined;
   /** It has answered once, so it has arranged to die with this process. */
   isUp = false;
   private answer: (answer: Answer | undefined) => void = () => {};
 
-  constructor({ paths, env }: WorkerHome) {
-    this.log = openLog(paths.root);
+  constructor(env: Environment) {
     this.child = spawnGroup([process.execPath, TRACER_ARGUMENT], {
       cwd: "/",
       env: tracerEnvironment(env),
-      stdio: ["ignore", this.log, this.log],
+      stdio: ["ignore", "ignore", "ignore"],
       serialization: "json",
       ipc: (answer: Answer) => {
         this.isUp = true;
@@ -40,7 +39,17 @@ export class TracerProcess {
 
   close(): void {
     this.stop();
-    closeSync(this.log);
+    if (this.log !== undefined) closeSync(this.log);
+  }
+
+  /** One log serves its programs for as long as a run keeps the file. Gives its name too if the tracer has yet to open it. */
+  openLog(state: StateFolder): [fd: number, fresh?: AbsolutePath] {
+    if (this.log !== undefined && fstatSync(this.log).nlink > 0) return [this.log];
+    const fresh = state.tempName();
+    const log = openSync(fresh, "a+");
+    if (this.log !== undefined) closeSync(this.log);
+    this.log = log;
+    return [log, fresh];
   }
 
   /** Undefined if the tracer has died. */
@@ -58,15 +67,15 @@ export class Tracers {
   private readonly idle: TracerProcess[] = [];
 
   /** Starts one ahead of need. */
-  warm(home: WorkerHome): void {
-    if (mayTrace(home.env)) this.giveBack(this.take(home));
+  warm(env: Environment): void {
+    if (mayTrace(env)) this.giveBack(this.take(env));
   }
 
-  take(home: WorkerHome): TracerProcess {
+  take(env: Environment): TracerProcess {
     const tracer = this.idle.pop();
     if (tracer?.isAlive) return tracer;
     tracer?.close();
-    return new TracerProcess(home);
+    return new TracerProcess(env);
   }
 
   giveBack(tracer: TracerProcess): void {

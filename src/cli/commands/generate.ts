@@ -11,7 +11,7 @@ async function generateInFull(invocation: Invocation, checkout: Checkout): Promi
   const hasWorker = checkout.mayHaveGenerators;
   if (hasWorker) attempt(() => workers.warm(checkout));
   const isCoreLeft = navigator.hardwareConcurrency > (hasWorker ? 2 : 1);
-  if (isCoreLeft && checkout.mayHavePrograms) attempt(() => workers.tracers.warm(checkout));
+  if (isCoreLeft && checkout.mayHavePrograms) attempt(() => workers.tracers.warm(checkout.env));
   return (await import("../generation.ts")).runAndReport(invocation, checkout, workers, checkout.onlyEdit());
 }
 

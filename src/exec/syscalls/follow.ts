@@ -40,7 +40,7 @@ export type Ending =
 export interface Following {
   /** What the first process does is marked, since that traces itself. */
   isScript: boolean;
-  /** Its report may be read while it runs, so nothing may wait to be written. */
+  /** Its report counts even if it is still running, or has been killed with its tracer. */
   isWatched: boolean;
   started(): void;
 }
@@ -52,6 +52,8 @@ class Follower {
   private readonly ownThreads = new Set<number>();
   private ending: Ending | undefined;
   private deadline = Number.POSITIVE_INFINITY;
+  /** Whether each call is written down before it goes ahead. */
+  private readonly isEager: boolean;
   private steps = 0;
   private hasStarted = false;
   private isKilling = false;
@@ -64,13 +66,13 @@ class Follower {
     private readonly options: Following,
   ) {
     this.tracee = new Tracee(libc, (link) => witness.look("real", link));
+    this.isEager = options.isWatched || !lane.hasTimer;
   }
 
   run(): Ending {
     const { lane, witness } = this;
     const { scribe } = witness;
-    const { isWatched } = this.options;
-    lane.begin(!isWatched);
+    lane.begin(!this.isEager);
     for (let flushedAt = performance.now(); ; ) {
       const id = lane.wait(ALL_THREADS | (this.ending && !this.isKilling ? NO_HANG : 0), scribe.pending.length > 0);
       if (id === 0) Bun.sleepSync(1);
@@ -81,8 +83,8 @@ class Follower {
       }
       this.tell();
       if (id < 0 && id !== -EINTR) break;
-      if (!isWatched && id !== -EINTR && performance.now() < flushedAt + PATIENCE_MS) continue;
-      scribe.flush();
+      if (id !== -EINTR && performance.now() < flushedAt + PATIENCE_MS) continue;
+      scribe.tryFlush();
       flushedAt = performance.now();
     }
     const failure = this.child.failure();
@@ -119,6 +121,10 @@ class Follower {
     this.witness.isOwn = this.ownThreads.has(id);
     if (event === EVENT_SECCOMP) this.guarded(() => this.handleCall(id));
     if (event === EVENT_EXEC) this.noteLoader(id);
+    if (this.isEager) {
+      this.witness.tell();
+      this.witness.scribe.flush();
+    }
     if (this.isKilling) this.libc.syscall(KILL, id, SIGKILL);
     // A new thread starts with a stop that is meant for the tracer alone.
     else this.libc.syscall(PTRACE, CONTINUE, id, 0, event !== 0 || (isNew && signal === SIGSTOP) ? 0 : signal);

@@ -19,13 +19,14 @@ const [THREAD, LOOK, LENGTH, MODE, SIZE, INODE, SECONDS, NANOSECONDS, FIELDS] = 
 const [STATUS, COUNT, IS_OPEN, MAY_PAIR] = [0, 1, 2, 3];
 
 export class Lane {
+  /** Without one, nothing may be left waiting to be written down. */
+  readonly hasTimer: boolean;
   private readonly looks = new Float64Array(CAPACITY * FIELDS);
   private readonly paths = Buffer.from(new ArrayBuffer(CAPACITY * PATH_BYTES));
   private readonly state: Int32Array;
   private readonly address: number;
   private readonly rules: BigInt64Array;
 
-  /** Throws if the system has no timer for it. */
   constructor(private readonly native: Native) {
     const rules: number[] = [];
     for (const { number, look, path, flags = 0, refused = 0, noFollow = 0 } of PLAIN_LOOKS)
@@ -35,7 +36,7 @@ export class Lane {
     const [link, looks, paths] = [LOOKS.indexOf("link"), addressOf(this.looks), addressOf(this.paths)];
     this.state = new Int32Array(words([0, 0, 0, native.libc, addressOf(this.rules), link, looks, paths]).buffer);
     this.address = addressOf(this.state);
-    if (!native.makeTimer(this.address)) throw new Error("cannot make a timer");
+    this.hasTimer = native.makeTimer(this.address) !== 0;
   }
 
   /** Of the thread that `wait` gave. */

@@ -1,13 +1,13 @@
 // The process that traces. It is one of its own, so that it can wait on its children without holding up the run, and so
 // that killing it ends them all.
-import { closeSync, openSync, readFileSync, unlinkSync } from "../../base/fs.ts";
+import { closeSync, constants, openSync, readFileSync, unlinkSync } from "../../base/fs.ts";
 import type { Libc } from "../../base/libc.ts";
 import { addressOf, callNumber, libc } from "../../base/libc.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
 import { readText } from "../../cache/state-file.ts";
 import { JournalWriter } from "../../output/journal.ts";
 import { Territory } from "../territory.ts";
-import type { Ending } from "./follow.ts";
+import type { Ending, Following } from "./follow.ts";
 import { follow } from "./follow.ts";
 import { Lane } from "./lane.ts";
 import { compileNative } from "./native.ts";
@@ -18,9 +18,10 @@ import { Witness } from "./witness.ts";
 
 const PRCTL = callNumber(157, 167);
 const FCNTL = callNumber(72, 25);
+const DUP3 = callNumber(292, 24);
 const KILL = callNumber(62, 129);
 const SIGACTION = callNumber(13, 134);
-const [PR_SET_PDEATHSIG, SIGKILL, F_SETFD, FD_CLOEXEC, CHANNEL] = [1, 9, 2, 1, 3];
+const [PR_SET_PDEATHSIG, SIGKILL, F_SETFD, F_SETFL, FD_CLOEXEC, CHANNEL] = [1, 9, 2, 4, 1, 3];
 
 interface Tools {
   system: Libc;
@@ -45,8 +46,8 @@ function prepare(): Tools | undefined {
 }
 
 /** Gives the scribe, who may have lines left to write. */
-function carryOut({ system, starter, lane }: Tools, order: Order, started: () => void = () => {}): [Ending, Scribe] {
-  const { bounds, journal, isScript = false, isWatched = false } = order;
+function carryOut({ system, starter, lane }: Tools, order: Order, how: Omit<Following, "isScript">): [Ending, Scribe] {
+  const { bounds, journal, isScript = false } = order;
   const streams = [order.stdin, order.stdout].map((path, at) => (path ? openSync(path, at === 0 ? "r" : "a") : at));
   const child = starter.spawn(order, streams);
   // The child has its own copies.
@@ -54,12 +55,23 @@ function carryOut({ system, starter, lane }: Tools, order: Order, started: () =>
   const territory = new Territory(bounds);
   const scribe = new Scribe(order.report, territory);
   const witness = new Witness(scribe, territory, journal ? new JournalWriter(journal, bounds.root) : undefined);
-  return [follow(system, lane, child, witness, { isScript, isWatched, started }), scribe];
+  return [follow(system, lane, child, witness, { ...how, isScript }), scribe];
+}
+
+function prepareLog(system: Libc, fresh: AbsolutePath | undefined): void {
+  if (fresh !== undefined) {
+    const fd = openSync(fresh, "a");
+    for (const stream of [1, 2]) system.syscall(DUP3, fd, stream);
+    closeSync(fd);
+  }
+  // The last program shared the open file, and may have changed its flags.
+  system.syscall(FCNTL, 2, F_SETFL, constants.O_APPEND);
 }
 
 function answer(tools: Tools | undefined, order: Order): Answer {
   if (!tools) return { ending: { kind: "untraceable" }, hasFile: false, lines: [] };
-  const [ending, scribe] = carryOut(tools, order);
+  prepareLog(tools.system, order.log);
+  const [ending, scribe] = carryOut(tools, order, { isWatched: false, started: () => {} });
   scribe.close();
   return { ending, hasFile: scribe.hasFile, lines: scribe.pending };
 }
@@ -67,6 +79,8 @@ function answer(tools: Tools | undefined, order: Order): Answer {
 export function serveOrders(): void {
   const tools = prepare();
   tools?.system.syscall(FCNTL, CHANNEL, F_SETFD, FD_CLOEXEC);
+  // A program is in the tracer's process group, and shell scripts end their helpers with `kill 0`.
+  for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => {});
   process.on("message", (order: Order) => process.send?.(answer(tools, order)));
 }
 
@@ -76,7 +90,7 @@ export function standIn(file: AbsolutePath): never {
   const tools = prepare();
   // Whoever reads the program's output must see its end when the program closes it.
   const letGo = (): void => void [0, 1, 2].map((fd) => tools?.system.syscall(callNumber(3, 57), fd));
-  const [ending, scribe] = tools ? carryOut(tools, order, letGo) : [];
+  const [ending, scribe] = tools ? carryOut(tools, order, { isWatched: true, started: letGo }) : [];
   scribe?.flush();
   if (!tools || !ending || ending.kind === "untraceable") {
     const { path, argv, cwd, env } = order;

@@ -17,13 +17,13 @@ export interface Order extends Program {
   /** The files for these streams. The program inherits the tracer's others. */
   stdin?: AbsolutePath;
   stdout?: AbsolutePath;
+  /** From now on, this is the tracer's own stdout and stderr. */
+  log?: AbsolutePath;
   report: AbsolutePath;
   bounds: Bounds;
   /** The job's log in the journal, if its writes are to be undone. */
   journal?: AbsolutePath;
   isScript?: boolean;
-  /** Its report may be read while it runs. */
-  isWatched?: boolean;
 }
 
 export interface Answer {

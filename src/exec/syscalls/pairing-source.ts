@@ -1,8 +1,8 @@
 // The C that puts the tracer on one core with a thread that makes stop after stop. Left alone, the kernel wakes each of the
 // two on an idle core, and on many machines that waking is most of what a stop costs.
 //
-// No program may notice. A pair is parted before anything but a plain look of that thread goes on, and every call that
-// shows a thread's cores or passes them on is a stop.
+// A pair is parted before anything but a plain look of that thread goes on, and every call that shows a thread's cores or
+// passes them on is a stop. So it shows only in a status file of /proc that was opened before the looks and is read after.
 
 import { callNumber } from "../../base/libc.ts";
 

@@ -1,6 +1,6 @@
 // Writes the report of a traced program, with each thing that counts once. It works while the program goes on.
 
-import { closeSync, openSync, writeAll } from "../../base/fs.ts";
+import { attempt, closeSync, openSync, writeAll } from "../../base/fs.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
 import type { Access, Look, ReportLine } from "../report.ts";
 import type { Territory } from "../territory.ts";
@@ -19,6 +19,7 @@ export class Scribe {
   /** Paths that the program has made or replaced, so that looking at them shows nothing from outside. */
   private readonly made = new Set<AbsolutePath>();
   private isUntraced = false;
+  private hasFailed = false;
   private fd: number | undefined;
 
   constructor(
@@ -61,9 +62,15 @@ export class Scribe {
 
   flush(): void {
     if (this.pending.length === 0) return;
-    const lines = this.pending.splice(0).map((line) => JSON.stringify(line));
+    const lines = this.pending.map((line) => JSON.stringify(line));
     this.fd ??= openSync(this.file, "a");
     writeAll(this.fd, Buffer.from(`${lines.join("\n")}\n`));
+    this.pending.length = 0;
+  }
+
+  /** After a failure, which may leave half a line, all that is left waits for the tracer's answer. */
+  tryFlush(): void {
+    this.hasFailed ||= attempt(() => this.flush() ?? true) === undefined;
   }
 
   close(): void {

@@ -60,7 +60,6 @@ export function seeShellLine(tracer: Tracer, line: string, cwd?: unknown): void 
 function underTracer(
   tracer: Tracer,
   { cmd = [], cwd, env = {}, argv0, stdio = [], ipc, detached }: SpawnOptions,
-  isWatched: boolean,
 ): SpawnOptions {
   const { launches, paths } = tracer;
   const folder = resolve(cwd ? String(cwd) : ".");
@@ -76,7 +75,6 @@ function underTracer(
     report: `${file}.report`,
     bounds,
     journal: launches.journal,
-    isWatched,
   };
   writeFileSync(file, JSON.stringify(order), { mode: 0o600 });
   launches.reports.push({ file: order.report, path: env.PATH });
@@ -127,7 +125,7 @@ export function traceProcesses(tracer: Tracer, values: Environment): void {
       return original({
         ...options,
         env,
-        ...(tracer.subprocesses === "launched" && underTracer(tracer, { ...options, cmd, env }, name === "spawn")),
+        ...(tracer.subprocesses === "launched" && underTracer(tracer, { ...options, cmd, env })),
       });
     });
   }
