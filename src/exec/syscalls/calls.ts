@@ -254,6 +254,7 @@ const MORE_THAN_READING =
 const LOOKS: Record<string, PlainLook> = {
   open: { look: "read", path: 0, flags: 1, refused: MORE_THAN_READING },
   openat: { look: "read", path: 1, flags: 2, refused: MORE_THAN_READING },
+  execve: { look: "read", path: 0 },
   stat: { look: "stat", path: 0 },
   lstat: { look: "stat", path: 0, noFollow: AT_SYMLINK_NOFOLLOW },
   newfstatat: { look: "stat", path: 1, flags: 3, noFollow: AT_SYMLINK_NOFOLLOW },

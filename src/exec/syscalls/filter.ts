@@ -60,9 +60,30 @@ function search(among: Span[]): Instruction[] {
   return test.concat(below, search(among.slice(half)));
 }
 
+/** The kernel also compiles each instruction. So a jump to a plain answer goes to one at the end, and its own is dropped. */
+function withSharedAnswers(program: Instruction[]): Instruction[] {
+  const isShared = (at: number): boolean => program[at] === ALLOW || program[at] === TRACE;
+  const places: number[] = [];
+  let count = 0;
+  for (let at = 0; at < program.length; at++) places.push(isShared(at) ? -1 : count++);
+  const jump = (from: number, by: number): number => {
+    const to = from + 1 + by;
+    return (
+      (isShared(to) ? count + Number(program[to] === TRACE) : (places[to] as number)) - (places[from] as number) - 1
+    );
+  };
+  const kept: Instruction[] = [];
+  program.forEach((instruction, at) => {
+    const isJump = (instruction[0] & 7) === 5;
+    if (isJump) kept.push([instruction[0], jump(at, instruction[1]), jump(at, instruction[2]), instruction[3]]);
+    else if (!isShared(at)) kept.push(instruction);
+  });
+  return kept.concat([ALLOW, TRACE]);
+}
+
 /** The kernel's array of `sock_filter`. */
 export function buildFilter(): Uint32Array {
-  const program: Instruction[] = [load(4), [EQUALS, 1, 0, ARCHITECTURE], TRACE, load(0), ...search(spans())];
+  const program = withSharedAnswers([load(4), [EQUALS, 1, 0, ARCHITECTURE], TRACE, load(0), ...search(spans())]);
   const words = new Uint32Array(2 * program.length);
   program.forEach((instruction, at) => {
     words[2 * at] = instruction[0] | (instruction[1] << 16) | (instruction[2] << 24);

@@ -18,9 +18,10 @@ export const LANE_SOURCE = `
 enum {
   WAIT4 = ${callNumber(61, 260)}, PTRACE = ${callNumber(101, 117)}, READ_MEMORY = ${callNumber(310, 270)},
   READLINKAT = ${callNumber(267, 78)}, STATX = ${callNumber(332, 291)}, GET_THREAD = ${callNumber(186, 178)},
-  TIMER_CREATE = ${callNumber(222, 107)}, TIMER_SET = ${callNumber(223, 110)},
+  TIMER_CREATE = ${callNumber(222, 107)}, TIMER_SET = ${callNumber(223, 110)}, EXECVE = ${callNumber(59, 221)},
   CONTINUE = 7, GET_SYSCALL_INFO = 0x420e, SECCOMP_STOP = 0x7057f, BASIC_STATS = 0x7ff,
-  ENOENT = 2, EINTR = 4, ENOTDIR = 20, MONOTONIC = 1, TO_THREAD = 4, SIGURG = 23, HALF = ${PATH_BYTES / 2 - 1},
+  REGULAR = 8, LINK = 10, ENOENT = 2, EINTR = 4, ENOTDIR = 20, MONOTONIC = 1, TO_THREAD = 4, SIGURG = 23,
+  HALF = ${PATH_BYTES / 2 - 1},
   /* So many stops in a row make a pair. Threads that take turns are at work side by side, and each needs its own core. */
   STREAK = 32
 };
@@ -74,6 +75,14 @@ static int find(struct libc *c, char *path, long flags, struct statx *found) {
   return *c->errno_at == ENOENT || *c->errno_at == ENOTDIR;
 }
 
+/* A script has an interpreter too, which the handler looks up. */
+static int is_binary(struct libc *c, char *path) {
+  char first = '#';
+  long fd = c->call(OPENAT, AT_FDCWD, path, 0L);
+  if (fd >= 0) c->call(READ, fd, &first, 1L), c->call(CLOSE, fd);
+  return first != '#';
+}
+
 /* Notes the call that a thread is stopped at, if it is a plain look. */
 static enum verdict note(struct lane *lane, long id) {
   struct libc *c = lane->c;
@@ -93,8 +102,9 @@ static enum verdict note(struct lane *lane, long id) {
 
   struct statx found;
   if (!find(c, path, flags & rule->no_follow ? ${AT_SYMLINK_NOFOLLOW} : 0, &found)) return HAND_OVER;
-  int is_link = found.mode >> 12 == 10;
+  int is_link = found.mode >> 12 == LINK;
   if (is_link && !find(c, path, 0, &found)) return HAND_OVER;
+  if (info.call == EXECVE && found.mode >> 12 == REGULAR && !is_binary(c, path)) return HAND_OVER;
   struct look *look = lane->looks + lane->count++;
   look->thread = id;
   look->look = is_link ? lane->link : rule->look;
@@ -104,8 +114,8 @@ static enum verdict note(struct lane *lane, long id) {
   look->inode = (long)found.inode;
   look->seconds = found.seconds;
   look->nanoseconds = found.nanoseconds;
-  /* A file in /proc may show the thread's cores. */
-  return c->strstr(path, "/proc/") ? GO_FREE : GO;
+  /* A file in /proc may show the thread's cores, and a thread that runs a program may get another id. */
+  return info.call == EXECVE || c->strstr(path, "/proc/") ? GO_FREE : GO;
 }
 
 static void on_timer(int signal) {}

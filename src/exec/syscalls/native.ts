@@ -17,7 +17,9 @@ const IMPORTS = ["syscall", "clone", "sigaction", "strstr", "sprintf"];
 
 /** Each function that `cc` exports takes it another millisecond, so one gives the addresses of the others. */
 const SOURCE = `
-enum { AT_FDCWD = ${AT_FDCWD} };
+enum {
+  AT_FDCWD = ${AT_FDCWD}, OPENAT = ${callNumber(257, 56)}, READ = ${callNumber(0, 63)}, CLOSE = ${callNumber(3, 57)}
+};
 struct libc {
   long (*call)(long, ...);
   int (*clone)(int (*)(void *), void *, int, void *);

@@ -7,10 +7,7 @@
 import { callNumber } from "../../base/libc.ts";
 
 export const PAIRING_SOURCE = `
-enum {
-  OPENAT = ${callNumber(257, 56)}, READ = ${callNumber(0, 63)}, CLOSE = ${callNumber(3, 57)},
-  GET_CORES = ${callNumber(204, 123)}, SET_CORES = ${callNumber(203, 122)}
-};
+enum { GET_CORES = ${callNumber(204, 123)}, SET_CORES = ${callNumber(203, 122)} };
 struct cores { unsigned long bits[16]; };
 /* The thread is 0 while there is no pair. */
 struct pair { long thread; struct cores own, theirs; };
