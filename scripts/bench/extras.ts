@@ -19,19 +19,25 @@ import { inputPath, openApi, protos, schemas } from "./workloads.ts";
 
 export type Extra = (folder: string, empty: string[]) => Promise<string[][]>;
 
-/** The medians of several measurements that take turns. */
-async function inTurns(rounds: number, ...steps: ((round: number) => Promise<number>)[]): Promise<number[]> {
+type Step = (round: number) => Promise<number>;
+
+/** The times of several measurements that take turns. */
+async function timesInTurns(rounds: number, steps: Step[]): Promise<number[][]> {
   const times = steps.map((): number[] => []);
   for (let round = 0; round < rounds; round++)
     for (const [at, step] of steps.entries()) times[at]?.push(await step(round));
-  return times.map(median);
+  return times;
+}
+
+async function inTurns(rounds: number, ...steps: Step[]): Promise<number[]> {
+  return (await timesInTurns(rounds, steps)).map(median);
 }
 
 const time = (command: string[], cwd: string, env?: Files) => async (): Promise<number> =>
   (await measure(command, cwd, env)).ms;
 
-function against(name: string, ms = 0, base = 0, what = ""): string[][] {
-  return [[name, `${figure(ms)} ms`, `${(ms / base).toFixed(2)} × ${what} (${figure(base)} ms)`]];
+function against(name: string, ms = 0, base = 0, what = "", ratio = ms / base): string[][] {
+  return [[name, `${figure(ms)} ms`, `${ratio.toFixed(2)} × ${what} (${figure(base)} ms)`]];
 }
 
 const tracing: Extra = async (folder) => {
@@ -47,7 +53,7 @@ const tracing: Extra = async (folder) => {
 };
 
 /** `plain` has the command of each job in the folder. The jobs run one after another, and the figure is their mean. */
-async function costOfTracing(name: string, folder: string, plain: string[][]): Promise<string[][]> {
+async function costOfTracing(name: string, folder: string, plain: string[][], rounds = 41): Promise<string[][]> {
   const underCodegen = (env: Files) => async (): Promise<number> => {
     const { stdout } = await measure([BINARY, "generate", "--force", "--json", "--jobs", "1"], folder, env);
     const jobs: { ms: number }[] = JSON.parse(stdout).generators;
@@ -58,16 +64,12 @@ async function costOfTracing(name: string, folder: string, plain: string[][]): P
     for (const command of plain) sum += (await measure(command, folder)).ms;
     return sum / plain.length;
   };
-  const [traced, untraced, direct] = await inTurns(
-    15,
-    underCodegen({}),
-    underCodegen({ CODEGEN_TRACE: "off" }),
-    byHand,
-  );
-  return [
-    ...against(name, traced, direct, "the command run plainly"),
-    ...against(name, traced, untraced, "the job with `CODEGEN_TRACE=off`"),
-  ];
+  const steps = [underCodegen({ CODEGEN_TRACE: "off" }), underCodegen({}), byHand];
+  const [untraced = [], traced = [], direct = []] = await timesInTurns(rounds, steps);
+  // A virtual machine's speed shifts by a third from one minute to the next, so each time is held against its neighbour.
+  const row = (base: number[], what: string): string[][] =>
+    against(name, median(traced), median(base), what, median(traced.map((ms, at) => ms / (base[at] as number))));
+  return [...row(direct, "the command run plainly"), ...row(untraced, "the job with `CODEGEN_TRACE=off`")];
 }
 
 const commands: Extra = async (folder) => {
@@ -94,7 +96,7 @@ const commands: Extra = async (folder) => {
   });
   symlinkSync(NODE_TOOLS, join(project, "node_modules"));
   const plain = [[join(project, "node_modules/.bin/graphql-codegen")]];
-  return [...rows, ...(await costOfTracing("One traced graphql-codegen job", project, plain))];
+  return [...rows, ...(await costOfTracing("One traced graphql-codegen job", project, plain, 15))];
 };
 
 const watching: Extra = async (folder, empty) => {
