@@ -53,7 +53,7 @@ const tracing: Extra = async (folder) => {
 };
 
 /** `plain` has the command of each job in the folder. The jobs run one after another, and the figure is their mean. */
-async function costOfTracing(name: string, folder: string, plain: string[][], rounds = 41): Promise<string[][]> {
+async function costOfTracing(name: string, folder: string, plain: string[][]): Promise<string[][]> {
   const underCodegen = (env: Files) => async (): Promise<number> => {
     const { stdout } = await measure([BINARY, "generate", "--force", "--json", "--jobs", "1"], folder, env);
     const jobs: { ms: number }[] = JSON.parse(stdout).generators;
@@ -65,7 +65,7 @@ async function costOfTracing(name: string, folder: string, plain: string[][], ro
     return sum / plain.length;
   };
   const steps = [underCodegen({ CODEGEN_TRACE: "off" }), underCodegen({}), byHand];
-  const [untraced = [], traced = [], direct = []] = await timesInTurns(rounds, steps);
+  const [untraced = [], traced = [], direct = []] = await timesInTurns(41, steps);
   // A virtual machine's speed shifts by a third from one minute to the next, so each time is held against its neighbour.
   const row = (base: number[], what: string): string[][] =>
     against(name, median(traced), median(base), what, median(traced.map((ms, at) => ms / (base[at] as number))));
@@ -96,7 +96,7 @@ const commands: Extra = async (folder) => {
   });
   symlinkSync(NODE_TOOLS, join(project, "node_modules"));
   const plain = [[join(project, "node_modules/.bin/graphql-codegen")]];
-  return [...rows, ...(await costOfTracing("One traced graphql-codegen job", project, plain, 15))];
+  return [...rows, ...(await costOfTracing("One traced graphql-codegen job", project, plain))];
 };
 
 const watching: Extra = async (folder, empty) => {

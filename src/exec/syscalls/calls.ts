@@ -35,7 +35,8 @@ export interface TracedCall {
 /** The highest call that has been judged. Any later one may do something to files that is not followed. */
 export const LAST_KNOWN_CALL = 469;
 
-const O_PATH = 0o10000000;
+export const NEW_LISTENER = 8;
+export const O_PATH = 0o10000000;
 const NAMELESS = 0o20000000;
 const RENAME_NOREPLACE = 1;
 const RENAME_EXCHANGE = 2;
@@ -145,10 +146,17 @@ function opaque(name: string): Handler {
   return (_, witness) => witness.untraced(`uses the system call ${name}`);
 }
 
+/** A call that another listener hears does not stop for ptrace. */
+function addFilter(tracee: Tracee, witness: Witness): void {
+  if (tracee.integer(1) & NEW_LISTENER) witness.untraced("listens to system calls itself");
+}
+
 function onlyStop(): void {}
 
 /** The number on x64, the number on arm64, what to do, and when. */
-const TABLE: Record<string, [number, number | undefined, Handler, Condition?]> = {
+type Table = Record<string, [number, number | undefined, Handler, Condition?]>;
+
+const ON_FILES: Table = {
   open: [2, undefined, (t, w) => open(w, t.path(0), t.integer(1))],
   creat: [85, undefined, (t, w) => open(w, t.path(0), constants.O_WRONLY | constants.O_CREAT | constants.O_TRUNC)],
   openat: [257, 56, (t, w) => open(w, t.path(1, 0), t.integer(2))],
@@ -191,10 +199,10 @@ const TABLE: Record<string, [number, number | undefined, Handler, Condition?]> =
   utimes: [235, undefined, (t, w) => changeMetadata(w, realLocation(t.path(0)))],
   futimesat: [261, undefined, (t, w) => changeMetadata(w, realLocation(t.path(1, 0)))],
   utimensat: [280, 88, (t, w) => changeMetadata(w, t.path(1, 0))],
-  bind: [49, 200, (t, w) => w.bind(addressOfSocket(t, 1).name)],
-  connect: [42, 203, (t, w) => connect(t, w, 1)],
-  sendto: [44, 206, (t, w) => connect(t, w, 4), { hasAddress: 4 }],
-  // These show a thread's cores or pass them on, or leave the tracer unable to give them back. See pairing-source.ts.
+};
+
+/** These show a thread's cores or pass them on, or leave the tracer unable to give them back. See pairing-source.ts. */
+const FOR_PAIRING: Table = {
   sched_getaffinity: [204, 123, onlyStop],
   sched_setaffinity: [203, 122, onlyStop],
   clone: [56, 220, onlyStop],
@@ -204,6 +212,13 @@ const TABLE: Record<string, [number, number | undefined, Handler, Condition?]> =
   setuid: [105, 146, onlyStop],
   setreuid: [113, 145, onlyStop],
   setresuid: [117, 147, onlyStop],
+};
+
+const OTHERS: Table = {
+  bind: [49, 200, (t, w) => w.bind(addressOfSocket(t, 1).name)],
+  connect: [42, 203, (t, w) => connect(t, w, 1)],
+  sendto: [44, 206, (t, w) => connect(t, w, 4), { hasAddress: 4 }],
+  seccomp: [317, 277, addFilter],
   ptrace: [101, 117, opaque("ptrace")],
   mount: [165, 40, opaque("mount")],
   chroot: [161, 51, opaque("chroot")],
@@ -215,6 +230,8 @@ const TABLE: Record<string, [number, number | undefined, Handler, Condition?]> =
   open_tree_attr: [467, 467, opaque("open_tree_attr")],
 };
 
+const TABLE: Table = { ...ON_FILES, ...FOR_PAIRING, ...OTHERS };
+
 export const TRACED_CALLS: TracedCall[] = Object.values(TABLE).flatMap(([x64, arm64, handle, condition]) => {
   const number = callNumber(x64, arm64);
   return number === undefined ? [] : [{ number, handle, condition }];
@@ -224,6 +241,12 @@ function numbersOf(name: string): number[] {
   const number = callNumber(TABLE[name]?.[0] as number, TABLE[name]?.[1]);
   return number === undefined ? [] : [number];
 }
+
+/** The calls that go to the listener, where there is one. */
+export const FILE_CALLS: Set<number> = new Set(Object.keys(ON_FILES).flatMap(numbersOf));
+
+/** With a listener there are no pairs, and these need no stop. */
+export const PAIRING_CALLS: Set<number> = new Set(Object.keys(FOR_PAIRING).flatMap(numbersOf));
 
 export const CORE_CALLS: number[] = ["sched_getaffinity", "sched_setaffinity"].flatMap(numbersOf);
 

@@ -1,7 +1,7 @@
 // The seccomp filter that lets every call through at full speed, but for those that the tracer must see.
 import { AT_FDCWD, callNumber } from "../../base/libc.ts";
 import type { Condition } from "./calls.ts";
-import { LAST_KNOWN_CALL, TRACED_CALLS } from "./calls.ts";
+import { FILE_CALLS, LAST_KNOWN_CALL, PAIRING_CALLS, TRACED_CALLS } from "./calls.ts";
 
 export const ARCHITECTURE: number = callNumber(0xc000003e, 0xc00000b7);
 
@@ -18,11 +18,13 @@ const loadArgument = (index: number, half = 0): Instruction => load(16 + 8 * ind
 const answer = (action: number): Instruction => [0x06, 0, 0, action];
 const ALLOW = answer(0x7fff0000);
 const TRACE = answer(0x7ff00000);
+const NOTIFY = answer(0x7fc00000);
+const SHARED = [ALLOW, TRACE, NOTIFY];
 
-function verdict(condition: Condition): Instruction[] {
+function verdict(condition: Condition, stop: Instruction): Instruction[] {
   if ("hasAddress" in condition) {
     const at = condition.hasAddress;
-    return [loadArgument(at), [EQUALS, 0, 3, 0], loadArgument(at, 1), [EQUALS, 0, 1, 0], ALLOW, TRACE];
+    return [loadArgument(at), [EQUALS, 0, 3, 0], loadArgument(at, 1), [EQUALS, 0, 1, 0], ALLOW, stop];
   }
   return [
     loadArgument(0),
@@ -30,17 +32,21 @@ function verdict(condition: Condition): Instruction[] {
     loadArgument(condition.namesPath),
     [HAS_BITS, 0, 1, AT_EMPTY_PATH],
     ALLOW,
-    TRACE,
+    stop,
   ];
 }
 
 /** A call's number up to the next span's gets this answer. */
 type Span = [first: number, answer: Instruction[]];
 
-function spans(): Span[] {
-  const [allow, trace] = [[ALLOW], [TRACE]];
+function spans(hasListener: boolean): Span[] {
+  const [allow, trace, notify] = [[ALLOW], [TRACE], [NOTIFY]];
   const answers: Instruction[][] = [];
-  for (const { number, condition } of TRACED_CALLS) answers[number] = condition ? verdict(condition) : trace;
+  for (const { number, condition } of TRACED_CALLS) {
+    if (hasListener && PAIRING_CALLS.has(number)) continue;
+    const stop = hasListener && FILE_CALLS.has(number) ? notify : trace;
+    answers[number] = condition ? verdict(condition, stop[0] as Instruction) : stop;
+  }
   // A ring would open files with no call to stop at. Programs fall back to ordinary calls without it.
   answers[IO_URING_SETUP] = [answer(0x00050000 | ENOSYS)];
   answers[LAST_KNOWN_CALL + 1] = trace;
@@ -62,28 +68,30 @@ function search(among: Span[]): Instruction[] {
 
 /** The kernel also compiles each instruction. So a jump to a plain answer goes to one at the end, and its own is dropped. */
 function withSharedAnswers(program: Instruction[]): Instruction[] {
-  const isShared = (at: number): boolean => program[at] === ALLOW || program[at] === TRACE;
   const places: number[] = [];
-  let count = 0;
-  for (let at = 0; at < program.length; at++) places.push(isShared(at) ? -1 : count++);
-  const jump = (from: number, by: number): number => {
-    const to = from + 1 + by;
-    return (
-      (isShared(to) ? count + Number(program[to] === TRACE) : (places[to] as number)) - (places[from] as number) - 1
-    );
-  };
+  const count = program.filter((instruction) => !SHARED.includes(instruction)).length;
+  let next = 0;
+  for (const instruction of program)
+    places.push(SHARED.includes(instruction) ? count + SHARED.indexOf(instruction) : next++);
+  const jump = (from: number, by: number): number => (places[from + 1 + by] as number) - (places[from] as number) - 1;
   const kept: Instruction[] = [];
   program.forEach((instruction, at) => {
     const isJump = (instruction[0] & 7) === 5;
     if (isJump) kept.push([instruction[0], jump(at, instruction[1]), jump(at, instruction[2]), instruction[3]]);
-    else if (!isShared(at)) kept.push(instruction);
+    else if (!SHARED.includes(instruction)) kept.push(instruction);
   });
-  return kept.concat([ALLOW, TRACE]);
+  return kept.concat(SHARED);
 }
 
 /** The kernel's array of `sock_filter`. */
-export function buildFilter(): Uint32Array {
-  const program = withSharedAnswers([load(4), [EQUALS, 1, 0, ARCHITECTURE], TRACE, load(0), ...search(spans())]);
+export function buildFilter(hasListener: boolean): Uint32Array {
+  const program = withSharedAnswers([
+    load(4),
+    [EQUALS, 1, 0, ARCHITECTURE],
+    TRACE,
+    load(0),
+    ...search(spans(hasListener)),
+  ]);
   const words = new Uint32Array(2 * program.length);
   program.forEach((instruction, at) => {
     words[2 * at] = instruction[0] | (instruction[1] << 16) | (instruction[2] << 24);

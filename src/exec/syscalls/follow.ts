@@ -7,12 +7,15 @@ import { TRACED_CALLS } from "./calls.ts";
 import { ARCHITECTURE } from "./filter.ts";
 import type { Lane } from "./lane.ts";
 import { PATIENCE_MS } from "./lane-source.ts";
+import { HEARD } from "./listener-source.ts";
+import { restartTakenCall } from "./restart.ts";
 import type { Child } from "./start.ts";
 import { Doomed, Tracee } from "./tracee.ts";
 import type { Witness } from "./witness.ts";
 
 const PTRACE = callNumber(101, 117);
 const KILL = callNumber(62, 129);
+const OPENAT = callNumber(257, 56);
 const [CONTINUE, SET_OPTIONS] = [7, 0x4200];
 /** Follow fork, vfork, clone and exec, stop at the filter, and kill them all if the tracer dies. */
 const OPTIONS = 0x2 | 0x4 | 0x8 | 0x10 | 0x80 | 0x100000;
@@ -56,6 +59,9 @@ class Follower {
   private readonly isEager: boolean;
   private steps = 0;
   private hasStarted = false;
+  private hasListener = false;
+  /** A listener that was there before would take calls away from ptrace. So the child opens something first, as a test. */
+  private seesOpens = false;
   private isKilling = false;
 
   constructor(
@@ -76,7 +82,8 @@ class Follower {
     for (let flushedAt = performance.now(); ; ) {
       const id = lane.wait(ALL_THREADS | (this.ending && !this.isKilling ? NO_HANG : 0), scribe.pending.length > 0);
       if (id === 0) Bun.sleepSync(1);
-      if (id > 0) this.hear(id, lane.status);
+      if (id > 0 && lane.status === HEARD) this.answer(id);
+      else if (id > 0) this.hear(id, lane.status);
       if (this.ending && !this.isKilling && performance.now() > this.deadline) {
         witness.untraced("leaves a process running");
         this.killAll();
@@ -89,6 +96,7 @@ class Follower {
     }
     const failure = this.child.failure();
     if (failure) return failure.isTracing ? { kind: "untraceable" } : { kind: "unstarted", errno: failure.errno };
+    if (this.ending?.kind === "untraceable") return this.ending;
     // Only a trace that saw the program start can be trusted.
     if (!this.hasStarted) scribe.untraced("started in a way that was not seen");
     return this.ending ?? { kind: "killed", signal: SIGKILL };
@@ -115,25 +123,53 @@ class Follower {
     const event = status >> 16;
     const isNew = !this.threads.has(id);
     this.threads.add(id);
-    if (isNew && id === this.child.id) this.libc.syscall(PTRACE, SET_OPTIONS, id, 0, OPTIONS);
+    if (isNew && id === this.child.id) this.takeOn();
     if (isNew) this.ownThreads.delete(id);
     if (isNew && this.options.isScript && existsSync(`/proc/${this.child.id}/task/${id}`)) this.ownThreads.add(id);
     this.witness.isOwn = this.ownThreads.has(id);
-    if (event === EVENT_SECCOMP) this.guarded(() => this.handleCall(id));
-    if (event === EVENT_EXEC) this.noteLoader(id);
+    if (event === EVENT_SECCOMP) this.guarded(() => this.handleStop(id));
+    else if (event === EVENT_EXEC) this.noteProgram(id);
+    else if (event === 0 && !isNew && this.hasListener)
+      this.guarded(() => restartTakenCall(this.libc, this.tracee, id));
+    // A new thread starts with a stop that is meant for the tracer alone.
+    if (this.mayGoOn(id))
+      this.libc.syscall(PTRACE, CONTINUE, id, 0, event !== 0 || (isNew && signal === SIGSTOP) ? 0 : signal);
+  }
+
+  private takeOn(): void {
+    this.libc.syscall(PTRACE, SET_OPTIONS, this.child.id, 0, OPTIONS);
+    const listener = this.child.listen();
+    if (listener !== undefined) this.lane.listen(listener);
+    this.hasListener = listener !== undefined;
+  }
+
+  /** For a thread that waits for the listener. */
+  private answer(id: number): void {
+    this.witness.isOwn = this.ownThreads.has(id);
+    this.tracee.adopt(id, this.lane.call);
+    this.guarded(() => this.handleCall());
+    if (this.mayGoOn(id)) this.lane.release();
+  }
+
+  /** A thread that may not is killed. It is never let go as well, since its call could then run before it dies. */
+  private mayGoOn(id: number): boolean {
     if (this.isEager) {
       this.witness.tell();
       this.witness.scribe.flush();
     }
     if (this.isKilling) this.libc.syscall(KILL, id, SIGKILL);
-    // A new thread starts with a stop that is meant for the tracer alone.
-    else this.libc.syscall(PTRACE, CONTINUE, id, 0, event !== 0 || (isNew && signal === SIGSTOP) ? 0 : signal);
+    return !this.isKilling;
   }
 
-  private handleCall(id: number): void {
+  private handleStop(id: number): void {
+    this.tracee.load(id);
+    this.lane.notice(this.tracee);
+    this.seesOpens ||= this.tracee.call === OPENAT;
+    this.handleCall();
+  }
+
+  private handleCall(): void {
     const { tracee, witness } = this;
-    tracee.load(id);
-    this.lane.notice(tracee);
     const handle = tracee.architecture === ARCHITECTURE ? HANDLERS.get(tracee.call) : undefined;
     if (handle) handle(tracee, witness);
     else if (tracee.architecture === ARCHITECTURE) witness.untraced(`uses the unknown system call ${tracee.call}`);
@@ -155,10 +191,20 @@ class Follower {
     }
   }
 
-  /** No call shows the loader of a program, but right after `execve` it is the only other file that is mapped. */
-  private noteLoader(id: number): void {
+  /** The program has not run yet. */
+  private noteProgram(id: number): void {
+    if (!this.hasListener && !this.seesOpens) {
+      this.ending = { kind: "untraceable" };
+      this.killAll();
+      return;
+    }
     if (!this.hasStarted) this.options.started();
     this.hasStarted = true;
+    this.noteLoader(id);
+  }
+
+  /** No call shows the loader of a program, but right after `execve` it is the only other file that is mapped. */
+  private noteLoader(id: number): void {
     const maps = attempt(() => readFileSync(`/proc/${id}/maps`, "utf8"));
     if (maps === undefined) this.witness.untraced("runs a program that cannot be read");
     const files = new Set(maps?.match(/(?<= )\/.*$/gm));

@@ -3,6 +3,7 @@
 
 import { AT_SYMLINK_NOFOLLOW, callNumber } from "../../base/libc.ts";
 import { ARCHITECTURE } from "./filter.ts";
+import { HEARD } from "./listener-source.ts";
 
 /** After this many looks the tracer takes them in. */
 export const CAPACITY = 1024;
@@ -16,11 +17,11 @@ export const PATIENCE_MS = 50;
 
 export const LANE_SOURCE = `
 enum {
-  WAIT4 = ${callNumber(61, 260)}, PTRACE = ${callNumber(101, 117)}, READ_MEMORY = ${callNumber(310, 270)},
-  READLINKAT = ${callNumber(267, 78)}, STATX = ${callNumber(332, 291)}, GET_THREAD = ${callNumber(186, 178)},
+  PTRACE = ${callNumber(101, 117)}, READ_MEMORY = ${callNumber(310, 270)},
+  READLINKAT = ${callNumber(267, 78)}, STATX = ${callNumber(332, 291)},
   TIMER_CREATE = ${callNumber(222, 107)}, TIMER_SET = ${callNumber(223, 110)}, EXECVE = ${callNumber(59, 221)},
   CONTINUE = 7, GET_SYSCALL_INFO = 0x420e, SECCOMP_STOP = 0x7057f, BASIC_STATS = 0x7ff,
-  REGULAR = 8, LINK = 10, ENOENT = 2, EINTR = 4, ENOTDIR = 20, MONOTONIC = 1, TO_THREAD = 4, SIGURG = 23,
+  REGULAR = 8, LINK = 10, ENOENT = 2, ENOTDIR = 20, MONOTONIC = 1, TO_THREAD = 4, SIGURG = 23,
   HALF = ${PATH_BYTES / 2 - 1},
   /* So many stops in a row make a pair. Threads that take turns are at work side by side, and each needs its own core. */
   STREAK = 32
@@ -31,10 +32,11 @@ enum verdict { HAND_OVER, GO, GO_FREE };
 struct rule { long call, look, path, flags, refused, no_follow; };
 struct look { double thread, look, length, mode, size, inode, seconds, nanoseconds; };
 struct lane {
-  int status, count, is_open, may_pair, timer;
-  struct libc *c; struct rule *rules; long link; struct look *looks; char *paths;
+  int status, count, is_open, may_pair, has_timer, can_listen, timer;
+  struct listener listener;
+  struct libc *c; struct rule *rules; long link; struct look *looks; char *paths; struct info *info;
+  struct repeats *repeats;
 };
-struct info { int op; unsigned architecture; long ip, sp, call, args[6], data; };
 struct statx { char a[28]; unsigned short mode; unsigned long inode; long size, b[8], seconds; int nanoseconds, c[33]; };
 
 /* Whether an absolute path has no empty part, no "." and no "..", and names no descriptor of the thread. */
@@ -86,25 +88,30 @@ static int is_binary(struct libc *c, char *path) {
 /* Notes the call that a thread is stopped at, if it is a plain look. */
 static enum verdict note(struct lane *lane, long id) {
   struct libc *c = lane->c;
-  struct info info;
-  if (c->call(PTRACE, GET_SYSCALL_INFO, id, sizeof info, &info) < 0 || info.architecture != ${ARCHITECTURE}u)
-    return HAND_OVER;
+  struct info *info = lane->info;
+  if (lane->status == SECCOMP_STOP && c->call(PTRACE, GET_SYSCALL_INFO, id, sizeof *info, info) < 0) return HAND_OVER;
+  if (info->architecture != ${ARCHITECTURE}u) return HAND_OVER;
   struct rule *rule = lane->rules;
-  while (rule->call && rule->call != info.call) rule++;
+  while (rule->call && rule->call != info->call) rule++;
   if (!rule->call) return HAND_OVER;
   if (rule->path < 0) return GO_FREE;
-  long flags = rule->flags ? info.args[rule->flags] : -1;
+  long flags = rule->flags ? info->args[rule->flags] : -1;
   if (flags & rule->refused) return HAND_OVER;
 
   char *path = lane->paths + lane->count * ${PATH_BYTES};
-  long length = read_path(c, id, rule->path ? info.args[0] : AT_FDCWD, info.args[rule->path], path);
+  long length = read_path(c, id, rule->path ? info->args[0] : AT_FDCWD, info->args[rule->path], path);
   if (!length) return HAND_OVER;
 
+  /* A file in /proc may show the thread's cores, and a thread that runs a program may get another id. */
+  enum verdict verdict = info->call == EXECVE || c->strstr(path, "/proc/") ? GO_FREE : GO;
+  long follows = !(flags & rule->no_follow);
+  if (verdict == GO && is_repeat(lane->repeats, id << 8 | rule->look << 1 | follows, path, length)) return GO;
+
   struct statx found;
-  if (!find(c, path, flags & rule->no_follow ? ${AT_SYMLINK_NOFOLLOW} : 0, &found)) return HAND_OVER;
+  if (!find(c, path, follows ? 0 : ${AT_SYMLINK_NOFOLLOW}, &found)) return HAND_OVER;
   int is_link = found.mode >> 12 == LINK;
   if (is_link && !find(c, path, 0, &found)) return HAND_OVER;
-  if (info.call == EXECVE && found.mode >> 12 == REGULAR && !is_binary(c, path)) return HAND_OVER;
+  if (info->call == EXECVE && found.mode >> 12 == REGULAR && !is_binary(c, path)) return HAND_OVER;
   struct look *look = lane->looks + lane->count++;
   look->thread = id;
   look->look = is_link ? lane->link : rule->look;
@@ -114,21 +121,19 @@ static enum verdict note(struct lane *lane, long id) {
   look->inode = (long)found.inode;
   look->seconds = found.seconds;
   look->nanoseconds = found.nanoseconds;
-  /* A file in /proc may show the thread's cores, and a thread that runs a program may get another id. */
-  return info.call == EXECVE || c->strstr(path, "/proc/") ? GO_FREE : GO;
+  return verdict;
 }
 
-static void on_timer(int signal) {}
+static void on_timer(int signal) { is_due = notice.mark = 1; }
 
-/* Makes a timer whose signal ends a wait of this thread. */
-int make_timer(struct lane *lane) {
+/* Arranges for the signals that end a wait of this thread. */
+void set_up(struct lane *lane) {
   struct libc *c = lane->c;
-  long action[19];
   int event[16];
-  for (int at = 0; at < 19; at++) action[at] = at ? 0 : (long)on_timer;
   for (int at = 0; at < 16; at++) event[at] = 0;
   event[2] = SIGURG, event[3] = TO_THREAD, event[4] = c->call(GET_THREAD);
-  return c->sigaction(SIGURG, action, 0) == 0 && c->call(TIMER_CREATE, MONOTONIC, event, &lane->timer) == 0;
+  lane->has_timer = on_signal(c, SIGURG, on_timer, 0) && c->call(TIMER_CREATE, MONOTONIC, event, &lane->timer) == 0;
+  lane->can_listen = lane->can_listen && watch_children(c);
 }
 
 /* It repeats, since a signal that comes between two waits ends neither. */
@@ -140,16 +145,24 @@ static void set_timer(struct lane *lane, long nanoseconds) {
 /* Gives a thread's id, with its status in the lane, or else 0 or a negative errno. */
 int next_stop(struct lane *lane, int flags, int is_owing) {
   struct libc *c = lane->c;
+  struct listener *listener = &lane->listener;
   struct pair pair;
   pair.thread = 0;
   long id, last = 0;
   int is_timed = 0, streak = 0;
-  for (lane->count = 0; ; last = id) {
+  if (listener->owes_answer) let_through(c, listener);
+  for (lane->count = 0, is_due = 0; ; last = id) {
     if (!is_timed && (is_owing || lane->count > 0)) set_timer(lane, ${PATIENCE_MS * 1e6}), is_timed = 1;
-    id = lane->count < ${CAPACITY} ? c->call(WAIT4, -1L, &lane->status, (long)flags, 0L) : -EINTR;
-    if (id == -1) id = -*c->errno_at;
-    enum verdict verdict = id > 0 && lane->status == SECCOMP_STOP && lane->is_open ? note(lane, id) : HAND_OVER;
+    if (lane->count == ${CAPACITY}) id = -EINTR;
+    else if (listener->fd < 0) id = wait_for_child(c, &lane->status, flags);
+    else id = wait_for_either(c, listener, &lane->status, flags, lane->info);
+    int is_heard = lane->status == ${HEARD}, is_at_call = id > 0 && (is_heard || lane->status == SECCOMP_STOP);
+    enum verdict verdict = is_at_call && lane->is_open ? note(lane, id) : HAND_OVER;
     if (verdict == HAND_OVER) break;
+    if (is_heard) {
+      let_through(c, listener);
+      continue;
+    }
     streak = id == last && verdict == GO ? streak + 1 : 1;
     if (streak == 1) part(c, &pair);
     if (streak == STREAK && lane->may_pair) join(c, &pair, id);
@@ -157,6 +170,8 @@ int next_stop(struct lane *lane, int flags, int is_owing) {
   }
   if (is_timed) set_timer(lane, 0);
   part(c, &pair);
+  /* What the tracer deals with itself may change what a path leads to, or whose thread has this id. */
+  if (id != -EINTR) forget(lane->repeats);
   return id;
 }
 `;

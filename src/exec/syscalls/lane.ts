@@ -8,6 +8,7 @@ import { stampAt } from "../report.ts";
 import { CORE_CALLS, FORK_CALLS, PLAIN_LOOKS } from "./calls.ts";
 import { CAPACITY, PATH_BYTES } from "./lane-source.ts";
 import type { Native } from "./native.ts";
+import { REPEATS_BYTES } from "./repeats-source.ts";
 import type { Scribe } from "./scribe.ts";
 import type { Tracee } from "./tracee.ts";
 import { nameIn } from "./tracee.ts";
@@ -16,27 +17,48 @@ const LOOKS: Look[] = ["read", "stat", "probe", "link"];
 /** The fields of `struct look`. */
 const [THREAD, LOOK, LENGTH, MODE, SIZE, INODE, SECONDS, NANOSECONDS, FIELDS] = [0, 1, 2, 3, 4, 5, 6, 7, 8];
 /** The first fields of `struct lane`. */
-const [STATUS, COUNT, IS_OPEN, MAY_PAIR] = [0, 1, 2, 3];
+const [STATUS, COUNT, IS_OPEN, MAY_PAIR, HAS_TIMER, CAN_LISTEN] = [0, 1, 2, 3, 4, 5];
+/** Those of its `struct listener`, and the length of both in words. */
+const [LISTENER, OWES_ANSWER, HEAD] = [7, 8, 5];
 
 export class Lane {
   /** Without one, nothing may be left waiting to be written down. */
   readonly hasTimer: boolean;
+  readonly canListen: boolean;
+  /** The call that the listener has heard, as a `ptrace_syscall_info`. */
+  readonly call = new Uint32Array(22);
   private readonly looks = new Float64Array(CAPACITY * FIELDS);
   private readonly paths = Buffer.from(new ArrayBuffer(CAPACITY * PATH_BYTES));
+  private readonly repeats = new Uint8Array(REPEATS_BYTES);
   private readonly state: Int32Array;
   private readonly address: number;
   private readonly rules: BigInt64Array;
 
-  constructor(private readonly native: Native) {
+  constructor(
+    private readonly native: Native,
+    mayListen: boolean,
+  ) {
     const rules: number[] = [];
     for (const { number, look, path, flags = 0, refused = 0, noFollow = 0 } of PLAIN_LOOKS)
       rules.push(number, LOOKS.indexOf(look), path, flags, refused, noFollow);
     for (const number of FORK_CALLS) rules.push(number, 0, -1, 0, 0, 0);
     this.rules = words(rules.concat(0));
     const [link, looks, paths] = [LOOKS.indexOf("link"), addressOf(this.looks), addressOf(this.paths)];
-    this.state = new Int32Array(words([0, 0, 0, native.libc, addressOf(this.rules), link, looks, paths]).buffer);
+    const fields = [
+      native.libc,
+      addressOf(this.rules),
+      link,
+      looks,
+      paths,
+      addressOf(this.call),
+      addressOf(this.repeats),
+    ];
+    this.state = new Int32Array(words(Array<number>(HEAD).fill(0).concat(fields)).buffer);
     this.address = addressOf(this.state);
-    this.hasTimer = native.makeTimer(this.address) !== 0;
+    this.state[CAN_LISTEN] = Number(mayListen);
+    native.setUp(this.address);
+    this.hasTimer = this.state[HAS_TIMER] === 1;
+    this.canListen = this.state[CAN_LISTEN] === 1;
   }
 
   /** Of the thread that `wait` gave. */
@@ -53,6 +75,18 @@ export class Lane {
   begin(isOpen: boolean): void {
     this.state[IS_OPEN] = Number(isOpen);
     this.state[MAY_PAIR] = 1;
+    this.state[LISTENER] = -1;
+  }
+
+  /** From now on `wait` also gives the threads whose calls this descriptor hears. */
+  listen(fd: number): void {
+    this.state[LISTENER] = fd;
+    this.state[MAY_PAIR] = 0;
+  }
+
+  /** The call that was heard goes ahead as the next `wait` begins. */
+  release(): void {
+    this.state[OWES_ANSWER] = 1;
   }
 
   /**

@@ -10,8 +10,10 @@ import { Territory } from "../territory.ts";
 import type { Ending, Following } from "./follow.ts";
 import { follow } from "./follow.ts";
 import { Lane } from "./lane.ts";
+import type { Native } from "./native.ts";
 import { compileNative } from "./native.ts";
 import type { Answer, Order } from "./order.ts";
+import { CAN_RESTART } from "./restart.ts";
 import { Scribe } from "./scribe.ts";
 import { Starter } from "./start.ts";
 import { Witness } from "./witness.ts";
@@ -25,37 +27,45 @@ const [PR_SET_PDEATHSIG, SIGKILL, F_SETFD, F_SETFL, FD_CLOEXEC, CHANNEL] = [1, 9
 
 interface Tools {
   system: Libc;
+  native: Native;
   starter: Starter;
   lane: Lane;
 }
 
 function prepare(): Tools | undefined {
   const system = libc();
-  // The call that gives a stopped thread's arguments came with Linux 5.3.
   const [major = 0, minor = 0] = readText("/proc/sys/kernel/osrelease")
     .split(".")
     .map((part) => Number.parseInt(part, 10));
-  if (!system || major * 1000 + minor < 5003) return undefined;
+  const version = major * 1000 + minor;
+  // The call that gives a stopped thread's arguments came with Linux 5.3, and a listener that shares a core with 6.6.
+  if (!system || version < 5003) return undefined;
   system.syscall(PRCTL, PR_SET_PDEATHSIG, SIGKILL);
   try {
     const native = compileNative(system);
-    return { system, starter: new Starter(system, native), lane: new Lane(native) };
+    const lane = new Lane(native, CAN_RESTART && version >= 6006);
+    return { system, native, starter: new Starter(system, native, lane.canListen), lane };
   } catch {
     return undefined;
   }
 }
 
 /** Gives the scribe, who may have lines left to write. */
-function carryOut({ system, starter, lane }: Tools, order: Order, how: Omit<Following, "isScript">): [Ending, Scribe] {
+function carryOut(tools: Tools, order: Order, how: Omit<Following, "isScript">): [Ending, Scribe] {
+  const { system, native, starter, lane } = tools;
   const { bounds, journal, isScript = false } = order;
   const streams = [order.stdin, order.stdout].map((path, at) => (path ? openSync(path, at === 0 ? "r" : "a") : at));
   const child = starter.spawn(order, streams);
-  // The child has its own copies.
-  for (const fd of streams) if (fd > 1) closeSync(fd);
   const territory = new Territory(bounds);
   const scribe = new Scribe(order.report, territory);
   const witness = new Witness(scribe, territory, journal ? new JournalWriter(journal, bounds.root) : undefined);
-  return [follow(system, lane, child, witness, { ...how, isScript }), scribe];
+  const ending = follow(system, lane, child, witness, { ...how, isScript });
+  child.close();
+  for (const fd of streams) if (fd > 1) closeSync(fd);
+  if (ending.kind !== "untraceable" || !starter.hasListener) return [ending, scribe];
+  // A process can have only one listener, and some containers have taken it.
+  tools.starter = new Starter(system, native, false);
+  return carryOut(tools, order, how);
 }
 
 function prepareLog(system: Libc, fresh: AbsolutePath | undefined): void {

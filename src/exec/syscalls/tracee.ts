@@ -45,6 +45,17 @@ export class Tracee {
     if (this.libc.syscall(PTRACE, GET_SYSCALL_INFO, id, this.info.byteLength, this.addresses[0]) < 0) this.fail();
   }
 
+  /** For a thread that waits for the listener. */
+  adopt(id: number, info: Uint32Array): void {
+    this.id = id;
+    this.info.set(info);
+  }
+
+  /** For a stop where the kernel names no call. */
+  assume(call: number, args: bigint[]): void {
+    new BigInt64Array(this.info.buffer).set([BigInt(call), ...args], 3);
+  }
+
   integer(argument: number): number {
     return (this.info[8 + 2 * argument] as number) | 0;
   }
