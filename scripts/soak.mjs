@@ -31,9 +31,9 @@ const SABOTAGE = [
   ["what packages remember", "engine/recording.ts", "record.sets = [...record.sets, ...trace.sets];"],
   [
     "the reads of programs",
-    "exec/syscalls/scribe.ts",
-    "if (before & bit) return;",
-    'if (look === "read" || before & bit) return;',
+    "exec/report.ts",
+    "if (looks.add(line) &&",
+    'if (line.look !== "read" && looks.add(line) &&',
   ],
 ];
 

@@ -14,6 +14,7 @@ import type { Ending } from "./syscalls/follow.ts";
 import type { Order } from "./syscalls/order.ts";
 import { mayTrace } from "./syscalls/order.ts";
 import type { Program } from "./syscalls/start.ts";
+import { Territory } from "./territory.ts";
 import type { Tracers } from "./tracers.ts";
 import { batchCommand, batchObstacle, isBatchFile, PERCENT } from "./windows.ts";
 
@@ -126,10 +127,10 @@ export async function runTraced(
   const log = takeLog(logFd);
   if (answer) tracers.giveBack(tracer);
   else tracer.close();
-  if (answer?.ending.kind !== "untraceable")
-    return { problem, log, report: parseReport(answer?.hasFile === false ? "" : readText(report), answer?.lines) };
-  tracers.isRefused = true;
-  return undefined;
+  tracers.isRefused ||= answer?.ending.kind === "untraceable";
+  if (answer?.ending.kind === "untraceable") return undefined;
+  const written = answer?.hasFile === false ? "" : readText(report);
+  return { problem, log, report: parseReport(new Territory(watch.bounds), written, answer?.lines) };
 }
 
 export async function runUntraced(

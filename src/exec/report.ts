@@ -4,6 +4,7 @@
 import type { Stats } from "node:fs";
 import type { AbsolutePath } from "../base/paths.ts";
 import { MISSING } from "../facts/fact.ts";
+import type { Territory } from "./territory.ts";
 
 /**
  * - `read`: its content was opened or run
@@ -27,8 +28,11 @@ export interface Access {
 
 export type ReportLine =
   | Access
-  /** `keeps` is set if the old content may show through, as when a file is opened without being emptied. */
-  | { wrote: AbsolutePath; keeps?: boolean }
+  /**
+   * `via` is the path that it used, if that has a link in it. `keeps` is set if the old content may show through, as when a
+   * file is opened without being emptied.
+   */
+  | { wrote: AbsolutePath; via?: AbsolutePath; keeps?: boolean }
   | { untraced: string };
 
 export interface Report {
@@ -39,28 +43,57 @@ export interface Report {
   untraced: string | undefined;
 }
 
-export type Found = Pick<Stats, "isFile" | "isDirectory" | "size" | "ino" | "mtimeMs">;
-
-export function stampAt(look: Look, stats: Found | undefined): string {
+/** The fast lane has this in C. */
+export function stampAt(look: Look, stats: Stats | undefined): string {
   if (!stats?.isFile()) return stats ? (stats.isDirectory() ? "dir" : "other") : MISSING;
   // The change time is left out, since it also moves when the job links to the file.
-  return look === "read" || look === "stat" ? `${stats.size} ${stats.ino} ${stats.mtimeMs}` : "file";
+  return look === "read" || look === "stat" ? `${stats.size} ${stats.ino} ${Math.trunc(stats.mtimeMs * 1000)}` : "file";
 }
 
-export function parseReport(text: string, rest: ReportLine[] = []): Report {
+const BITS: Record<Look, number> = { read: 1, stat: 2, probe: 4, link: 8, real: 16, list: 32 };
+
+function bitOf({ look, isOwn }: Omit<Access, "stamp">): number {
+  return isOwn ? BITS[look] << 6 : BITS[look];
+}
+
+/** Of the same look at a path, only the first counts. */
+export class Looks {
+  /** For each path, a bit for each way in which it has been looked at. */
+  private readonly bits = new Map<AbsolutePath, number>();
+
+  has(access: Omit<Access, "stamp">): boolean {
+    return ((this.bits.get(access.path) ?? 0) & bitOf(access)) !== 0;
+  }
+
+  /** Whether it is new. */
+  add(access: Access): boolean {
+    const before = this.bits.get(access.path) ?? 0;
+    const after = before | bitOf(access);
+    this.bits.set(access.path, after);
+    return after !== before;
+  }
+}
+
+/** `written` may end with half a line. `rest` has the lines that came with the tracer's answer. */
+export function parseReport(territory: Territory, written: string, rest = ""): Report {
   const report: Report = { accesses: [], touched: new Set(), untraced: undefined };
+  const looks = new Looks();
   const showsThrough = new Set<AbsolutePath>();
-  const written = text
-    .split("\n")
-    .slice(0, -1)
-    .map((json) => JSON.parse(json) as ReportLine);
-  for (const line of written.concat(rest)) {
-    if ("look" in line) report.accesses.push(line);
-    else if ("untraced" in line) report.untraced ??= line.untraced;
+  // Looking at what the program has made or replaced shows nothing from outside.
+  const made = new Set<AbsolutePath>();
+  for (const json of (written.slice(0, written.lastIndexOf("\n") + 1) + rest).split("\n").slice(0, -1)) {
+    const line = JSON.parse(json) as ReportLine;
+    if ("look" in line) {
+      const isOfOutside = line.look === "list" || !made.has(line.path);
+      if (looks.add(line) && isOfOutside && territory.counts(line.path)) report.accesses.push(line);
+    } else if ("untraced" in line) report.untraced ??= line.untraced;
     else {
-      if (!line.keeps) showsThrough.delete(line.wrote);
-      else if (!report.touched.has(line.wrote)) showsThrough.add(line.wrote);
-      report.touched.add(line.wrote);
+      const { wrote, via = wrote, keeps } = line;
+      if (!keeps) {
+        made.add(wrote).add(via);
+        showsThrough.delete(wrote);
+      } else if (!report.touched.has(wrote)) showsThrough.add(wrote);
+      report.touched.add(wrote).add(via);
     }
   }
   for (const path of showsThrough) report.accesses.push({ look: "read", path, stamp: "" });

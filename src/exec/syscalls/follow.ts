@@ -80,7 +80,7 @@ class Follower {
     const { scribe } = witness;
     lane.begin(!this.isEager);
     for (let flushedAt = performance.now(); ; ) {
-      const id = lane.wait(ALL_THREADS | (this.ending && !this.isKilling ? NO_HANG : 0), scribe.pending.length > 0);
+      const id = lane.wait(ALL_THREADS | (this.ending && !this.isKilling ? NO_HANG : 0), scribe.pending !== "");
       if (id === 0) Bun.sleepSync(1);
       if (id > 0 && lane.status === HEARD) this.answer(id);
       else if (id > 0) this.hear(id, lane.status);
@@ -104,17 +104,16 @@ class Follower {
 
   /** The lane's looks came before the stop that the witness has seen. */
   private tell(): void {
-    const { lane, witness } = this;
-    for (let at = 0; at < lane.count; at++) this.guarded(() => lane.tell(at, witness.scribe, this.ownThreads));
-    witness.tell();
-    this.steps += lane.count + 1;
-    if (this.steps > BUSY_STEPS) Bun.unsafe.setJITPolicy(1);
+    this.lane.tell(this.witness.scribe);
+    this.witness.tell();
+    if (++this.steps > BUSY_STEPS) Bun.unsafe.setJITPolicy(1);
   }
 
   private hear(id: number, status: number): void {
     const signal = (status >> 8) & 0xff;
     if ((status & 0xff) !== 0x7f) {
       this.threads.delete(id);
+      if (this.ownThreads.has(id)) this.markThread(id, false);
       if (id !== this.child.id) return;
       this.ending ??= status & 0x7f ? { kind: "killed", signal: status & 0x7f } : { kind: "exited", code: signal };
       this.deadline = performance.now() + GRACE_MS;
@@ -124,8 +123,7 @@ class Follower {
     const isNew = !this.threads.has(id);
     this.threads.add(id);
     if (isNew && id === this.child.id) this.takeOn();
-    if (isNew) this.ownThreads.delete(id);
-    if (isNew && this.options.isScript && existsSync(`/proc/${this.child.id}/task/${id}`)) this.ownThreads.add(id);
+    if (isNew && this.options.isScript) this.markThread(id, existsSync(`/proc/${this.child.id}/task/${id}`));
     this.witness.isOwn = this.ownThreads.has(id);
     if (event === EVENT_SECCOMP) this.guarded(() => this.handleStop(id));
     else if (event === EVENT_EXEC) this.noteProgram(id);
@@ -134,6 +132,12 @@ class Follower {
     // A new thread starts with a stop that is meant for the tracer alone.
     if (this.mayGoOn(id))
       this.libc.syscall(PTRACE, CONTINUE, id, 0, event !== 0 || (isNew && signal === SIGSTOP) ? 0 : signal);
+  }
+
+  private markThread(id: number, isOwn: boolean): void {
+    if (isOwn) this.ownThreads.add(id);
+    else this.ownThreads.delete(id);
+    this.lane.mark(this.ownThreads);
   }
 
   private takeOn(): void {

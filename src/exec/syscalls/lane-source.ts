@@ -2,13 +2,20 @@
 // go on. Whatever it is not sure of, it hands over.
 
 import { AT_SYMLINK_NOFOLLOW, callNumber } from "../../base/libc.ts";
+import { MISSING } from "../../facts/fact.ts";
+import type { Look } from "../report.ts";
 import { ARCHITECTURE } from "./filter.ts";
 import { HEARD } from "./listener-source.ts";
 
-/** After this many looks the tracer takes them in. */
-export const CAPACITY = 1024;
-/** The room for each path: half for the folder that it starts from, and half for its text. */
-export const PATH_BYTES = 768;
+export const LANE_LOOKS: Look[] = ["read", "stat", "probe", "link"];
+/** The room for lines that the tracer has yet to take. */
+export const LINES_BYTES: number = 1 << 17;
+/** The room for a path: half for the folder that it starts from, and half for its text. */
+const PATH_BYTES = 768;
+/** What JSON would have to escape, as a string of C. */
+const ESCAPED = [34, 92, ...Array.from({ length: 31 }, (_, at) => at + 1)]
+  .map((code) => `\\${code.toString(8)}`)
+  .join("");
 /**
  * What was seen is written down after about this long: a job that hangs is killed with its tracer, and `watch` must know
  * what it has read. A pair is parted then too, so that the kernel can move a thread whose core has become busy.
@@ -21,8 +28,9 @@ enum {
   READLINKAT = ${callNumber(267, 78)}, STATX = ${callNumber(332, 291)},
   TIMER_CREATE = ${callNumber(222, 107)}, TIMER_SET = ${callNumber(223, 110)}, EXECVE = ${callNumber(59, 221)},
   CONTINUE = 7, GET_SYSCALL_INFO = 0x420e, SECCOMP_STOP = 0x7057f, BASIC_STATS = 0x7ff,
-  REGULAR = 8, LINK = 10, ENOENT = 2, ENOTDIR = 20, MONOTONIC = 1, TO_THREAD = 4, SIGURG = 23,
-  HALF = ${PATH_BYTES / 2 - 1},
+  FOLDER = 4, REGULAR = 8, LINK = 10, ENOENT = 2, ENOTDIR = 20, MONOTONIC = 1, TO_THREAD = 4, SIGURG = 23,
+  HALF = ${PATH_BYTES / 2 - 1}, LONGEST_LINE = ${PATH_BYTES + 128},
+  PROBE_LOOK = ${LANE_LOOKS.indexOf("probe")}, LINK_LOOK = ${LANE_LOOKS.indexOf("link")},
   /* So many stops in a row make a pair. Threads that take turns are at work side by side, and each needs its own core. */
   STREAK = 32
 };
@@ -30,23 +38,22 @@ enum {
 enum verdict { HAND_OVER, GO, GO_FREE };
 /* A call with no path, which is -1 then, only has to part a pair. The last rule has no call. */
 struct rule { long call, look, path, flags, refused, no_follow; };
-struct look { double thread, look, length, mode, size, inode, seconds, nanoseconds; };
 struct lane {
-  int status, count, is_open, may_pair, has_timer, can_listen, timer;
+  int status, length, is_open, is_new, may_pair, has_timer, can_listen;
   struct listener listener;
-  struct libc *c; struct rule *rules; long link; struct look *looks; char *paths; struct info *info;
-  struct repeats *repeats;
+  int timer;
+  long *own_threads; struct libc *c; struct rule *rules; char *lines; struct info *info; struct repeats *repeats;
 };
 struct statx { char a[28]; unsigned short mode; unsigned long inode; long size, b[8], seconds; int nanoseconds, c[33]; };
 
-/* Whether an absolute path has no empty part, no "." and no "..", and names no descriptor of the thread. */
+/* Whether an absolute path has no empty part, no "." and no "..", names no descriptor of the thread, and needs no escapes. */
 static int is_plain(struct libc *c, char *path) {
   for (char *slash = path; (slash = c->strstr(slash, "/")); ) {
     char *end = ++slash;
     for (int dots = 0; dots < 2 && *end == '.'; dots++) end++;
     if (*end == '/' || !*end) return 0;
   }
-  return !c->strstr(path, "/fd/") && !c->strstr(path, "/cwd");
+  return !c->strstr(path, "/fd/") && !c->strstr(path, "/cwd") && !path[c->strcspn(path, "${ESCAPED}")];
 }
 
 /* Writes the absolute path that a call names, and gives its length. 0 if it is too long, or not plain. */
@@ -72,7 +79,7 @@ static long read_path(struct libc *c, long id, int folder, long address, char *p
 /* Whether the answer is sure to be the one that the runtime's own stat gives. The mode of a missing file is 0. */
 static int find(struct libc *c, char *path, long flags, struct statx *found) {
   if (c->call(STATX, (long)AT_FDCWD, path, flags, BASIC_STATS, found) == 0)
-    return found->inode >> 53 == 0 && found->seconds >= 0;
+    return found->inode >> 53 == 0 && (unsigned long)found->seconds >> 33 == 0;
   found->mode = 0;
   return *c->errno_at == ENOENT || *c->errno_at == ENOTDIR;
 }
@@ -83,6 +90,20 @@ static int is_binary(struct libc *c, char *path) {
   long fd = c->call(OPENAT, AT_FDCWD, path, 0L);
   if (fd >= 0) c->call(READ, fd, &first, 1L), c->call(CLOSE, fd);
   return first != '#';
+}
+
+/* An Access of report.ts, with the stamp that stampAt gives. */
+static void write_line(struct lane *lane, long look, char *path, struct statx *found, int is_own) {
+  struct libc *c = lane->c;
+  char *names = "${LANE_LOOKS.map((look) => look.padEnd(8, "\0").replaceAll("\0", "\\0")).join("")}", exact[64];
+  int type = found->mode >> 12;
+  char *stamp = type == REGULAR ? "file" : type == FOLDER ? "dir" : type ? "other" : "${MISSING}";
+  if (type == REGULAR && look != PROBE_LOOK && look != LINK_LOOK) {
+    double ms = found->seconds * 1000.0 + found->nanoseconds / 1e6;
+    c->sprintf(stamp = exact, "%ld %lu %ld", found->size, found->inode, (long)(ms * 1000));
+  }
+  char *format = "{\\"look\\":\\"%s\\",\\"path\\":\\"%s\\",\\"stamp\\":\\"%s\\"%s}\\n";
+  lane->length += c->sprintf(lane->lines + lane->length, format, names + 8 * look, path, stamp, is_own ? ",\\"isOwn\\":true" : "");
 }
 
 /* Notes the call that a thread is stopped at, if it is a plain look. */
@@ -98,29 +119,23 @@ static enum verdict note(struct lane *lane, long id) {
   long flags = rule->flags ? info->args[rule->flags] : -1;
   if (flags & rule->refused) return HAND_OVER;
 
-  char *path = lane->paths + lane->count * ${PATH_BYTES};
+  long room[${PATH_BYTES / 8 + 1}], *own = lane->own_threads;
+  char *path = (char *)room;
+  while (*own && *own != id) own++;
   long length = read_path(c, id, rule->path ? info->args[0] : AT_FDCWD, info->args[rule->path], path);
   if (!length) return HAND_OVER;
 
   /* A file in /proc may show the thread's cores, and a thread that runs a program may get another id. */
   enum verdict verdict = info->call == EXECVE || c->strstr(path, "/proc/") ? GO_FREE : GO;
-  long follows = !(flags & rule->no_follow);
-  if (verdict == GO && is_repeat(lane->repeats, id << 8 | rule->look << 1 | follows, path, length)) return GO;
+  long follows = !(flags & rule->no_follow), look = rule->look, is_own = *own != 0;
+  if (follows && info->call != EXECVE && is_repeat(lane->repeats, 2 * look + is_own, path, length, 0)) return verdict;
 
   struct statx found;
   if (!find(c, path, follows ? 0 : ${AT_SYMLINK_NOFOLLOW}, &found)) return HAND_OVER;
-  int is_link = found.mode >> 12 == LINK;
-  if (is_link && !find(c, path, 0, &found)) return HAND_OVER;
+  if (found.mode >> 12 == LINK) look = LINK_LOOK;
+  if (look == LINK_LOOK && !find(c, path, 0, &found)) return HAND_OVER;
   if (info->call == EXECVE && found.mode >> 12 == REGULAR && !is_binary(c, path)) return HAND_OVER;
-  struct look *look = lane->looks + lane->count++;
-  look->thread = id;
-  look->look = is_link ? lane->link : rule->look;
-  look->length = length;
-  look->mode = found.mode;
-  look->size = found.size;
-  look->inode = (long)found.inode;
-  look->seconds = found.seconds;
-  look->nanoseconds = found.nanoseconds;
+  if (!is_repeat(lane->repeats, 2 * look + is_own, path, length, 1)) write_line(lane, look, path, &found, is_own);
   return verdict;
 }
 
@@ -151,9 +166,10 @@ int next_stop(struct lane *lane, int flags, int is_owing) {
   long id, last = 0;
   int is_timed = 0, streak = 0;
   if (listener->owes_answer) let_through(c, listener);
-  for (lane->count = 0, is_due = 0; ; last = id) {
-    if (!is_timed && (is_owing || lane->count > 0)) set_timer(lane, ${PATIENCE_MS * 1e6}), is_timed = 1;
-    if (lane->count == ${CAPACITY}) id = -EINTR;
+  if (lane->is_new) forget(lane->repeats), lane->is_new = 0;
+  for (lane->length = 0, is_due = 0; ; last = id) {
+    if (!is_timed && (is_owing || lane->length > 0)) set_timer(lane, ${PATIENCE_MS * 1e6}), is_timed = 1;
+    if (lane->length > ${LINES_BYTES} - LONGEST_LINE) id = -EINTR;
     else if (listener->fd < 0) id = wait_for_child(c, &lane->status, flags);
     else id = wait_for_either(c, listener, &lane->status, flags, lane->info);
     int is_heard = lane->status == ${HEARD}, is_at_call = id > 0 && (is_heard || lane->status == SECCOMP_STOP);
@@ -170,8 +186,6 @@ int next_stop(struct lane *lane, int flags, int is_owing) {
   }
   if (is_timed) set_timer(lane, 0);
   part(c, &pair);
-  /* What the tracer deals with itself may change what a path leads to, or whose thread has this id. */
-  if (id != -EINTR) forget(lane->repeats);
   return id;
 }
 `;

@@ -57,7 +57,7 @@ function carryOut(tools: Tools, order: Order, how: Omit<Following, "isScript">):
   const streams = [order.stdin, order.stdout].map((path, at) => (path ? openSync(path, at === 0 ? "r" : "a") : at));
   const child = starter.spawn(order, streams);
   const territory = new Territory(bounds);
-  const scribe = new Scribe(order.report, territory);
+  const scribe = new Scribe(order.report);
   const witness = new Witness(scribe, territory, journal ? new JournalWriter(journal, bounds.root) : undefined);
   const ending = follow(system, lane, child, witness, { ...how, isScript });
   child.close();
@@ -79,7 +79,7 @@ function prepareLog(system: Libc, fresh: AbsolutePath | undefined): void {
 }
 
 function answer(tools: Tools | undefined, order: Order): Answer {
-  if (!tools) return { ending: { kind: "untraceable" }, hasFile: false, lines: [] };
+  if (!tools) return { ending: { kind: "untraceable" }, hasFile: false, lines: "" };
   prepareLog(tools.system, order.log);
   const [ending, scribe] = carryOut(tools, order, { isWatched: false, started: () => {} });
   scribe.close();

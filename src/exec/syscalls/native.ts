@@ -15,7 +15,7 @@ const MEMFD_CREATE = callNumber(319, 279);
 const MFD_CLOEXEC = 1;
 
 /** The machine may have no headers or libraries to link with, so the C is given the addresses of what it calls. */
-const IMPORTS = ["syscall", "clone", "sigaction", "strstr", "sprintf"];
+const IMPORTS = ["syscall", "clone", "sigaction", "strstr", "strcspn", "sprintf"];
 
 /** Each function that `cc` exports takes it another millisecond, so one gives the addresses of the others. */
 const SOURCE = `
@@ -28,6 +28,7 @@ struct libc {
   int (*clone)(int (*)(void *), void *, int, void *);
   int (*sigaction)(int, void *, void *);
   char *(*strstr)(char *, char *);
+  long (*strcspn)(char *, char *);
   int (*sprintf)(char *, char *, ...);
   int *errno_at;
 };

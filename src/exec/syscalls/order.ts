@@ -2,7 +2,6 @@
 
 import type { AbsolutePath } from "../../base/paths.ts";
 import type { Environment } from "../../base/variables.ts";
-import type { ReportLine } from "../report.ts";
 import type { Bounds } from "../territory.ts";
 import type { Ending } from "./follow.ts";
 import type { Program } from "./start.ts";
@@ -31,7 +30,7 @@ export interface Answer {
   /** A program that is over soon has all of its report in `lines`. */
   hasFile: boolean;
   /** The end of its report. */
-  lines: ReportLine[];
+  lines: string;
 }
 
 /** The variables of a tracer's own process. Each program has its own in its order. */

@@ -13,10 +13,12 @@ const [EFAULT, ESRCH] = [14, 3];
 /** The call will fail by itself, or its thread has been killed. */
 export class Doomed extends Error {}
 
-export function nameIn(bytes: Buffer, start: number, end: number): string {
-  const text = bytes.toString("utf8", start, end);
-  if (text.includes("\ufffd") && Buffer.byteLength(text) !== end - start) throw new Error("a file's name is not UTF-8");
-  return text;
+export const NOT_UTF8 = "a file's name is not UTF-8";
+
+/** The start of the bytes, or undefined if that is not UTF-8. */
+export function textIn(bytes: Buffer, length: number): string | undefined {
+  const text = bytes.toString("utf8", 0, length);
+  return text.includes("\ufffd") && Buffer.byteLength(text) !== length ? undefined : text;
 }
 
 export class Tracee {
@@ -82,7 +84,9 @@ export class Tracee {
     let end = this.memory(address, first).indexOf(0);
     if (end < 0) end = this.memory(address + first, PAGE, first).indexOf(0);
     if (end < 0) throw new Doomed();
-    return nameIn(this.bytes, 0, end);
+    const text = textIn(this.bytes, end);
+    if (text === undefined) throw new Error(NOT_UTF8);
+    return text;
   }
 
   /** The path that a descriptor is open on. Undefined for a pipe, a socket or a file that has been removed. */

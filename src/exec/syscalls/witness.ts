@@ -29,7 +29,7 @@ export class Witness {
 
   /** With `isBlind`, the program does the same whatever it finds. */
   look(look: Look, path: AbsolutePath, isBlind = false): void {
-    if (this.scribe.hasSeen(look, path, this.isOwn)) return;
+    if (this.scribe.looks.has({ look, path, isOwn: this.isOwn })) return;
     const access = { look, path, stamp: isBlind ? "" : stampNow(look, path), isOwn: this.isOwn || undefined };
     this.untold.push(() => this.scribe.saw(access));
   }

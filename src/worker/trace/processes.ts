@@ -10,6 +10,7 @@ import { observeReport } from "../../exec/accesses.ts";
 import { parseReport } from "../../exec/report.ts";
 import type { Order } from "../../exec/syscalls/order.ts";
 import { LAUNCHER_ARGUMENT, tracerEnvironment } from "../../exec/syscalls/order.ts";
+import { Territory } from "../../exec/territory.ts";
 import { findProgram, programName } from "../../facts/lookup.ts";
 import { before, guard, wrap } from "./patch.ts";
 import type { Scope } from "./scope.ts";
@@ -97,7 +98,7 @@ export function observeSubprocesses(tracer: Tracer, scope: Scope): Key[] {
     const size = statOf(launch.file)?.size;
     if (size === launch.size) return [];
     launch.size = size;
-    const report = parseReport(readText(launch.file));
+    const report = parseReport(new Territory({ root: paths.root, aliases: paths.aliases }), readText(launch.file));
     const keys = Array.from(report.touched, (path) => tracer.keyOf(path)).filter((key) => key !== undefined);
     for (const key of keys) scope.touched.add(key);
     for (const { look, path } of report.accesses)
