@@ -1,6 +1,7 @@
 // The tracer deals with plain looks in a fast lane, and shares a core with a thread that makes many. Neither may show.
 import { expect, test } from "bun:test";
 import * as fs from "node:fs";
+import { besideListener } from "./support/listener.ts";
 import { BINARY, command, commandProject, gen, makeProject, projectOf, testWith, until } from "./support/project.ts";
 
 const python = (code, files = {}, keys = "") =>
@@ -12,6 +13,25 @@ testWith("python3")("each of thousands of looks in a row counts", async () => {
   const { stdout } = await project.run("explain", "a", "--json");
   expect(new Set(stdout.match(/"d\/\d+"/g)).size).toBe(3000);
   expect([await project.write({ "d/2999": "" }).generate(), project.output("a")]).toEqual([["a"], "[2999]\n"]);
+});
+
+testWith("python3")("a look counts after more different ones than the lane remembers", async () => {
+  using project = python("for n in range(60000): os.access(f'/proc/no/{n}', 0)\nprint(open('f').read())", { f: "1" });
+  await project.generate();
+  expect([await project.generate(), await project.write({ f: "2" }).generate()]).toEqual([[], ["a"]]);
+});
+
+testWith("python3")("a look counts after another kind of look at the same path", async () => {
+  using project = python("os.access('f', 0); os.access('f', 0); print(open('f').read())", { f: "1" });
+  await project.generate();
+  expect([await project.write({ f: "2" }).generate(), project.output("a")]).toEqual([["a"], "2\n"]);
+});
+
+test("a look counts for each job that makes it, though they share a tracer", async () => {
+  const config = ["a", "b"].map((name) => command(name, ["cp", "in", name])).join("");
+  using project = makeProject({ "codegen.toml": config, in: "1" });
+  await project.generate();
+  expect(await project.write({ in: "2" }).generate()).toEqual(["a", "b"]);
 });
 
 const DEEP = Array.from({ length: 9 }, () => "n".repeat(50)).join("/");
@@ -26,6 +46,9 @@ test.each([
   ["a path from a folder whose name ends in a bracket", "d (1)/f", "(os.chdir('d (1)') or os.stat('f'))"],
   ["a name beyond ASCII", "é/✓", "os.stat('é/✓')"],
   ["a name with a percent sign", "%s%n", "os.stat('%s%n')"],
+  ["a name with a quote", 'a"b', "os.stat('a\"b')"],
+  ["a name with a backslash", "a\\b", "os.stat('a\\\\b')"],
+  ["a name with a line break", "a\nb", "os.stat('a\\nb')"],
 ])("a look at %s is followed", async (_, file, look) => {
   using project = python(`print(${look}.st_size)`, { [file]: "1" });
   await project.generate();
@@ -108,15 +131,19 @@ for cores in [os.sched_getaffinity(0), {max(os.sched_getaffinity(0))}, os.sched_
 busy(); sys.stdout.flush(); os.execvp('nproc', ['nproc'])
 `;
 
-testWith("python3")("a program, its threads and its children have the cores that they have untraced", async () => {
-  using project = makeProject({
-    "t.py": `import os, sys\n${CORES}`,
-    "codegen.toml": ["a", "b"].map((name) => command(name, ["python3", "t.py"], `output = "${name}.txt"`)).join(""),
-  });
-  const { stdout } = await project.exec(["python3", "t.py"]);
-  await project.generate();
-  expect([stdout.split("\n").length, project.output("a"), project.output("b")]).toEqual([5, stdout, stdout]);
-});
+testWith("python3", "cc")(
+  "a program, its threads and its children have the cores that they have untraced",
+  async () => {
+    using project = makeProject({
+      "t.py": `import os, sys\n${CORES}`,
+      "codegen.toml": ["a", "b"].map((name) => command(name, ["python3", "t.py"], `output = "${name}.txt"`)).join(""),
+    });
+    const { stdout } = await project.exec(["python3", "t.py"]);
+    // Pairs are made only where the tracer has no listener.
+    await (await besideListener(project)).generate();
+    expect([stdout.split("\n").length, project.output("a"), project.output("b")]).toEqual([5, stdout, stdout]);
+  },
+);
 
 testWith("perl")("jobs that share a tracer each have their own log", async () => {
   const lines = {

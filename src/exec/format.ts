@@ -59,7 +59,7 @@ interface FormatRun {
 async function pipeThrough(
   argv: string[],
   stdin: AbsolutePath,
-  { site, tracers, timeout }: FormatRun,
+  { site, tracers, timeout }: Pick<FormatRun, "site" | "tracers" | "timeout">,
 ): Promise<Exit & { path: AbsolutePath }> {
   const { state, env, paths } = site;
   const path = state.tempName();
@@ -73,7 +73,8 @@ async function pipeThrough(
     timeout,
   };
   const bounds = { root: paths.root, aliases: paths.aliases };
-  return { ...((await runTraced(site, tracers, launch, { bounds })) ?? (await runUntraced(site, launch))), path };
+  const exit = (await runTraced(site, tracers, launch, { bounds })) ?? (await runUntraced(site, launch));
+  return exit.isToRepeat ? pipeThrough(argv, stdin, { site, tracers, timeout }) : { ...exit, path };
 }
 
 async function formatOutput(command: string[], staged: StagedOutput, run: FormatRun): Promise<StagedOutput> {

@@ -34,6 +34,8 @@ export interface Exit {
   log: string | undefined;
   /** Undefined if it was not traced. */
   report: Report | undefined;
+  /** It was stopped to be traced in another way. The caller undoes what it did and runs it again. */
+  isToRepeat?: boolean;
 }
 
 const NOTHING = IS_WINDOWS ? "NUL" : "/dev/null";
@@ -118,7 +120,7 @@ export async function runTraced(
   const [logFd, fresh] = tracer.openLog(site.state);
   // A tracer that is still starting would not die with this process, and would carry out its order all the same.
   const release = tracer.isUp ? undefined : guard?.(tracer.child.pid);
-  const running = tracer.run({ ...program, ...watch, report, log: fresh });
+  const running = tracer.run({ ...program, ...watch, report, log: fresh, mayListen: tracers.mayListen });
   const work = running.then((answer) => problemOf(answer?.ending));
   const problem = await supervise(tracer.child, logFd, timeout, work);
   const answer = await running;
@@ -129,8 +131,10 @@ export async function runTraced(
   else tracer.close();
   tracers.isRefused ||= answer?.ending.kind === "untraceable";
   if (answer?.ending.kind === "untraceable") return undefined;
+  const isToRepeat = answer?.ending.kind === "needsListener";
+  if (isToRepeat) tracers.mayListen = false;
   const written = answer?.hasFile === false ? "" : readText(report);
-  return { problem, log, report: parseReport(new Territory(watch.bounds), written, answer?.lines) };
+  return { problem, log, isToRepeat, report: parseReport(new Territory(watch.bounds), written, answer?.lines) };
 }
 
 export async function runUntraced(

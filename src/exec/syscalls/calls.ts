@@ -146,9 +146,9 @@ function opaque(name: string): Handler {
   return (_, witness) => witness.untraced(`uses the system call ${name}`);
 }
 
-/** A call that another listener hears does not stop for ptrace. */
-function addFilter(tracee: Tracee, witness: Witness): void {
-  if (tracee.integer(1) & NEW_LISTENER) witness.untraced("listens to system calls itself");
+/** A process can have only one listener, and a call that it hears does not stop for ptrace. */
+export function addsListener(tracee: Tracee): boolean {
+  return tracee.call === callNumber(317, 277) && (tracee.integer(1) & NEW_LISTENER) !== 0;
 }
 
 function onlyStop(): void {}
@@ -218,7 +218,7 @@ const OTHERS: Table = {
   bind: [49, 200, (t, w) => w.bind(addressOfSocket(t, 1).name)],
   connect: [42, 203, (t, w) => connect(t, w, 1)],
   sendto: [44, 206, (t, w) => connect(t, w, 4), { hasAddress: 4 }],
-  seccomp: [317, 277, addFilter],
+  seccomp: [317, 277, (t, w) => addsListener(t) && w.untraced("listens to system calls itself")],
   ptrace: [101, 117, opaque("ptrace")],
   mount: [165, 40, opaque("mount")],
   chroot: [161, 51, opaque("chroot")],

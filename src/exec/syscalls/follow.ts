@@ -3,7 +3,7 @@
 import { attempt, errorCode, existsSync, readFileSync, readlinkSync } from "../../base/fs.ts";
 import type { Libc } from "../../base/libc.ts";
 import { callNumber } from "../../base/libc.ts";
-import { TRACED_CALLS } from "./calls.ts";
+import { addsListener, TRACED_CALLS } from "./calls.ts";
 import { ARCHITECTURE } from "./filter.ts";
 import type { Lane } from "./lane.ts";
 import { PATIENCE_MS } from "./lane-source.ts";
@@ -37,6 +37,8 @@ export type Ending =
   | { kind: "unstarted"; errno: number }
   /** It was stopped, since a file could not be saved before it was changed. */
   | { kind: "unsaved"; code: string; path: string }
+  /** It was stopped, since it needs the listener for itself. */
+  | { kind: "needsListener" }
   /** It has not run. */
   | { kind: "untraceable" };
 
@@ -169,7 +171,8 @@ class Follower {
     this.tracee.load(id);
     this.lane.notice(this.tracee);
     this.seesOpens ||= this.tracee.call === OPENAT;
-    this.handleCall();
+    if (this.hasListener && addsListener(this.tracee)) this.abandon({ kind: "needsListener" });
+    else this.handleCall();
   }
 
   private handleCall(): void {
@@ -190,16 +193,14 @@ class Follower {
         this.witness.untraced(`has a step where ${(cause as Error).message}`);
         return;
       }
-      this.ending = { kind: "unsaved", code, path: (cause as { path?: string }).path ?? "" };
-      this.killAll();
+      this.abandon({ kind: "unsaved", code, path: (cause as { path?: string }).path ?? "" });
     }
   }
 
   /** The program has not run yet. */
   private noteProgram(id: number): void {
     if (!this.hasListener && !this.seesOpens) {
-      this.ending = { kind: "untraceable" };
-      this.killAll();
+      this.abandon({ kind: "untraceable" });
       return;
     }
     if (!this.hasStarted) this.options.started();
@@ -214,6 +215,11 @@ class Follower {
     const files = new Set(maps?.match(/(?<= )\/.*$/gm));
     files.delete(attempt(() => readlinkSync(`/proc/${id}/exe`)) ?? "");
     for (const path of files) this.witness.look("read", path);
+  }
+
+  private abandon(ending: Ending): void {
+    this.ending = ending;
+    this.killAll();
   }
 
   private killAll(): void {

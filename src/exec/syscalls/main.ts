@@ -28,11 +28,13 @@ const [PR_SET_PDEATHSIG, SIGKILL, F_SETFD, F_SETFL, FD_CLOEXEC, CHANNEL] = [1, 9
 interface Tools {
   system: Libc;
   native: Native;
-  starter: Starter;
+  /** By whether it gives the program a listener. */
+  starters: Map<boolean, Starter>;
+  canListen: boolean;
   lane: Lane;
 }
 
-function prepare(): Tools | undefined {
+function prepare(mayListen: boolean): Tools | undefined {
   const system = libc();
   const [major = 0, minor = 0] = readText("/proc/sys/kernel/osrelease")
     .split(".")
@@ -43,8 +45,10 @@ function prepare(): Tools | undefined {
   system.syscall(PRCTL, PR_SET_PDEATHSIG, SIGKILL);
   try {
     const native = compileNative(system);
-    const lane = new Lane(native, CAN_RESTART && version >= 6006);
-    return { system, native, starter: new Starter(system, native, lane.canListen), lane };
+    const lane = new Lane(native, mayListen && CAN_RESTART && version >= 6006);
+    const { canListen } = lane;
+    const starters = new Map([[canListen, new Starter(system, native, canListen)]]);
+    return { system, native, starters, canListen, lane };
   } catch {
     return undefined;
   }
@@ -52,7 +56,9 @@ function prepare(): Tools | undefined {
 
 /** Gives the scribe, who may have lines left to write. */
 function carryOut(tools: Tools, order: Order, how: Omit<Following, "isScript">): [Ending, Scribe] {
-  const { system, native, starter, lane } = tools;
+  const { system, native, starters, lane } = tools;
+  const listens = tools.canListen && order.mayListen === true;
+  const starter = starters.getOrInsertComputed(listens, () => new Starter(system, native, listens));
   const { bounds, journal, isScript = false } = order;
   const streams = [order.stdin, order.stdout].map((path, at) => (path ? openSync(path, at === 0 ? "r" : "a") : at));
   const child = starter.spawn(order, streams);
@@ -62,9 +68,9 @@ function carryOut(tools: Tools, order: Order, how: Omit<Following, "isScript">):
   const ending = follow(system, lane, child, witness, { ...how, isScript });
   child.close();
   for (const fd of streams) if (fd > 1) closeSync(fd);
-  if (ending.kind !== "untraceable" || !starter.hasListener) return [ending, scribe];
+  if (ending.kind !== "untraceable" || !listens) return [ending, scribe];
   // A process can have only one listener, and some containers have taken it.
-  tools.starter = new Starter(system, native, false);
+  tools.canListen = false;
   return carryOut(tools, order, how);
 }
 
@@ -87,7 +93,7 @@ function answer(tools: Tools | undefined, order: Order): Answer {
 }
 
 export function serveOrders(): void {
-  const tools = prepare();
+  const tools = prepare(true);
   tools?.system.syscall(FCNTL, CHANNEL, F_SETFD, FD_CLOEXEC);
   // A program is in the tracer's process group, and shell scripts end their helpers with `kill 0`.
   for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => {});
@@ -97,7 +103,7 @@ export function serveOrders(): void {
 export function standIn(file: AbsolutePath): never {
   const order = JSON.parse(readFileSync(file, "utf8")) as Order;
   unlinkSync(file);
-  const tools = prepare();
+  const tools = prepare(false);
   // Whoever reads the program's output must see its end when the program closes it.
   const letGo = (): void => void [0, 1, 2].map((fd) => tools?.system.syscall(callNumber(3, 57), fd));
   const [ending, scribe] = tools ? carryOut(tools, order, { isWatched: true, started: letGo }) : [];

@@ -23,6 +23,8 @@ export interface Order extends Program {
   /** The job's log in the journal, if its writes are to be undone. */
   journal?: AbsolutePath;
   isScript?: boolean;
+  /** Only for a program that can be started over, should it need the listener for itself. */
+  mayListen?: boolean;
 }
 
 export interface Answer {

@@ -93,7 +93,7 @@ export class Starter {
   constructor(
     private readonly libc: Libc,
     private readonly native: Native,
-    readonly hasListener: boolean,
+    private readonly hasListener: boolean,
   ) {
     this.steps.set(words([native.libc, PROGRAM_AT + 1]));
     const zeros = addressOf(this.zeros);
