@@ -54,8 +54,10 @@ const tracing: Extra = async (folder) => {
 
 /** `plain` has the command of each job in the folder. The jobs run one after another, and the figure is their mean. */
 async function costOfTracing(name: string, folder: string, plain: string[][]): Promise<string[][]> {
+  const wholeRuns: number[] = [];
   const underCodegen = (env: Files) => async (): Promise<number> => {
-    const { stdout } = await measure([BINARY, "generate", "--force", "--json", "--jobs", "1"], folder, env);
+    const { stdout, ms } = await measure([BINARY, "generate", "--force", "--json", "--jobs", "1"], folder, env);
+    if (!env.CODEGEN_TRACE) wholeRuns.push(ms / plain.length);
     const jobs: { ms: number }[] = JSON.parse(stdout).generators;
     return jobs.reduce((sum, { ms }) => sum + ms, 0) / jobs.length;
   };
@@ -67,9 +69,13 @@ async function costOfTracing(name: string, folder: string, plain: string[][]): P
   const steps = [underCodegen({ CODEGEN_TRACE: "off" }), underCodegen({}), byHand];
   const [untraced = [], traced = [], direct = []] = await timesInTurns(41, steps);
   // A virtual machine's speed shifts by a third from one minute to the next, so each time is held against its neighbour.
-  const row = (base: number[], what: string): string[][] =>
-    against(name, median(traced), median(base), what, median(traced.map((ms, at) => ms / (base[at] as number))));
-  return [...row(direct, "the command run plainly"), ...row(untraced, "the job with `CODEGEN_TRACE=off`")];
+  const row = (title: string, times: number[], base: number[], what: string): string[][] =>
+    against(title, median(times), median(base), what, median(times.map((ms, at) => ms / (base[at] as number))));
+  return [
+    ...row(name, traced, direct, "the command run plainly"),
+    ...row(name, traced, untraced, "the job with `CODEGEN_TRACE=off`"),
+    ...row(`${name}, with all else that \`generate\` does`, wholeRuns, direct, "the command run plainly"),
+  ];
 }
 
 const commands: Extra = async (folder) => {
