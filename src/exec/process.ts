@@ -1,7 +1,7 @@
 // Runs one program to its end, under the system-call tracer or without it.
 
 import { onInterrupt } from "../base/cleanup.ts";
-import { closeSync, errorCode, openSync } from "../base/fs.ts";
+import { closeSync, errorCode, existsSync, openSync } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import { readText } from "../cache/state-file.ts";
@@ -39,6 +39,8 @@ export interface Exit {
 }
 
 const NOTHING = IS_WINDOWS ? "NUL" : "/dev/null";
+/** A state file. A program of this project has needed the listener for itself, so none is started over again. */
+const LISTENER_TAKEN = "no-listener";
 const UNSAVED = "was stopped, since";
 const UNSTARTED = "could not start";
 
@@ -120,7 +122,8 @@ export async function runTraced(
   const [logFd, fresh] = tracer.openLog(site.state);
   // A tracer that is still starting would not die with this process, and would carry out its order all the same.
   const release = tracer.isUp ? undefined : guard?.(tracer.child.pid);
-  const running = tracer.run({ ...program, ...watch, report, log: fresh, mayListen: tracers.mayListen });
+  const mayListen = !existsSync(site.state.file(LISTENER_TAKEN));
+  const running = tracer.run({ ...program, ...watch, report, log: fresh, mayListen });
   const work = running.then((answer) => problemOf(answer?.ending));
   const problem = await supervise(tracer.child, logFd, timeout, work);
   const answer = await running;
@@ -132,7 +135,7 @@ export async function runTraced(
   tracers.isRefused ||= answer?.ending.kind === "untraceable";
   if (answer?.ending.kind === "untraceable") return undefined;
   const isToRepeat = answer?.ending.kind === "needsListener";
-  if (isToRepeat) tracers.mayListen = false;
+  if (isToRepeat) site.state.replace(LISTENER_TAKEN, "", true);
   const written = answer?.hasFile === false ? "" : readText(report);
   return { problem, log, isToRepeat, report: parseReport(new Territory(watch.bounds), written, answer?.lines) };
 }

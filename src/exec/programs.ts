@@ -177,8 +177,7 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
     const bounds = { root: paths.root, aliases: paths.aliases, ignore, outputs };
     const run = await this.runProgram({ tools, launch, bounds, journal: journal.writer.log }, job).finally(noteOnce);
     if (run.isToRepeat) {
-      undo.end(journal, false);
-      undo.discard(journal);
+      undo.rewind(journal);
       snapshot.advance();
       return this.runJob(undo, job);
     }

@@ -64,8 +64,6 @@ export class TracerProcess {
 export class Tracers {
   /** A tracer has found that it cannot trace here, as under a debugger. */
   isRefused = false;
-  /** No program of this run has needed seccomp's listener for itself. */
-  mayListen = true;
   private readonly idle: TracerProcess[] = [];
 
   /** Starts one ahead of need. */

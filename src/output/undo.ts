@@ -136,6 +136,12 @@ export class Undo {
     for (const path of saved) this.unwanted.push(path);
   }
 
+  /** Undoes a job that is about to start over, folders too. */
+  rewind(journal: JobJournal): void {
+    this.end(journal, false);
+    putBackFolders(journal.saved);
+  }
+
   /** Undoes the jobs that have not ended. If that throws, the journal stays for the next run. */
   close(): void {
     this.sentinel?.kill("SIGKILL");

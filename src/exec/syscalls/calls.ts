@@ -148,7 +148,9 @@ function opaque(name: string): Handler {
 
 /** A process can have only one listener, and a call that it hears does not stop for ptrace. */
 export function addsListener(tracee: Tracee): boolean {
-  return tracee.call === callNumber(317, 277) && (tracee.integer(1) & NEW_LISTENER) !== 0;
+  const setsFilter = tracee.call === callNumber(317, 277) && tracee.integer(0) === 1;
+  // libseccomp asks with no filter, to learn which flags the kernel has.
+  return setsFilter && (tracee.integer(1) & NEW_LISTENER) !== 0 && tracee.pointer(2) !== 0;
 }
 
 function onlyStop(): void {}

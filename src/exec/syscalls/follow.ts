@@ -8,7 +8,7 @@ import { ARCHITECTURE } from "./filter.ts";
 import type { Lane } from "./lane.ts";
 import { PATIENCE_MS } from "./lane-source.ts";
 import { HEARD } from "./listener-source.ts";
-import { restartTakenCall } from "./restart.ts";
+import { Restarter } from "./restart.ts";
 import type { Child } from "./start.ts";
 import { Doomed, Tracee } from "./tracee.ts";
 import type { Witness } from "./witness.ts";
@@ -61,7 +61,8 @@ class Follower {
   private readonly isEager: boolean;
   private steps = 0;
   private hasStarted = false;
-  private hasListener = false;
+  /** Set if the program has a listener. */
+  private restarter: Restarter | undefined;
   /** A listener that was there before would take calls away from ptrace. So the child opens something first, as a test. */
   private seesOpens = false;
   private isKilling = false;
@@ -80,8 +81,9 @@ class Follower {
   run(): Ending {
     const { lane, witness } = this;
     const { scribe } = witness;
-    lane.begin(!this.isEager);
+    lane.begin();
     for (let flushedAt = performance.now(); ; ) {
+      lane.isOpen = !this.isEager && !this.restarter?.isHolding;
       const id = lane.wait(ALL_THREADS | (this.ending && !this.isKilling ? NO_HANG : 0), scribe.pending !== "");
       if (id === 0) Bun.sleepSync(1);
       if (id > 0 && lane.status === HEARD) this.answer(id);
@@ -115,6 +117,7 @@ class Follower {
     const signal = (status >> 8) & 0xff;
     if ((status & 0xff) !== 0x7f) {
       this.threads.delete(id);
+      this.restarter?.forget(id);
       if (this.ownThreads.has(id)) this.markThread(id, false);
       if (id !== this.child.id) return;
       this.ending ??= status & 0x7f ? { kind: "killed", signal: status & 0x7f } : { kind: "exited", code: signal };
@@ -127,13 +130,14 @@ class Follower {
     if (isNew && id === this.child.id) this.takeOn();
     if (isNew && this.options.isScript) this.markThread(id, existsSync(`/proc/${this.child.id}/task/${id}`));
     this.witness.isOwn = this.ownThreads.has(id);
-    if (event === EVENT_SECCOMP) this.guarded(() => this.handleStop(id));
-    else if (event === EVENT_EXEC) this.noteProgram(id);
-    else if (event === 0 && !isNew && this.hasListener)
-      this.guarded(() => restartTakenCall(this.libc, this.tracee, id));
     // A new thread starts with a stop that is meant for the tracer alone.
-    if (this.mayGoOn(id))
-      this.libc.syscall(PTRACE, CONTINUE, id, 0, event !== 0 || (isNew && signal === SIGSTOP) ? 0 : signal);
+    let due = event !== 0 || (isNew && signal === SIGSTOP) ? 0 : signal;
+    this.guarded(() => {
+      if (event === EVENT_SECCOMP) this.handleStop(id);
+      else if (event === EVENT_EXEC) this.noteProgram(id);
+      else if (due !== 0) due = this.restarter?.meet(id, due) ?? due;
+    });
+    if (this.mayGoOn(id)) this.libc.syscall(PTRACE, CONTINUE, id, 0, due);
   }
 
   private markThread(id: number, isOwn: boolean): void {
@@ -145,8 +149,9 @@ class Follower {
   private takeOn(): void {
     this.libc.syscall(PTRACE, SET_OPTIONS, this.child.id, 0, OPTIONS);
     const listener = this.child.listen();
-    if (listener !== undefined) this.lane.listen(listener);
-    this.hasListener = listener !== undefined;
+    if (listener === undefined) return;
+    this.lane.listen(listener);
+    this.restarter = new Restarter(this.libc, this.tracee);
   }
 
   /** For a thread that waits for the listener. */
@@ -154,6 +159,7 @@ class Follower {
     this.witness.isOwn = this.ownThreads.has(id);
     this.tracee.adopt(id, this.lane.call);
     this.guarded(() => this.handleCall());
+    this.restarter?.heard(id);
     if (this.mayGoOn(id)) this.lane.release();
   }
 
@@ -171,7 +177,7 @@ class Follower {
     this.tracee.load(id);
     this.lane.notice(this.tracee);
     this.seesOpens ||= this.tracee.call === OPENAT;
-    if (this.hasListener && addsListener(this.tracee)) this.abandon({ kind: "needsListener" });
+    if (this.restarter && addsListener(this.tracee)) this.abandon({ kind: "needsListener" });
     else this.handleCall();
   }
 
@@ -199,7 +205,7 @@ class Follower {
 
   /** The program has not run yet. */
   private noteProgram(id: number): void {
-    if (!this.hasListener && !this.seesOpens) {
+    if (!this.restarter && !this.seesOpens) {
       this.abandon({ kind: "untraceable" });
       return;
     }

@@ -168,7 +168,7 @@ int next_stop(struct lane *lane, int flags, int is_owing) {
   if (listener->owes_answer) let_through(c, listener);
   if (lane->is_new) forget(lane->repeats), lane->is_new = 0;
   for (lane->length = 0, is_due = 0; ; last = id) {
-    if (!is_timed && (is_owing || lane->length > 0)) set_timer(lane, ${PATIENCE_MS * 1e6}), is_timed = 1;
+    if (!is_timed && (is_owing || last)) set_timer(lane, ${PATIENCE_MS * 1e6}), is_timed = 1;
     if (lane->length > ${LINES_BYTES} - LONGEST_LINE) id = -EINTR;
     else if (listener->fd < 0) id = wait_for_child(c, &lane->status, flags);
     else id = wait_for_either(c, listener, &lane->status, flags, lane->info);

@@ -55,9 +55,13 @@ export class Lane {
     return this.state[STATUS] as number;
   }
 
-  /** Call before each program. */
-  begin(isOpen: boolean): void {
+  /** A lane that is closed hands over every call. */
+  set isOpen(isOpen: boolean) {
     this.state[IS_OPEN] = Number(isOpen);
+  }
+
+  /** Call before each program. */
+  begin(): void {
     this.state[IS_NEW] = this.state[MAY_PAIR] = 1;
     this.state[LISTENER] = -1;
     this.mark([]);
