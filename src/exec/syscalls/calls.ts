@@ -13,7 +13,6 @@ import {
 } from "../../base/fs.ts";
 import { AT_SYMLINK_NOFOLLOW, callNumber } from "../../base/libc.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
-import type { Look } from "../report.ts";
 import { NETWORK } from "../report.ts";
 import type { Tracee } from "./tracee.ts";
 import type { Witness } from "./witness.ts";
@@ -37,7 +36,7 @@ export const LAST_KNOWN_CALL = 469;
 
 export const NEW_LISTENER = 8;
 export const O_PATH = 0o10000000;
-const NAMELESS = 0o20000000;
+export const NAMELESS = 0o20000000;
 const RENAME_NOREPLACE = 1;
 const RENAME_EXCHANGE = 2;
 const [AF_UNIX, AF_INET, AF_INET6] = [1, 2, 10];
@@ -239,7 +238,7 @@ export const TRACED_CALLS: TracedCall[] = Object.values(TABLE).flatMap(([x64, ar
   return number === undefined ? [] : [{ number, handle, condition }];
 });
 
-function numbersOf(name: string): number[] {
+export function numbersOf(name: string): number[] {
   const number = callNumber(TABLE[name]?.[0] as number, TABLE[name]?.[1]);
   return number === undefined ? [] : [number];
 }
@@ -253,44 +252,3 @@ export const PAIRING_CALLS: Set<number> = new Set(Object.keys(FOR_PAIRING).flatM
 export const CORE_CALLS: number[] = ["sched_getaffinity", "sched_setaffinity"].flatMap(numbersOf);
 
 export const FORK_CALLS: number[] = ["clone", "clone3", "fork", "vfork"].flatMap(numbersOf);
-
-/** A call that does no more than look at one path. `path` and `flags` are the places of those arguments. */
-interface PlainLook {
-  look: Look;
-  /** If it is the second, the first is the folder that it starts from. */
-  path: 0 | 1;
-  flags?: number;
-  /** With any of these flags it does more. */
-  refused?: number;
-  /** With any of these it does not follow a link at the end of the path. A call with no flags counts as having all. */
-  noFollow?: number;
-}
-
-const MORE_THAN_READING =
-  constants.O_WRONLY |
-  constants.O_RDWR |
-  constants.O_CREAT |
-  constants.O_TRUNC |
-  constants.O_DIRECTORY |
-  O_PATH |
-  NAMELESS;
-
-/** For the fast lane. Each says what its handler above does. */
-const LOOKS: Record<string, PlainLook> = {
-  open: { look: "read", path: 0, flags: 1, refused: MORE_THAN_READING },
-  openat: { look: "read", path: 1, flags: 2, refused: MORE_THAN_READING },
-  execve: { look: "read", path: 0 },
-  stat: { look: "stat", path: 0 },
-  lstat: { look: "stat", path: 0, noFollow: AT_SYMLINK_NOFOLLOW },
-  newfstatat: { look: "stat", path: 1, flags: 3, noFollow: AT_SYMLINK_NOFOLLOW },
-  statx: { look: "stat", path: 1, flags: 2, noFollow: AT_SYMLINK_NOFOLLOW },
-  access: { look: "probe", path: 0 },
-  faccessat: { look: "probe", path: 1 },
-  faccessat2: { look: "probe", path: 1 },
-  readlink: { look: "probe", path: 0, noFollow: AT_SYMLINK_NOFOLLOW },
-  readlinkat: { look: "probe", path: 1, noFollow: AT_SYMLINK_NOFOLLOW },
-};
-
-export const PLAIN_LOOKS: (PlainLook & { number: number })[] = Object.entries(LOOKS).flatMap(([name, look]) =>
-  numbersOf(name).map((number) => ({ ...look, number })),
-);

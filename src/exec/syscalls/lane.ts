@@ -2,9 +2,10 @@
 // report, with what was there at that moment. The scribe gets them together, ahead of the call that ends the run of them.
 
 import { addressOf, words } from "../../base/libc.ts";
-import { CORE_CALLS, FORK_CALLS, PLAIN_LOOKS } from "./calls.ts";
+import { CORE_CALLS, FORK_CALLS } from "./calls.ts";
 import { LANE_LOOKS, LINES_BYTES } from "./lane-source.ts";
 import type { Native } from "./native.ts";
+import { PLAIN_LOOKS } from "./plain-looks.ts";
 import { REPEATS_BYTES } from "./repeats-source.ts";
 import type { Scribe } from "./scribe.ts";
 import type { Tracee } from "./tracee.ts";

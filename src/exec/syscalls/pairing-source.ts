@@ -1,5 +1,5 @@
-// The C that puts the tracer on one core with a thread that makes stop after stop. Left alone, the kernel wakes each of the
-// two on an idle core, and on many machines that waking is most of what a stop costs.
+// The C that puts the tracer on one core with a thread that makes stop after stop, where there is no listener. Left alone,
+// the kernel wakes each of the two on an idle core, and on many machines that waking is most of what a stop costs.
 //
 // A pair is parted before anything but a plain look of that thread goes on, and every call that shows a thread's cores or
 // passes them on is a stop. So it shows only in a status file of /proc that was opened before the looks and is read after.
