@@ -56,6 +56,14 @@ test.each([
   expect([await project.write({ [file]: "22" }).generate(), project.output("a")]).toEqual([["a"], "2\n"]);
 });
 
+testWith("python3").each([".", "./"])("a look at %s counts as one at the folder that it starts from", async (name) => {
+  using project = python(`print(os.stat('${name}', dir_fd=os.open('l', os.O_PATH)).st_mode >> 12)`, { "d/x": "" });
+  await project.link("l", "d").generate();
+  const { stdout } = await project.run("explain", "a", "--json");
+  expect([await project.generate(), project.output("a")]).toEqual([[], "4\n"]);
+  expect(stdout).toContain('"d"');
+});
+
 test("a file that is taken for a folder does not count as changed", async () => {
   using project = commandProject("[ -e f/ ] || [ -e f/x ] || echo no > o", { f: "" });
   expect([await project.generate(), await project.generate()]).toEqual([["a"], []]);

@@ -74,6 +74,9 @@ export class Looks {
   }
 }
 
+/** From this length on, compiling to machine code pays for the work that a report brings. */
+const LONG_REPORT = 100_000;
+
 /** `written` may end with half a line. `rest` has the lines that came with the tracer's answer. */
 export function parseReport(territory: Territory, written: string, rest = ""): Report {
   const report: Report = { accesses: [], touched: new Set(), untraced: undefined };
@@ -81,8 +84,9 @@ export function parseReport(territory: Territory, written: string, rest = ""): R
   const showsThrough = new Set<AbsolutePath>();
   // Looking at what the program has made or replaced shows nothing from outside.
   const made = new Set<AbsolutePath>();
-  for (const json of (written.slice(0, written.lastIndexOf("\n") + 1) + rest).split("\n").slice(0, -1)) {
-    const line = JSON.parse(json) as ReportLine;
+  const text = written.slice(0, written.lastIndexOf("\n") + 1) + rest;
+  if (text.length > LONG_REPORT) Bun.unsafe.setJITPolicy(1);
+  for (const line of JSON.parse(`[${text.slice(0, -1).replaceAll("\n", ",")}]`) as ReportLine[]) {
     if ("look" in line) {
       const isOfOutside = line.look === "list" || !made.has(line.path);
       if (looks.add(line) && isOfOutside && territory.counts(line.path)) report.accesses.push(line);

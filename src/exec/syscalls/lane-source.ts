@@ -70,8 +70,9 @@ static long read_path(struct libc *c, long id, int folder, long address, char *p
     if (start <= 0 || start == HALF || *path != '/' || path[start - 1] == ')') return 0;
     path[start++] = '/';
   }
-  long dot = text[0] == '.' && text[1] == '/' ? 2 : 0, length = c->sprintf(path + start, "%s", text + dot);
+  long dot = text[0] != '.' ? 0 : text[1] == '/' ? 2 : !text[1], length = c->sprintf(path + start, "%s", text + dot);
   if (dot + length == size) return 0;
+  if (dot && !length) path[--start] = 0;
   if (length > 1 && path[start + length - 1] == '/') path[start + --length] = 0;
   return is_plain(c, path) ? start + length : 0;
 }
