@@ -9,7 +9,7 @@ import { LANE_SOURCE } from "./lane-source.ts";
 import { LISTENER_SOURCE } from "./listener-source.ts";
 import { PAIRING_SOURCE } from "./pairing-source.ts";
 import { REPEATS_SOURCE } from "./repeats-source.ts";
-import { START_SOURCE } from "./start.ts";
+import { START_SOURCE } from "./start-source.ts";
 
 const MEMFD_CREATE = callNumber(319, 279);
 const MFD_CLOEXEC = 1;

@@ -8,33 +8,7 @@ import type { Environment } from "../../base/variables.ts";
 import { NEW_LISTENER, O_PATH } from "./calls.ts";
 import { buildFilter } from "./filter.ts";
 import type { Native } from "./native.ts";
-
-const GETPID = callNumber(39, 172);
-const SECCOMP = callNumber(317, 277);
-/** As a first argument, this stands for the child's own id. */
-const SELF = -1;
-
-export const START_SOURCE = `
-struct steps { struct libc *c; long count, failed, error, listener, calls[16][7]; };
-
-static int child(void *given) {
-  struct steps *steps = given;
-  struct libc *c = steps->c;
-  long self = c->call(${GETPID});
-  for (long at = 0; at < steps->count; at++) {
-    long *s = steps->calls[at];
-    long result = c->call(s[0], s[1] == ${SELF} ? self : s[1], s[2], s[3], s[4], s[5], s[6]);
-    if (s[0] == ${SECCOMP}) steps->listener = result;
-    if (result >= 0) continue;
-    steps->error = *c->errno_at;
-    steps->failed = at;
-    break;
-  }
-  return 127;
-}
-
-int start(struct steps *steps, void *stack, int flags) { return steps->c->clone(child, stack, flags, steps); }
-`;
+import { GETPID, SECCOMP, SELF } from "./start-source.ts";
 
 /** Places in `struct steps`. */
 const [FAILED, ERROR, LISTENER, HEADER] = [2, 3, 4, 5];
