@@ -1,6 +1,11 @@
 // Starts the CLI, or one of the processes that it starts.
-import { COMPILER_ARGUMENT, SCRIPT_ARGUMENT, WORKER_ARGUMENT } from "./exec/protocol.ts";
-import { LAUNCHER_ARGUMENT, TRACER_ARGUMENT } from "./exec/syscalls/order.ts";
+import {
+  COMPILER_ARGUMENT,
+  LAUNCHER_ARGUMENT,
+  SCRIPT_ARGUMENT,
+  TRACER_ARGUMENT,
+  WORKER_ARGUMENT,
+} from "./exec/roles.ts";
 
 const [role, first = "", second = ""] = process.argv.slice(2);
 

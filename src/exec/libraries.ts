@@ -12,7 +12,7 @@ import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import type { Stamp } from "../facts/fact.ts";
 import { KEEPS_VARIABLES } from "./child.ts";
 import type { LibraryOrder } from "./protocol.ts";
-import { COMPILER_ARGUMENT } from "./protocol.ts";
+import { COMPILER_ARGUMENT } from "./roles.ts";
 
 export const INDEX_FILE = "index";
 export const ORDER_FILE = "order";

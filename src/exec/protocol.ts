@@ -11,9 +11,6 @@ import type { ModuleId } from "../plan/locate.ts";
 import type { Result } from "./result.ts";
 import type { Bounds } from "./territory.ts";
 
-/** The root and the state folder follow it. */
-export const WORKER_ARGUMENT = "--internal-worker";
-
 /** Holds the user's own values, as JSON, of the variables that are set for the worker's runtime alone. */
 export const SAVED_VARIABLES = "CODEGEN_WORKER_SAVED";
 
@@ -73,9 +70,6 @@ export type Message =
   | { kind: "late"; index: number; errors: Diagnostic[] }
   | { kind: "done"; libraries: LibraryOrder | undefined };
 
-/** The folder of an entry of the library cache follows it. */
-export const COMPILER_ARGUMENT = "--internal-compiler";
-
 export interface LibraryOrder {
   folder: AbsolutePath;
   /** The files of packages that a worker has loaded. */
@@ -83,9 +77,6 @@ export interface LibraryOrder {
   /** The large ones among them that are not ES modules. */
   commonJs: AbsolutePath[];
 }
-
-/** The file with a `ScriptRequest` follows it. */
-export const SCRIPT_ARGUMENT = "--internal-script";
 
 export interface ScriptRequest {
   stateFolder: AbsolutePath;

@@ -15,8 +15,8 @@ import { runTraced, runUntraced } from "./process.ts";
 import type { ProgramRun, Setting } from "./programs.ts";
 import { preparePrograms } from "./programs.ts";
 import type { ScriptAnswer, ScriptRequest } from "./protocol.ts";
-import { SCRIPT_ARGUMENT } from "./protocol.ts";
 import { aliasesFor, packageFacts } from "./request.ts";
+import { SCRIPT_ARGUMENT } from "./roles.ts";
 import type { Prepare } from "./runner.ts";
 
 /** What Bun says where it lacks something that Node has. */

@@ -6,8 +6,9 @@ import type { AbsolutePath } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import type { StateFolder } from "../cache/state-file.ts";
 import { killGroup, spawnGroup } from "./child.ts";
+import { TRACER_ARGUMENT } from "./roles.ts";
 import type { Answer, Order } from "./syscalls/order.ts";
-import { mayTrace, TRACER_ARGUMENT, tracerEnvironment } from "./syscalls/order.ts";
+import { mayTrace, tracerEnvironment } from "./syscalls/order.ts";
 
 export class TracerProcess {
   /** Ends the tracer, and with it every process that it traces. */

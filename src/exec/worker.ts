@@ -11,10 +11,10 @@ import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import type { Sets } from "../facts/sets.ts";
 import { afterSeconds, killGroup, runtimeEnvironment, spawnGroup, TRIM_EVERY_MS } from "./child.ts";
 import { openLog, takeLog, trimLog } from "./log.ts";
-import type { LibraryOrder, ResultMessage } from "./protocol.ts";
-import { type Message, type Request, WORKER_ARGUMENT } from "./protocol.ts";
+import type { LibraryOrder, Message, Request, ResultMessage } from "./protocol.ts";
 import type { Result } from "./result.ts";
 import { failedResult } from "./result.ts";
+import { WORKER_ARGUMENT } from "./roles.ts";
 import { SpoolReader } from "./spool.ts";
 
 export interface WorkerHome {

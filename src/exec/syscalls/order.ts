@@ -6,12 +6,6 @@ import type { Bounds } from "../territory.ts";
 import type { Ending } from "./follow.ts";
 import type { Program } from "./start.ts";
 
-/** The process takes orders until its parent goes. */
-export const TRACER_ARGUMENT = "--internal-tracer";
-
-/** The file with one order follows it. The process stands in for that program: it has its streams and its exit code. */
-export const LAUNCHER_ARGUMENT = "--internal-launcher";
-
 export interface Order extends Program {
   /** The files for these streams. The program inherits the tracer's others. */
   stdin?: AbsolutePath;
