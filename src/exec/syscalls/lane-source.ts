@@ -163,7 +163,7 @@ int next_stop(struct lane *lane, int flags, int is_owing) {
   struct libc *c = lane->c;
   struct listener *listener = &lane->listener;
   struct pair pair;
-  pair.thread = 0;
+  pair.is_bound = pair.thread = 0;
   long id, last = 0;
   int is_timed = 0, streak = 0;
   if (listener->owes_answer) let_through(c, listener);
@@ -176,14 +176,12 @@ int next_stop(struct lane *lane, int flags, int is_owing) {
     int is_heard = lane->status == ${HEARD}, is_at_call = id > 0 && (is_heard || lane->status == SECCOMP_STOP);
     enum verdict verdict = is_at_call && lane->is_open ? note(lane, id) : HAND_OVER;
     if (verdict == HAND_OVER) break;
-    if (is_heard) {
-      let_through(c, listener);
-      continue;
-    }
     streak = id == last && verdict == GO ? streak + 1 : 1;
     if (streak == 1) part(c, &pair);
-    if (streak == STREAK && lane->may_pair) join(c, &pair, id);
-    c->call(PTRACE, CONTINUE, id, 0L, 0L);
+    if (streak == STREAK && is_heard) stay(c, &pair);
+    else if (streak == STREAK && lane->may_pair) join(c, &pair, id);
+    if (is_heard) let_through(c, listener);
+    else c->call(PTRACE, CONTINUE, id, 0L, 0L);
   }
   if (is_timed) set_timer(lane, 0);
   part(c, &pair);
