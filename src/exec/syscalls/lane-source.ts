@@ -32,7 +32,9 @@ enum {
   HALF = ${PATH_BYTES / 2 - 1}, LONGEST_LINE = ${PATH_BYTES + 128},
   PROBE_LOOK = ${LANE_LOOKS.indexOf("probe")}, LINK_LOOK = ${LANE_LOOKS.indexOf("link")},
   /* So many stops in a row make a pair. Threads that take turns are at work side by side, and each needs its own core. */
-  STREAK = 32
+  STREAK = 32,
+  /* Binding the tracer alone is cheap, and pays sooner. */
+  HEARD_STREAK = 6
 };
 /* What to do with a stopped thread. GO_FREE lets it go on with its own cores. */
 enum verdict { HAND_OVER, GO, GO_FREE };
@@ -178,8 +180,8 @@ int next_stop(struct lane *lane, int flags, int is_owing) {
     if (verdict == HAND_OVER) break;
     streak = id == last && verdict == GO ? streak + 1 : 1;
     if (streak == 1) part(c, &pair);
-    if (streak == STREAK && is_heard) stay(c, &pair);
-    else if (streak == STREAK && lane->may_pair) join(c, &pair, id);
+    if (streak == HEARD_STREAK && is_heard) stay(c, &pair);
+    if (streak == STREAK && lane->may_pair) join(c, &pair, id);
     if (is_heard) let_through(c, listener);
     else c->call(PTRACE, CONTINUE, id, 0L, 0L);
   }
