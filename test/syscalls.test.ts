@@ -147,9 +147,13 @@ testWith("python3", "cc")(
       "codegen.toml": ["a", "b"].map((name) => command(name, ["python3", "t.py"], `output = "${name}.txt"`)).join(""),
     });
     const { stdout } = await project.exec(["python3", "t.py"]);
-    // Pairs are made only where the tracer has no listener.
+    const outputs = () => [stdout.split("\n").length, project.output("a"), project.output("b")];
+    // Without a listener, the program is bound as well as the tracer.
     await (await besideListener(project)).generate();
-    expect([stdout.split("\n").length, project.output("a"), project.output("b")]).toEqual([5, stdout, stdout]);
+    expect(outputs()).toEqual([5, stdout, stdout]);
+    // The second job is a child of the tracer that was bound for the first.
+    expect(await project.generate("--force", "--jobs", "1")).toEqual(["a", "b"]);
+    expect(outputs()).toEqual([5, stdout, stdout]);
   },
 );
 

@@ -246,7 +246,7 @@ export function numbersOf(name: string): number[] {
 /** The calls that go to the listener, where there is one. */
 export const FILE_CALLS: Set<number> = new Set(Object.keys(ON_FILES).flatMap(numbersOf));
 
-/** With a listener there are no pairs, and these need no stop. */
+/** With a listener no thread of the program is bound to a core, and these need no stop. */
 export const PAIRING_CALLS: Set<number> = new Set(Object.keys(FOR_PAIRING).flatMap(numbersOf));
 
 export const CORE_CALLS: number[] = ["sched_getaffinity", "sched_setaffinity"].flatMap(numbersOf);

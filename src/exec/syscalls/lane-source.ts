@@ -33,8 +33,9 @@ enum {
   PROBE_LOOK = ${LANE_LOOKS.indexOf("probe")}, LINK_LOOK = ${LANE_LOOKS.indexOf("link")},
   /* So many stops in a row make a pair. Threads that take turns are at work side by side, and each needs its own core. */
   STREAK = 32,
-  /* Binding the tracer alone is cheap, and pays sooner. */
-  HEARD_STREAK = 6
+  /* Binding the tracer alone pays sooner. But another thread that calls meanwhile is drawn to the same core. So each such
+     call doubles the streak that it takes, until a thread has made the longest streak alone. */
+  SHORTEST_STREAK = 6, LONGEST_STREAK = 96
 };
 /* What to do with a stopped thread. GO_FREE lets it go on with its own cores. */
 enum verdict { HAND_OVER, GO, GO_FREE };
@@ -43,7 +44,7 @@ struct rule { long call, look, path, flags, refused, no_follow; };
 struct lane {
   int status, length, is_open, is_new, may_pair, has_timer, can_listen;
   struct listener listener;
-  int timer;
+  int timer, needed_streak;
   long *own_threads; struct libc *c; struct rule *rules; char *lines; struct info *info; struct repeats *repeats;
 };
 struct statx { char a[28]; unsigned short mode; unsigned long inode; long size, b[8], seconds; int nanoseconds, c[33]; };
@@ -169,18 +170,20 @@ int next_stop(struct lane *lane, int flags, int is_owing) {
   long id, last = 0;
   int is_timed = 0, streak = 0;
   if (listener->owes_answer) let_through(c, listener);
-  if (lane->is_new) forget(lane->repeats), lane->is_new = 0;
+  if (lane->is_new) forget(lane->repeats), lane->needed_streak = SHORTEST_STREAK, lane->is_new = 0;
   for (lane->length = 0, is_due = 0; ; last = id) {
     if (!is_timed && (is_owing || last)) set_timer(lane, ${PATIENCE_MS * 1e6}), is_timed = 1;
     if (lane->length > ${LINES_BYTES} - LONGEST_LINE) id = -EINTR;
     else if (listener->fd < 0) id = wait_for_child(c, &lane->status, flags);
     else id = wait_for_either(c, listener, &lane->status, flags, lane->info);
     int is_heard = lane->status == ${HEARD}, is_at_call = id > 0 && (is_heard || lane->status == SECCOMP_STOP);
+    if (pair.is_bound && is_at_call && id != last && lane->needed_streak < LONGEST_STREAK) lane->needed_streak *= 2;
     enum verdict verdict = is_at_call && lane->is_open ? note(lane, id) : HAND_OVER;
     if (verdict == HAND_OVER) break;
     streak = id == last && verdict == GO ? streak + 1 : 1;
     if (streak == 1) part(c, &pair);
-    if (streak == HEARD_STREAK && is_heard) stay(c, &pair);
+    if (streak == lane->needed_streak && is_heard) stay(c, &pair);
+    if (streak == LONGEST_STREAK) lane->needed_streak = SHORTEST_STREAK;
     if (streak == STREAK && lane->may_pair) join(c, &pair, id);
     if (is_heard) let_through(c, listener);
     else c->call(PTRACE, CONTINUE, id, 0L, 0L);

@@ -15,8 +15,8 @@ import { NOT_UTF8, textIn } from "./tracee.ts";
 const [STATUS, LENGTH, IS_OPEN, IS_NEW, MAY_PAIR, HAS_TIMER, CAN_LISTEN, LISTENER, OWES_ANSWER] = [
   0, 1, 2, 3, 4, 5, 6, 7, 8,
 ];
-/** The word after them. */
-const OWN_THREADS = 5;
+/** The word after them and the two that only the C uses. */
+const OWN_THREADS = 6;
 
 export class Lane {
   /** Without one, nothing may be left waiting to be written down. */
