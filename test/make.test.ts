@@ -133,3 +133,13 @@ test("a link that is pointed at an older file is noticed", async () => {
     project.output("a"),
   ]).toEqual([1, 0, 1, "2"]);
 });
+
+test("the depfile gives make nothing to build, by a built-in rule or by the user's", async () => {
+  using project = projectOf(
+    { a: gen("read('version') + read('version.sh') + read('notes')") },
+    { Makefile: `${MAKEFILE}notes: draft\n\tcp draft notes\n`, version: "1", "version.sh": "a", notes: "mine" },
+  );
+  await calls(project.write({ draft: "" }));
+  expect(await calls(project.write({ "version.sh": "b", draft: "newer" }))).toBe(1);
+  expect([project.read("version"), project.read("notes"), project.output("a")]).toEqual(["1", "mine", "1bmine"]);
+});

@@ -1,10 +1,14 @@
 // Makes text stand for itself in a glob or a shell.
 
+import { byteOf, STRAY_BYTES } from "./names.ts";
+
 export function escapeGlob(text: string): string {
   return text.replace(/[*?[\]{}\\!]/g, "\\$&");
 }
 
 /** A word as a POSIX shell reads it back. */
 export function shellQuote(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  if (/^[\w@%+=:,./-]+$/.test(word)) return word;
+  const printByte = (stray: string): string => `'"$(printf '\\${byteOf(stray).toString(8)}')"'`;
+  return `'${word.replaceAll("'", "'\\''").replace(STRAY_BYTES, printByte)}'`;
 }

@@ -1,40 +1,73 @@
-import type { Stats } from "node:fs";
+import type { Dirent, Stats } from "node:fs";
 import { basename, dirname, join, parse, resolve, sep } from "node:path";
+import { decodeName, encodeName, hasStrayBytes, needsBytes } from "./names.ts";
 import { type AbsolutePath, IS_WINDOWS } from "./paths.ts";
 
 // The file system as the tool itself uses it. `import "node:fs"` would load every stream class at start-up and freeze
 // the module's named exports before the worker can trace them; these are also the untraced originals.
-export const {
-  accessSync,
-  appendFileSync,
-  chmodSync,
-  chownSync,
-  closeSync,
-  constants,
-  copyFileSync,
-  existsSync,
-  fstatSync,
-  ftruncateSync,
-  lstatSync,
-  lutimesSync,
-  mkdirSync,
-  mkdtempSync,
-  openSync,
-  readdirSync,
-  readFileSync,
-  readlinkSync,
-  readSync,
-  realpathSync,
-  rmdirSync,
-  rmSync,
-  statSync,
-  symlinkSync,
-  truncateSync,
-  utimesSync,
-  watch,
-  writeFileSync,
-  writeSync,
-} = process.getBuiltinModule("node:fs");
+const system = process.getBuiltinModule("node:fs");
+type System = typeof system;
+
+export const { closeSync, constants, fstatSync, ftruncateSync, mkdtempSync, readSync, writeSync } = system;
+
+function asBytes(path: unknown): unknown {
+  return typeof path === "string" && hasStrayBytes(path) ? encodeName(path) : path;
+}
+
+/** Lets a function's first argument be a path that is not UTF-8. */
+function onPath<F>(call: F): F {
+  return ((path: unknown, a: unknown, b: unknown) => (call as AnyCall)(asBytes(path), a, b)) as F;
+}
+
+function onTwoPaths<F>(call: F): F {
+  return ((from: unknown, to: unknown, a: unknown) => (call as AnyCall)(asBytes(from), asBytes(to), a)) as F;
+}
+
+/** Asks again for bytes if the answer has lost some. */
+function givingPath<F>(call: F): F {
+  const ask = onPath(call) as AnyCall;
+  return ((path: unknown, encoding: unknown) => {
+    const found = ask(path, encoding);
+    return typeof found === "string" && needsBytes(found) ? decodeName(ask(path, "buffer") as Buffer) : found;
+  }) as F;
+}
+
+type AnyCall = (...args: unknown[]) => unknown;
+
+export const accessSync: System["accessSync"] = onPath(system.accessSync);
+export const appendFileSync: System["appendFileSync"] = onPath(system.appendFileSync);
+export const chmodSync: System["chmodSync"] = onPath(system.chmodSync);
+export const chownSync: System["chownSync"] = onPath(system.chownSync);
+export const existsSync: System["existsSync"] = onPath(system.existsSync);
+export const lstatSync: System["lstatSync"] = onPath(system.lstatSync);
+export const lutimesSync: System["lutimesSync"] = onPath(system.lutimesSync);
+export const mkdirSync: System["mkdirSync"] = onPath(system.mkdirSync);
+export const openSync: System["openSync"] = onPath(system.openSync);
+export const readFileSync: System["readFileSync"] = onPath(system.readFileSync);
+export const rmdirSync: System["rmdirSync"] = onPath(system.rmdirSync);
+export const rmSync: System["rmSync"] = onPath(system.rmSync);
+export const statfsSync: System["statfsSync"] = onPath(system.statfsSync);
+export const statSync: System["statSync"] = onPath(system.statSync);
+export const truncateSync: System["truncateSync"] = onPath(system.truncateSync);
+export const utimesSync: System["utimesSync"] = onPath(system.utimesSync);
+export const watch: System["watch"] = onPath(system.watch);
+export const writeFileSync: System["writeFileSync"] = onPath(system.writeFileSync);
+export const copyFileSync: System["copyFileSync"] = onTwoPaths(system.copyFileSync);
+export const linkSync: System["linkSync"] = onTwoPaths(system.linkSync);
+export const symlinkSync: System["symlinkSync"] = onTwoPaths(system.symlinkSync);
+export const readlinkSync: System["readlinkSync"] = givingPath(system.readlinkSync);
+export const realpathSync: (path: string) => string = givingPath(system.realpathSync);
+
+const readdir = onPath(system.readdirSync) as (path: unknown, options?: object) => (string | Dirent)[];
+
+export const readdirSync = ((path: string, options?: { withFileTypes?: boolean; recursive?: boolean }) => {
+  const entries = readdir(path, options);
+  const hasLostBytes = entries.some((entry) => needsBytes(typeof entry === "string" ? entry : entry.name));
+  if (!hasLostBytes || options?.recursive) return entries;
+  const names = (readdir(path, { encoding: "buffer" }) as unknown as Buffer[]).map(decodeName);
+  if (!options?.withFileTypes) return names;
+  return names.map((name) => Object.assign(lstatSync(join(path, name)), { name, parentPath: path }));
+}) as System["readdirSync"];
 
 export function errorCode(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null)?.code;
@@ -68,9 +101,9 @@ function patiently<A extends string[]>(call: (...paths: A) => void): (...paths: 
   };
 }
 
-const { cpSync, renameSync: rename, unlinkSync: unlink } = process.getBuiltinModule("node:fs");
-export const renameSync: (from: string, to: string) => void = patiently(rename);
-export const unlinkSync: (path: string) => void = patiently(unlink);
+const { cpSync } = system;
+export const renameSync: (from: string, to: string) => void = patiently(onTwoPaths(system.renameSync));
+export const unlinkSync: (path: string) => void = patiently(onPath(system.unlinkSync));
 
 /**
  * Makes `path` show what is at `target`, which may be written from the folder of `path`. On Windows a link takes a

@@ -1,6 +1,7 @@
 // Linux's system calls, for what Bun has no function for.
 import type { Pointer } from "bun:ffi";
 import { lutimesSync } from "./fs.ts";
+import { encodeName } from "./names.ts";
 
 /** Loading it takes a millisecond or two, which a run that undoes nothing need not spend. */
 function ffi(): typeof import("bun:ffi") {
@@ -75,7 +76,7 @@ const SECOND = 1_000_000_000n;
 
 /** Sets a path's own times, in nanoseconds. Only on Linux are they exact; elsewhere a fraction of a microsecond is lost. */
 export function setTimes(path: string, accessed: bigint, modified: bigint): void {
-  const name = Buffer.from(`${path}\0`);
+  const name = encodeName(`${path}\0`);
   const times = BigInt64Array.of(accessed / SECOND, accessed % SECOND, modified / SECOND, modified % SECOND);
   if (libc()?.syscall(UTIMENSAT, AT_FDCWD, addressOf(name), addressOf(times), AT_SYMLINK_NOFOLLOW) !== 0)
     lutimesSync(path, Number(accessed / 1000n) / 1e6, Number(modified / 1000n) / 1e6);

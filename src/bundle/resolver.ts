@@ -4,12 +4,14 @@ import { extname, isAbsolute } from "node:path";
 import type { Loader, OnLoadResult, OnResolveArgs, OnResolveResult, Plugin, PluginBuild, ResolveResult } from "esbuild";
 import { Failure } from "../base/diagnostic.ts";
 import { digest } from "../base/digest.ts";
-import { attempt, readFileSync } from "../base/fs.ts";
+import { attempt, readFileSync, statSync } from "../base/fs.ts";
+import { modeOf } from "../base/modes.ts";
 import type { Key } from "../base/paths.ts";
 import { child, inPackage, isRelative, packageName, packageOf, parent } from "../base/paths.ts";
 import { IMPORTED_DATA, parserFor } from "../config/data.ts";
 import { decodeText } from "../config/text.ts";
 import { Candidates } from "../facts/candidates.ts";
+import { asInput } from "../facts/fact.ts";
 import { moduleCandidates } from "../facts/lookup.ts";
 import type { Observer } from "../facts/observation.ts";
 import type { Settings } from "../facts/tsconfig.ts";
@@ -135,7 +137,11 @@ export class Resolver {
     const bytes = loader && attempt(() => readFileSync(path));
     if (!bytes) return undefined;
     // The digest is of the very bytes that are bundled, even if the file is being saved right now.
-    observer.add({ kind: "file", path: key, digest: digest(bytes) });
+    observer.add({
+      kind: "file",
+      path: key,
+      digest: asInput(key, { digest: digest(bytes), mode: modeOf(statSync(path)) }),
+    });
     try {
       if (parse) {
         const { value, warnings } = parse(decodeText(bytes, key), key);

@@ -2,6 +2,7 @@
 import { basename, dirname, extname, relative, resolve } from "node:path";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { attempt, lstatSync, mkdirSync, readFileSync, renameSync, unlinkSync, writeFileSync } from "../base/fs.ts";
+import { encodeName } from "../base/names.ts";
 import { STATE_FOLDER } from "../base/paths.ts";
 import { TEMP_SUFFIX } from "../facts/snapshot.ts";
 import { DEPFILE_HEADER, renderDepfile } from "../output/depfile.ts";
@@ -38,7 +39,7 @@ export class Depfile {
     const temp = this.path + TEMP_SUFFIX;
     try {
       mkdirSync(dirname(this.path), { recursive: true });
-      writeFileSync(temp, text);
+      writeFileSync(temp, encodeName(text));
       renameSync(temp, this.path);
       // The rename made the folder newer than the depfile, and the folder may be a prerequisite. This write updates the
       // depfile's time.

@@ -2,8 +2,9 @@
 import { dirname, relative, resolve } from "node:path";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { attempt, lstatSync, mkdirSync, readFileSync, unlinkSync, writeFileSync } from "../base/fs.ts";
+import { encodeName } from "../base/names.ts";
+import { Ownership } from "../files/ownership.ts";
 import { DEPFILE_HEADER } from "../output/depfile.ts";
-import { Ownership } from "../output/ownership.ts";
 import { escapePlainly, renderPlainDepfile } from "../output/plain-depfile.ts";
 import type { Checkout } from "../project/checkout.ts";
 
@@ -13,7 +14,7 @@ const PLAIN = /^[^\n]+:(?: \\\n {2}[^\n]*[^\\\n])+\n$/;
 function save(name: string, text: string): void {
   try {
     mkdirSync(dirname(resolve(name)), { recursive: true });
-    writeFileSync(name, text);
+    writeFileSync(name, encodeName(text));
   } catch (cause) {
     attempt(() => unlinkSync(name));
     throw new Failure(systemError(`write ${name}`, cause));

@@ -1,5 +1,6 @@
 // All that reaches stdout and stderr. Writes are synchronous, so nothing is cut off at exit.
 import { attempt, errorCode, fstatSync, writeAll } from "../base/fs.ts";
+import { byteOf, STRAY_BYTES } from "../base/names.ts";
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 export type Style = keyof typeof STYLES;
@@ -13,10 +14,12 @@ function hex(character: string, digits: number): string {
 
 /** Escapes control characters, so that the text stays on one line and cannot send commands to a terminal. */
 export function escapeControls(text: string): string {
-  return text.replace(
-    CONTROL,
-    (c) => ({ "\n": "\\n", "\r": "\\r" })[c] ?? (c > "\u00ff" ? `\\u${hex(c, 4)}` : `\\x${hex(c, 2)}`),
-  );
+  return text
+    .replace(
+      CONTROL,
+      (c) => ({ "\n": "\\n", "\r": "\\r" })[c] ?? (c > "\u00ff" ? `\\u${hex(c, 4)}` : `\\x${hex(c, 2)}`),
+    )
+    .replace(STRAY_BYTES, (stray) => `\\x${byteOf(stray).toString(16)}`);
 }
 
 /** GitHub Actions obeys a line that starts with `::`, and it, Azure Pipelines and TeamCity obey `##…[` anywhere. */

@@ -14,7 +14,7 @@ import { isContent } from "../facts/fact.ts";
 import { allHold } from "../facts/observation.ts";
 import type { Observation } from "../facts/subject.ts";
 import { labelOf } from "../facts/subject.ts";
-import { compareOutput, compareRegion } from "../output/compare.ts";
+import { compareOutput, compareRegion } from "../files/compare.ts";
 import type { Job } from "../plan/job.ts";
 import { blame } from "../plan/job.ts";
 import type { Attempt, Outcome } from "../project/outcome.ts";

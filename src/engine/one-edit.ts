@@ -15,7 +15,7 @@ import type { Execution } from "../exec/runner.ts";
 import type { Fact } from "../facts/fact.ts";
 import type { Sets } from "../facts/sets.ts";
 import { Snapshot } from "../facts/snapshot.ts";
-import { OWNERSHIP_FILE, Ownership } from "../output/ownership.ts";
+import { OWNERSHIP_FILE, Ownership } from "../files/ownership.ts";
 import type { RunResult } from "../project/events.ts";
 import { setProperties } from "../project/loaded.ts";
 import type { Finished, Outcome } from "../project/outcome.ts";

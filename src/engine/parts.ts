@@ -12,13 +12,13 @@ import { Graphs } from "../bundle/graphs.ts";
 import { Records } from "../cache/records.ts";
 import type { SharedCache } from "../cache/shared/cache.ts";
 import { Store } from "../cache/store.ts";
-import { OwnReads } from "../cache/updating.ts";
 import type { Tools } from "../exec/runner.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
-import { Disk } from "../output/disk.ts";
-import type { OwnedFile } from "../output/ownership.ts";
-import { NEVER_WRITTEN, Ownership } from "../output/ownership.ts";
-import type { Undo } from "../output/undo.ts";
+import { Disk } from "../files/disk.ts";
+import type { OwnedFile } from "../files/ownership.ts";
+import { NEVER_WRITTEN, Ownership } from "../files/ownership.ts";
+import type { Undo } from "../files/undo.ts";
+import { OwnReads } from "../files/updating.ts";
 import type { Checkout } from "../project/checkout.ts";
 import { loadProject } from "../project/load.ts";
 import type { LoadedProject } from "../project/loaded.ts";
@@ -123,7 +123,7 @@ export function assembleParts(
       emit,
       lands: options.mode === "write",
       async journal(): Promise<Undo> {
-        const { Undo } = await import("../output/undo.ts");
+        const { Undo } = await import("../files/undo.ts");
         undo ??= new Undo(state, checkout.paths.root);
         return undo;
       },

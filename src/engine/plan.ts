@@ -10,7 +10,7 @@ import { originOf, runsInPlace, type Task } from "../config/project.ts";
 import { MISSING } from "../facts/fact.ts";
 import { regionOf } from "../facts/region.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
-import type { Owner } from "../output/ownership.ts";
+import type { Owner } from "../files/ownership.ts";
 import { Claims, checkExclusive } from "../plan/claims.ts";
 import { type Expansion, expandTask } from "../plan/expand.ts";
 import type { Job } from "../plan/job.ts";

@@ -10,7 +10,7 @@ import { prepareRunners } from "../exec/kinds.ts";
 import { MISSING } from "../facts/fact.ts";
 import { allHold } from "../facts/observation.ts";
 import type { Observation } from "../facts/subject.ts";
-import { OWNERSHIP_FILE } from "../output/ownership.ts";
+import { OWNERSHIP_FILE } from "../files/ownership.ts";
 import type { Job } from "../plan/job.ts";
 import type { RunResult } from "../project/events.ts";
 import { loadProject } from "../project/load.ts";

@@ -4,12 +4,13 @@ import { dirname } from "node:path";
 import { shellQuote } from "../base/escape.ts";
 import { lstatOf, realLocation } from "../base/fs.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
+import { isInputFile } from "../facts/fact.ts";
 import { fixedPart, isIgnored, matchInputs, matchOutputs, treeOf } from "../facts/glob.ts";
 import { Observer } from "../facts/observation.ts";
 import { Snapshot } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
 import { inputsSubject } from "../facts/subject.ts";
-import { type JournalWriter, now } from "../output/journal.ts";
+import { type JournalWriter, now } from "../files/journal.ts";
 import type { Job } from "../plan/job.ts";
 import { entryId } from "../plan/select.ts";
 import type { Sighting } from "./accesses.ts";
@@ -69,7 +70,7 @@ export function isDeclared({ inputs, outputs, target }: Job): boolean {
 /** The project's files among what a job read, as `inputs` would have to list them. */
 export function readFiles(observations: Observation[]): Key[] {
   return observations.flatMap(({ kind, path, digest }) =>
-    (kind === "file" || kind === "outside") && digest.length === 32 && isOrdinaryPlace(path) ? path : [],
+    (kind === "file" || kind === "outside") && isInputFile(digest) && isOrdinaryPlace(path) ? path : [],
   );
 }
 

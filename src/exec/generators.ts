@@ -3,7 +3,7 @@
 import type { Key } from "../base/paths.ts";
 import { packageOf } from "../base/paths.ts";
 import type { BundledEntry, Graph } from "../bundle/graph.ts";
-import type { JobJournal, Undo } from "../output/undo.ts";
+import type { JobJournal, Undo } from "../files/undo.ts";
 import type { GeneratorAction, Job } from "../plan/job.ts";
 import { timeoutOf } from "../plan/job.ts";
 import type { ModuleId } from "../plan/locate.ts";

@@ -16,7 +16,7 @@ import { addSet } from "../facts/sets.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 import type { Listing, Observation } from "../facts/subject.ts";
 import { hiding, idOf, isAboutOnePath, isListing, labelOf } from "../facts/subject.ts";
-import type { JobJournal, Undo, Written } from "../output/undo.ts";
+import type { JobJournal, Undo, Written } from "../files/undo.ts";
 import type { Job } from "../plan/job.ts";
 import type { Sighting } from "./accesses.ts";
 import { marksOf, OutputScan } from "./output-scan.ts";

@@ -14,7 +14,7 @@ import { binFolders } from "../facts/lookup.ts";
 import { Observer, seeNamedVariables, seeVariables } from "../facts/observation.ts";
 import { addSet } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
-import type { JobJournal, Undo } from "../output/undo.ts";
+import type { JobJournal, Undo } from "../files/undo.ts";
 import type { Action, CommandAction, Job, ScriptAction } from "../plan/job.ts";
 import { actionLabel, timeoutOf } from "../plan/job.ts";
 import type { Sighting } from "./accesses.ts";

@@ -2,6 +2,8 @@
 
 import type { Mode, ModeLetter } from "../base/modes.ts";
 import { MODE_LETTERS, MODES_BY_LETTER } from "../base/modes.ts";
+import type { Key } from "../base/paths.ts";
+import { IS_WINDOWS, inPackage } from "../base/paths.ts";
 
 export type PathFact = "kind" | "file" | "output" | "entries" | "settings" | "real" | "link" | "mtime" | "mode";
 export type FactKind = PathFact | "env" | "variables" | "system";
@@ -34,6 +36,19 @@ export function unpackFound(value: string): Found {
 
 export function isSameContent(a: Found, b: Found): boolean {
   return packFound(a) === packFound(b);
+}
+
+/**
+ * What a job finds when it reads a file: the content, and as in git whether it is executable. Package managers set that
+ * bit in their own ways, so in a package it does not count.
+ */
+export function asInput(key: Key, { digest, mode }: Content): string {
+  return mode === "executable" && !IS_WINDOWS && !inPackage(key) ? digest + MODE_LETTERS.executable : digest;
+}
+
+/** Whether the answer to a read is a file's content, and no word such as `missing`. */
+export function isInputFile(value: string): boolean {
+  return /^[0-9a-f]{32}/.test(value);
 }
 
 export type EntryType = "file" | "dir" | "link" | "other";

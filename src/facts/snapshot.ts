@@ -11,7 +11,7 @@ import type { Environment } from "../base/variables.ts";
 import type { Properties } from "../config/properties.ts";
 import { digestOfSystem, digestOfVariable, digestOfVariables } from "./environment.ts";
 import type { EntryType, Fact, FactKind, FolderEntry, Found, Stamp } from "./fact.ts";
-import { isContent, MISSING, packFound, unpackFound } from "./fact.ts";
+import { asInput, isContent, MISSING, packFound, unpackFound } from "./fact.ts";
 
 export const TEMP_SUFFIX = ".codegen-tmp";
 
@@ -333,7 +333,7 @@ export class Snapshot {
     const path = this.paths.absolute(key);
     if (stats.isSymbolicLink()) return packFound({ digest: digest(readlinkSync(path)), mode: "link" });
     if (!stats.isFile()) return typeOf(stats);
-    const content = digestFileOfSize(path, stats.size);
-    return kind === "output" ? packFound({ digest: content, mode: modeOf(stats) }) : content;
+    const content = { digest: digestFileOfSize(path, stats.size), mode: modeOf(stats) };
+    return kind === "output" ? packFound(content) : asInput(key, content);
   }
 }

@@ -3,6 +3,7 @@
 import { dirname, join, resolve } from "node:path";
 import { error, Failure } from "../base/diagnostic.ts";
 import { attempt, existsSync, realLocation, realpathSync, statOf } from "../base/fs.ts";
+import { decodeName, encodeName } from "../base/names.ts";
 import { contains } from "../base/paths.ts";
 import { type Environment, withoutGitHook } from "../base/variables.ts";
 
@@ -28,11 +29,11 @@ function call(cwd: string, env: Environment, args: string[], input?: string): An
     Bun.spawnSync(["git", ...args], {
       cwd,
       env: { ...env, GIT_OPTIONAL_LOCKS: "0" },
-      stdin: input === undefined ? "ignore" : Buffer.from(input),
+      stdin: input === undefined ? "ignore" : encodeName(input),
     }),
   );
   if (!done) throw new Failure(error("cannot run git", { hint: "install it, and put it on PATH" }));
-  return { code: done.exitCode, out: done.stdout.toString(), err: done.stderr.toString().trim() };
+  return { code: done.exitCode, out: decodeName(done.stdout), err: done.stderr.toString().trim() };
 }
 
 function requireRecentGit(cwd: string, env: Environment): void {

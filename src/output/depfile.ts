@@ -1,7 +1,8 @@
 // A makefile that says when codegen must run again, made from the facts of a run.
 
 import { dirname, relative, sep } from "node:path";
-import { realLocation } from "../base/fs.ts";
+import { lstatOf, realLocation } from "../base/fs.ts";
+import type { AbsolutePath, Paths } from "../base/paths.ts";
 import { contains, IS_WINDOWS, inPackage, STATE_FOLDER } from "../base/paths.ts";
 import type { Fact } from "../facts/fact.ts";
 import { isPathFact, MISSING } from "../facts/fact.ts";
@@ -31,6 +32,17 @@ export function escapeForMake(name: string, isTarget: boolean): string | undefin
 function escapeForWildcard(name: string): string {
   const [, drive = "", rest = name] = DRIVE.exec(name) ?? [];
   return drive + rest.replace(/[^\w./@+\u0080-\uffff-]/g, "?");
+}
+
+/**
+ * A name for a path that no Makefile uses. make knows a file by its name alone, so an empty recipe for this one keeps the
+ * built-in rules away from the file, and overrides none of the user's.
+ */
+function byDetour(paths: Paths, path: AbsolutePath, fromCwd: (path: AbsolutePath) => string): string {
+  const state = paths.absolute(STATE_FOLDER);
+  if (contains(paths.root, path) && lstatOf(state)?.isDirectory())
+    return `${fromCwd(state)}/../${relative(paths.root, path).replaceAll(sep, "/") || "."}`;
+  return path.replaceAll(sep, "/").replace("/", "/./");
 }
 
 export interface DepfileRequest {
@@ -86,7 +98,7 @@ export function renderDepfile(snapshot: Snapshot, { target, cwd, facts, always }
   conditions.push(...Array.from(awaited, (path) => `$(wildcard ${escapeForWildcard(fromCwd(path))})`));
 
   const own = escapeForMake(target, true);
-  const names = Array.from(existing, fromCwd).sort();
+  const names = Array.from(existing, (path) => byDetour(paths, path, fromCwd)).sort();
   const expressible = names.filter((name) => escapeForMake(name, false) !== undefined);
   const forced = always || expressible.length < names.length;
   if (own === undefined) return undefined;
@@ -99,13 +111,13 @@ export function renderDepfile(snapshot: Snapshot, { target, cwd, facts, always }
     [`${own}:`, ...expressible.map((name) => escapeForMake(name, false)), ...(forced ? [FORCE] : [])].join(" \\\n  "),
     ...[...new Set(conditions)].map((condition) => `${own}: $(if ${condition},${FORCE})`),
     "endif",
-    "# A file that has been deleted makes codegen run, instead of stopping make.",
-    ...expressible.map((name) => `${escapeForMake(name, true)}:`),
+    "# With an empty recipe, make builds none of these, and one that has been deleted makes codegen run.",
+    ...expressible.map((name) => `${escapeForMake(name, true)}: ;`),
     "else ifndef MAKE_RESTARTS",
     "# The make of macOS compares whole seconds and misreads escaped colons, so it asks codegen every time.",
     `${own}: ${FORCE}`,
     "endif",
-    `${FORCE}:`,
+    `${FORCE}: ;`,
     ".DEFAULT_GOAL := $(.codegen-goal)",
   ].join("\n")}\n`;
 }

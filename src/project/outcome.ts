@@ -6,7 +6,7 @@ import type { Change } from "../cache/changes.ts";
 import type { Identity, JobRecord } from "../cache/record.ts";
 import type { Trace } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
-import type { FileChange } from "../output/compare.ts";
+import type { FileChange } from "../files/compare.ts";
 import type { Job } from "../plan/job.ts";
 
 /** A job's run in this process. A later pass runs the job again only if its identity or its trace has changed. */

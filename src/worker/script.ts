@@ -5,7 +5,7 @@ import type { AbsolutePath } from "../base/paths.ts";
 import type { ScriptAnswer, ScriptRequest } from "../exec/protocol.ts";
 import { Territory } from "../exec/territory.ts";
 import { observationsOf } from "../facts/sets.ts";
-import { JournalWriter } from "../output/journal.ts";
+import { JournalWriter } from "../files/journal.ts";
 import { useNodeConsole } from "./console.ts";
 import { Dependencies } from "./dependencies.ts";
 import type { Tracing } from "./trace/install.ts";

@@ -8,7 +8,7 @@ import { Failure } from "../base/diagnostic.ts";
 import { existsSync, unlinkSync } from "../base/fs.ts";
 import type { Call, Request } from "../exec/protocol.ts";
 import { Territory } from "../exec/territory.ts";
-import { JournalWriter } from "../output/journal.ts";
+import { JournalWriter } from "../files/journal.ts";
 import type { ModuleId } from "../plan/locate.ts";
 import { moduleLabel } from "../plan/locate.ts";
 import { describeThrown } from "./errors.ts";

@@ -36,14 +36,15 @@ function render(questions, { cwd = ".", ...request } = {}) {
 /** The prerequisites of the main rule, but for the running program, which is always one. */
 function prerequisites(...words) {
   const [, ...names] = /^gen\.d:(?:.*\\\n)*.*/m.exec(render(...words))[0].split(" \\\n  ");
-  expect(names).toContain(escapeForMake(process.execPath, false));
-  return names.filter((name) => name !== escapeForMake(process.execPath, false));
+  const program = escapeForMake(`/.${process.execPath}`, false);
+  expect(names).toContain(program);
+  return names.filter((name) => name !== program);
 }
 
 test.each([
-  ["a file that was read is a prerequisite", "file", "data/a.txt", ["data/a.txt"]],
-  ["a listed folder is a prerequisite", "entries", "data", ["./data"]],
-  ["a missing file is awaited by its nearest folder", "file", "data/new/b.txt", ["./data"]],
+  ["a file that was read is a prerequisite", "file", "data/a.txt", [".codegen/../data/a.txt"]],
+  ["a listed folder is a prerequisite", "entries", "data", [".codegen/../data"]],
+  ["a missing file is awaited by its nearest folder", "file", "data/new/b.txt", [".codegen/../data"]],
   ["codegen's own state is left out", "file", ".codegen/records", []],
   ["a name that make cannot read forces a run", "file", "data/a=b", [".codegen-force"]],
 ])("%s", (_, kind, subject, expected) => {
@@ -51,7 +52,7 @@ test.each([
 });
 
 test("names are written from the folder that make runs in", () => {
-  expect(prerequisites([["file", "data/a.txt"]], { cwd: "build" })).toEqual(["../data/a.txt"]);
+  expect(prerequisites([["file", "data/a.txt"]], { cwd: "build" })).toEqual(["../.codegen/../data/a.txt"]);
 });
 
 test("a job that always runs forces a run", () => {
@@ -63,10 +64,10 @@ test("a missing file in make's own folder is awaited by name, since that folder'
   expect(render([["file", "new.txt"]])).toContain("\ngen.d: $(if $(wildcard new.txt),.codegen-force)\n");
 });
 
-test("the file starts with its header, and has an empty rule for each prerequisite", () => {
+test("the file starts with its header, and has an empty recipe for each prerequisite", () => {
   const text = render([["file", "data/a.txt"]]);
   expect(text).toStartWith(`${DEPFILE_HEADER}\n`);
-  expect(text).toContain("\ndata/a.txt:\n");
+  expect(text).toContain("\n.codegen/../data/a.txt: ;\n");
 });
 
 test("a target that make cannot read gives no depfile", () => {

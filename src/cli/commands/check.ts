@@ -51,7 +51,7 @@ export async function check(invocation: Invocation): Promise<number> {
   const checkout = invocation.checkout();
   const staged =
     invocation.has("staged") &&
-    new (await import("../../git/staged.ts")).StagedCheck(
+    new (await import("../../integrations/staged.ts")).StagedCheck(
       checkout,
       invocation.options("check"),
       invocation.env,

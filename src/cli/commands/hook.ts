@@ -3,9 +3,9 @@ import { join, relative } from "node:path";
 import { EXIT, error, Failure } from "../../base/diagnostic.ts";
 import { shellQuote } from "../../base/escape.ts";
 import { existsSync } from "../../base/fs.ts";
-import type { Obstacle } from "../../git/hook-managers.ts";
-import { HOOKS, Hooks } from "../../git/hooks.ts";
 import { Repository } from "../../git/repository.ts";
+import type { Obstacle } from "../../integrations/hook-managers.ts";
+import { HOOKS, Hooks } from "../../integrations/hooks.ts";
 import type { Invocation } from "../invocation.ts";
 
 /** The check as a line of shell that runs at the top of the working tree. */

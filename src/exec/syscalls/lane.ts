@@ -2,6 +2,7 @@
 // report, with what was there at that moment. The scribe gets them together, ahead of the call that ends the run of them.
 
 import { addressOf, words } from "../../base/libc.ts";
+import { decodeName } from "../../base/names.ts";
 import { CORE_CALLS, FORK_CALLS } from "./calls.ts";
 import { LANE_LOOKS, LINES_BYTES } from "./lane-source.ts";
 import type { Native } from "./native.ts";
@@ -9,7 +10,6 @@ import { PLAIN_LOOKS } from "./plain-looks.ts";
 import { REPEATS_BYTES } from "./repeats-source.ts";
 import type { Scribe } from "./scribe.ts";
 import type { Tracee } from "./tracee.ts";
-import { NOT_UTF8, textIn } from "./tracee.ts";
 
 /** The first fields of `struct lane`. */
 const [STATUS, LENGTH, IS_OPEN, IS_NEW, MAY_PAIR, HAS_TIMER, CAN_LISTEN, LISTENER, OWES_ANSWER] = [
@@ -101,9 +101,6 @@ export class Lane {
   /** Tells of the looks that the last `wait` has let through. */
   tell(scribe: Scribe): void {
     const length = this.state[LENGTH] as number;
-    if (length === 0) return;
-    const text = textIn(this.lines, length);
-    if (text === undefined) scribe.untraced(`has a step where ${NOT_UTF8}`);
-    scribe.pending += text ?? this.lines.toString("utf8", 0, length).replace(/^[^\n]*\ufffd[^\n]*\n/gm, "");
+    if (length > 0) scribe.pending += decodeName(this.lines.subarray(0, length));
   }
 }

@@ -5,7 +5,7 @@ import type { Libc } from "../../base/libc.ts";
 import { addressOf, callNumber, libc } from "../../base/libc.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
 import { readText } from "../../cache/state-file.ts";
-import { JournalWriter } from "../../output/journal.ts";
+import { JournalWriter } from "../../files/journal.ts";
 import { Territory } from "../territory.ts";
 import type { Ending, Following } from "./follow.ts";
 import { follow } from "./follow.ts";

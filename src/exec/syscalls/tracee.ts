@@ -2,6 +2,7 @@
 import { attempt, followPath, readlinkSync } from "../../base/fs.ts";
 import type { Libc } from "../../base/libc.ts";
 import { AT_FDCWD, addressOf, callNumber } from "../../base/libc.ts";
+import { decodeName } from "../../base/names.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
 
 const PTRACE = callNumber(101, 117);
@@ -12,14 +13,6 @@ const [EFAULT, ESRCH] = [14, 3];
 
 /** The call will fail by itself, or its thread has been killed. */
 export class Doomed extends Error {}
-
-export const NOT_UTF8 = "a file's name is not UTF-8";
-
-/** The start of the bytes, or undefined if that is not UTF-8. */
-export function textIn(bytes: Buffer, length: number): string | undefined {
-  const text = bytes.toString("utf8", 0, length);
-  return text.includes("\ufffd") && Buffer.byteLength(text) !== length ? undefined : text;
-}
 
 export class Tracee {
   id = 0;
@@ -84,9 +77,7 @@ export class Tracee {
     let end = this.memory(address, first).indexOf(0);
     if (end < 0) end = this.memory(address + first, PAGE, first).indexOf(0);
     if (end < 0) throw new Doomed();
-    const text = textIn(this.bytes, end);
-    if (text === undefined) throw new Error(NOT_UTF8);
-    return text;
+    return decodeName(this.bytes.subarray(0, end));
   }
 
   /** The path that a descriptor is open on. Undefined for a pipe, a socket or a file that has been removed. */

@@ -5,7 +5,7 @@ import { basename, dirname, join } from "node:path";
 import { attempt, lstatOf, readdirSync, realLocation, realTarget, statOf } from "../../base/fs.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
 import { contains } from "../../base/paths.ts";
-import { endingsBelow, type JournalWriter } from "../../output/journal.ts";
+import { endingsBelow, type JournalWriter } from "../../files/journal.ts";
 import type { Access, Look } from "../report.ts";
 import { stampAt } from "../report.ts";
 import type { Territory } from "../territory.ts";

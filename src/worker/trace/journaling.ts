@@ -2,9 +2,10 @@
 
 import { basename, dirname, join } from "node:path";
 import { followPath, realLocation, realTarget } from "../../base/fs.ts";
+import { decodeName } from "../../base/names.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
 import type { Territory } from "../../exec/territory.ts";
-import { endingsBelow, type JournalWriter } from "../../output/journal.ts";
+import { endingsBelow, type JournalWriter } from "../../files/journal.ts";
 import { fs, readFlags, trace } from "./fs-forms.ts";
 import { before, wrap } from "./patch.ts";
 
@@ -13,7 +14,7 @@ export function journalWrites(territory: Territory, journalNow: () => JournalWri
   const pathOf = (target: unknown): AbsolutePath | undefined => {
     const name = target instanceof Blob ? (target as Bun.BunFile).name : target;
     const text =
-      name instanceof URL ? Bun.fileURLToPath(name) : name instanceof Uint8Array ? Buffer.from(name).toString() : name;
+      name instanceof URL ? Bun.fileURLToPath(name) : name instanceof Uint8Array ? decodeName(Buffer.from(name)) : name;
     return typeof text === "string" && journalNow() ? followPath(process.cwd(), text, () => {}) : undefined;
   };
   function save(path: AbsolutePath | undefined, follows: boolean): undefined {

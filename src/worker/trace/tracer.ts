@@ -2,6 +2,7 @@
 
 import { resolve } from "node:path";
 import { attempt, followPath, realLocation } from "../../base/fs.ts";
+import { decodeName } from "../../base/names.ts";
 import type { AbsolutePath, Key } from "../../base/paths.ts";
 import { contains, inPackage, type Paths } from "../../base/paths.ts";
 import type { Bounds } from "../../exec/territory.ts";
@@ -67,7 +68,7 @@ export class Tracer {
     const text = isUrl
       ? Bun.fileURLToPath(target)
       : target instanceof Uint8Array
-        ? Buffer.from(target).toString()
+        ? decodeName(Buffer.from(target))
         : target;
     if (typeof text !== "string" || text.includes("\0")) return undefined;
     const path = /[^./\\][/\\]+\.\.(?:[/\\]|$)/.test(text)

@@ -7,7 +7,8 @@ import type { Environment } from "../base/variables.ts";
 import { type Checked, diffsOf } from "../engine/check.ts";
 import { openParts, type Parts, type RunOptions } from "../engine/parts.ts";
 import { run } from "../engine/run.ts";
-import { Ownership } from "../output/ownership.ts";
+import { Ownership } from "../files/ownership.ts";
+import { Repository } from "../git/repository.ts";
 import type { Checkout } from "../project/checkout.ts";
 import type { Emit, RunResult } from "../project/events.ts";
 import { changedOutputs, isFinished, recordOf } from "../project/outcome.ts";
@@ -15,7 +16,6 @@ import type { Summary } from "../project/saved-facts.ts";
 import { explainFailure, type Session, withSession } from "../project/session.ts";
 import { IndexCopy } from "./index-copy.ts";
 import { nameFrom, obstacles, seesDifference, sightsOf } from "./observed.ts";
-import { Repository } from "./repository.ts";
 import { updatesOf, type Wanted } from "./trial-add.ts";
 import { WorkingTree } from "./working-tree.ts";
 

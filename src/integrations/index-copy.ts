@@ -16,11 +16,11 @@ import {
 } from "../base/fs.ts";
 import { type Alias, contains, inPackage, Paths, STATE_FOLDER } from "../base/paths.ts";
 import { isPathFact, MISSING } from "../facts/fact.ts";
+import { type Entries, readCommit, SUBMODULE, withoutIntents } from "../git/entries.ts";
+import type { Repository } from "../git/repository.ts";
 import { Checkout } from "../project/checkout.ts";
-import { type Entries, readCommit, SUBMODULE, withoutIntents } from "./entries.ts";
 import { Export } from "./export.ts";
 import { nameFrom, type Sight, sightsIn } from "./observed.ts";
-import type { Repository } from "./repository.ts";
 import { type Wanted, whileUpdated, writeWanted } from "./trial-add.ts";
 import { makeScratchFolder, type WorkingTree } from "./working-tree.ts";
 

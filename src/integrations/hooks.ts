@@ -4,6 +4,7 @@ import { Failure, systemError } from "../base/diagnostic.ts";
 import { attempt, errorCode, lstatSync, mkdirSync, renameSync, unlinkSync, writeFileSync } from "../base/fs.ts";
 import { contains } from "../base/paths.ts";
 import { TEMP_SUFFIX } from "../facts/snapshot.ts";
+import type { Repository } from "../git/repository.ts";
 import { findObstacle, hookText, huskyScripts, isPreCommits, type Obstacle } from "./hook-managers.ts";
 import {
   BINARY_SETTING,
@@ -16,7 +17,6 @@ import {
   withoutBlock,
   wrapperOf,
 } from "./hook-script.ts";
-import type { Repository } from "./repository.ts";
 
 /** A merge without conflicts runs only the second. */
 export const HOOKS = ["pre-commit", "pre-merge-commit"];

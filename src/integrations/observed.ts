@@ -104,7 +104,10 @@ function seesRewritten(tree: WorkingTree, sights: Sight[]): boolean {
       const path = route.at(-1) as string;
       return kind === wanted && path.startsWith(prefix) ? path.slice(prefix.length).replaceAll(sep, "/") : [];
     });
-  return tree.findRewritten(namesOf("file"), namesOf("output"), namesOf("mode")) || tree.hasUnstagedAttributes;
+  return (
+    tree.findRewritten(namesOf("file"), namesOf("output"), [...namesOf("file"), ...namesOf("mode")]) ||
+    tree.hasUnstagedAttributes
+  );
 }
 
 export function seesDifference(tree: WorkingTree, sights: Sight[]): boolean {

@@ -3,9 +3,9 @@
 
 import { join, resolve, sep } from "node:path";
 import { attempt, mkdirSync, mkdtempSync, readChunks, readFileSync, statOf, writeFileSync } from "../base/fs.ts";
-import { settingsOf } from "./conversion.ts";
-import { type Entries, type Entry, isFile } from "./entries.ts";
-import type { Repository } from "./repository.ts";
+import { settingsOf } from "../git/conversion.ts";
+import { type Entries, type Entry, isFile } from "../git/entries.ts";
+import type { Repository } from "../git/repository.ts";
 
 /** These would make git skip files, write beside the real index, or start programs for a folder that is soon gone. */
 const PLAIN_INDEX = [

@@ -5,10 +5,10 @@ import { onInterrupt } from "../base/cleanup.ts";
 import { digestFile } from "../base/digest.ts";
 import { attempt, lstatOf, mkdtempSync, realpathSync, removeTree } from "../base/fs.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
-import { conversionsOf, settingsOf } from "./conversion.ts";
-import { type Entries, type Entry, EXECUTABLE, isFile, readIndex, SUBMODULE } from "./entries.ts";
+import { conversionsOf, settingsOf } from "../git/conversion.ts";
+import { type Entries, type Entry, EXECUTABLE, isFile, readIndex, SUBMODULE } from "../git/entries.ts";
+import type { Repository } from "../git/repository.ts";
 import { Export } from "./export.ts";
-import type { Repository } from "./repository.ts";
 
 /** `other` is a path that is untracked, or of another type than in the index. */
 export type Difference = "edited" | "missing" | "other";
