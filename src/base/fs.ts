@@ -142,6 +142,30 @@ export function realTarget(path: AbsolutePath): AbsolutePath {
   return real;
 }
 
+/** Every link on the way to a path, and last the place that it leads to. `known` keeps the answers for many paths. */
+export function routeOf(path: AbsolutePath, known: Map<AbsolutePath, AbsolutePath[]> = new Map()): AbsolutePath[] {
+  let route = known.get(path);
+  if (route) return route;
+  // A loop of links ends at this entry.
+  known.set(path, [path]);
+  if (dirname(path) === path) return [path];
+  const above = routeOf(dirname(path), known);
+  const here = join(above.at(-1) as string, basename(path));
+  const target = lstatOf(here)?.isSymbolicLink() ? attempt(() => readlinkSync(here)) : undefined;
+  route = [
+    ...above.slice(0, -1),
+    here,
+    ...(target === undefined ? [] : routeOf(resolve(dirname(here), target), known)),
+  ];
+  known.set(path, route);
+  return route;
+}
+
+/** The real path of a folder's entry, which may itself be a link. */
+export function realEntry(path: AbsolutePath): AbsolutePath {
+  return join(realLocation(dirname(path)), basename(path));
+}
+
 /** Undefined for a path that is missing or cannot be looked at. */
 export function lstatOf(path: AbsolutePath): Stats | undefined {
   return attempt(() => lstatSync(path, { throwIfNoEntry: false }));
@@ -155,6 +179,11 @@ export function statOf(path: AbsolutePath): Stats | undefined {
 export function copyEntry(from: AbsolutePath, to: AbsolutePath): void {
   if (lstatSync(from).isSymbolicLink()) symlinkSync(readlinkSync(from), to);
   else copyFileSync(from, to, constants.COPYFILE_FICLONE);
+}
+
+/** Gives a file that nobody will write a second name, or where that cannot be done, copies it. */
+export function shareEntry(from: AbsolutePath, to: AbsolutePath): void {
+  if (lstatSync(from).isSymbolicLink() || !attempt(() => linkSync(from, to) ?? true)) copyEntry(from, to);
 }
 
 /** `mode` is one of the constants that end in `_OK`. */

@@ -13,7 +13,19 @@ import type { Identity, JobRecord } from "./record.ts";
 import { TRACED_CODE } from "./record.ts";
 
 export type Change =
-  | { kind: "new" | "forced" | "tool" | "entry" | "imports" | "tracing" | "damaged" | "ordered" }
+  | {
+      kind:
+        | "new"
+        | "forced"
+        | "tool"
+        | "entry"
+        | "imports"
+        | "tracing"
+        | "damaged"
+        | "ordered"
+        | "rewritten"
+        | "unconfirmed";
+    }
   | { kind: "always"; why: string }
   | { kind: "observed"; observation: Observation; now: string }
   | { kind: "output"; path: string; missing: boolean }

@@ -14,9 +14,10 @@ export interface PackedSet {
   parents: string[];
 }
 
-export interface PackedRecord extends Omit<JobRecord, "seen" | "start" | "sideFiles" | "outputs" | "group"> {
+export interface PackedRecord extends Omit<JobRecord, "seen" | "start" | "left" | "sideFiles" | "outputs" | "group"> {
   seen: PackedObservation[];
   start?: PackedObservation[];
+  left?: PackedObservation[];
   sideFiles?: PackedObservation[];
   outputs: PackedOutput[];
   group?: Omit<GroupMark, "ties"> & { state: string[] };
@@ -42,11 +43,12 @@ function unpackOutput([path, digest, letter, permissions]: PackedOutput): Output
 }
 
 export function packRecord(record: JobRecord): PackedRecord {
-  const { seen, start, sideFiles, outputs, group } = record;
+  const { seen, start, left, sideFiles, outputs, group } = record;
   return {
     ...record,
     seen: seen.map(packObservation),
     start: start?.map(packObservation),
+    left: left?.map(packObservation),
     sideFiles: sideFiles?.map(packObservation),
     outputs: outputs.map(packOutput),
     group: group && renamed(group, "ties", "state"),
@@ -54,11 +56,12 @@ export function packRecord(record: JobRecord): PackedRecord {
 }
 
 export function unpackRecord(packed: PackedRecord): JobRecord {
-  const { seen, start, sideFiles, outputs, group } = packed;
+  const { seen, start, left, sideFiles, outputs, group } = packed;
   return {
     ...packed,
     seen: seen.map(unpackObservation),
     start: start?.map(unpackObservation),
+    left: left?.map(unpackObservation),
     sideFiles: sideFiles?.map(unpackObservation),
     outputs: outputs.map(unpackOutput),
     group: group && renamed(group, "state", "ties"),

@@ -52,13 +52,29 @@ export interface JobRecord extends Identity, Trace {
    * match.
    */
   start?: Observation[];
-  /** It only asked whether its outputs were there, so they can be made again, although it has a `start`. */
+  /** It has a `start`, but only for state, or for outputs that it asked after. So its outputs can be made again. */
   onlyProbes?: true;
   /** The files that it removed. */
   removes?: Key[];
+  /** Those of them that it had read, as when it renames a file. */
+  moved?: Key[];
+  /** Files of its earlier runs that it left alone, and that stay. */
+  left?: Observation[];
+  /** Those among `outputs`, `removes` and `left` that git ignores. The others are outputs in the manual's sense. */
+  ignored?: Key[];
+  /** The ignored files that it reads, or has read in an earlier run. */
+  state?: Key[];
+  /** The state and side files that it has only appended to. */
+  appends?: Key[];
+  /** Files that it read in an earlier run and that are gone. Its state may still take them for done. */
+  departed?: Key[];
+  /** Set if not all that it wrote can be restored. */
+  isUnstored?: true;
+  /** The files that changed while it ran. */
+  unstable?: Key[];
   /** Set if it ran in place: how its outputs were found. */
   inPlace?: "traced" | "declared";
-  /** The files that it wrote in the project besides its outputs, as it left them. */
+  /** Its side files, as it left them. */
   sideFiles?: Observation[];
   /** Set if the job must run every time, and says why. */
   always?: string;
@@ -71,6 +87,8 @@ export interface JobRecord extends Identity, Trace {
   packages?: string;
   /** Set if a trial has shown the jobs of its generator to be independent: the digest of that generator. */
   tried?: string;
+  /** It ran without its group on the word of that trial, which the next `check` is to confirm. */
+  isUnconfirmed?: true;
   group?: GroupMark;
   /** The job changed a module's state, so later members of its group depend on it. */
   mutates?: true;

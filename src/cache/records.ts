@@ -73,7 +73,7 @@ export class Records {
   }
 
   remember(record: JobRecord): void {
-    if (record.always === undefined) this.retired.push(record);
+    if (record.always === undefined && !record.isUnstored) this.retired.push(record);
   }
 
   /** Earlier records with this identity, the newest first. Their sets are loaded too. */

@@ -11,6 +11,7 @@ import {
   statSync,
   unlinkSync,
   utimesSync,
+  writeFileSync,
 } from "../base/fs.ts";
 import type { Mode } from "../base/modes.ts";
 
@@ -19,6 +20,7 @@ const CLONE_IF_POSSIBLE = 2;
 
 export class Store {
   private readonly intact = new Set<string>();
+  private readonly added = new Set<string>();
   /** This run's temporary files, by digest. They stand in for content that the store could not take. */
   private readonly staged = new Map<string, { file: string; mode: Mode | undefined }[]>();
   private ready = false;
@@ -61,12 +63,28 @@ export class Store {
   add(digest: string, file: string, size: number, mode: Mode): void {
     if (!this.staged.has(digest)) this.staged.set(digest, []);
     this.staged.get(digest)?.push({ file, mode });
+    this.put(digest, size, (path) => copyFileSync(file, path, COPY_IF_ABSENT | CLONE_IF_POSSIBLE));
+  }
+
+  /** Gives whether the store has them afterwards. */
+  addBytes(digest: string, bytes: Uint8Array): boolean {
+    this.put(digest, bytes.length, (path) => writeFileSync(path, bytes, { flag: "wx" }));
+    return this.intact.has(digest);
+  }
+
+  /** Whether some run before this one has made this content. */
+  knows(digest: string): boolean {
+    return !this.added.has(digest) && this.isStored(digest);
+  }
+
+  private put(digest: string, size: number, create: (path: string) => void): void {
     if (size > this.maxSize || this.intact.has(digest)) return;
     if (!this.ready && attempt(() => mkdirSync(this.folder, { recursive: true })) !== undefined) this.bytes = 0;
     this.ready = true;
     try {
-      copyFileSync(file, this.path(digest), COPY_IF_ABSENT | CLONE_IF_POSSIBLE);
+      create(this.path(digest));
       this.intact.add(digest);
+      this.added.add(digest);
       if (this.bytes !== undefined) this.bytes += size;
     } catch (error) {
       if (errorCode(error) === "EEXIST") this.isStored(digest);

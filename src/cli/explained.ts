@@ -4,6 +4,7 @@ import type { GroupMark } from "../cache/record.ts";
 import type { Parts } from "../engine/parts.ts";
 import { observationsOf } from "../facts/sets.ts";
 import { idOf, type Observation } from "../facts/subject.ts";
+import { Classes } from "../files/classes.ts";
 import { findsOutputs } from "../plan/job.ts";
 import { type Outcome, recordOf } from "../project/outcome.ts";
 
@@ -20,11 +21,15 @@ export interface Explained {
 export function gather({ records }: Pick<Parts, "records">, outcome: Outcome): Explained {
   const record = recordOf(outcome) ?? records.get(outcome.id);
   const group = record?.group;
-  const all = record ? [...(record.start ?? []), ...observationsOf(record, records.sets)] : [];
+  const classes = record && new Classes(record);
+  const start = record?.start?.filter(({ path = "" }) => !classes?.isIgnored(path)) ?? [];
+  const all = record ? [...start, ...observationsOf(record, records.sets)] : [];
   const observations = [...new Map(all.map((observation) => [idOf(observation), observation])).values()];
   const outputs =
     outcome.job && findsOutputs(outcome.job) && record
-      ? [...record.outputs, record.region ?? []].flat().map(({ path }) => path)
+      ? [...record.outputs, ...(record.left ?? []), record.region ?? []]
+          .flat()
+          .flatMap(({ path = "" }) => (classes?.isJudged(path) ? path : []))
       : [outcome.job?.target.path ?? []].flat();
   return {
     outcome,

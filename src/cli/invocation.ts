@@ -2,6 +2,7 @@
 
 import { cleanUp } from "../base/cleanup.ts";
 import { EXIT } from "../base/diagnostic.ts";
+import { IS_WINDOWS } from "../base/paths.ts";
 import { type Environment, withoutGitHook } from "../base/variables.ts";
 import type { RunMode, RunOptions } from "../engine/parts.ts";
 import { Checkout, locateProject } from "../project/checkout.ts";
@@ -57,14 +58,30 @@ export class Invocation {
 
   /** Call before starting work that an interrupt would have to undo. */
   trapSignals(): void {
-    for (const signal of this.trapped ? [] : ["SIGINT", "SIGTERM", "SIGHUP"]) {
-      process.on(signal, () => {
-        cleanUp();
-        if (stderr.isTerminal) stderr.write("\r\u001b[K");
-        process.exit(EXIT.interrupted);
+    if (this.trapped) return;
+    this.trapped = true;
+    const signals = (): typeof import("../exec/signals.ts") => require("../exec/signals.ts");
+    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
+      process.on(signal, async () => {
+        await signals().interruptJobs(signal);
+        process.exit(this.afterInterrupt());
       });
     }
-    this.trapped = true;
+    const suspend = (): void =>
+      signals().pauseJobs(() => {
+        // With no listener the signal stops this process, and the call returns when it is continued.
+        process.off("SIGTSTP", suspend);
+        process.kill(process.pid, "SIGTSTP");
+        process.on("SIGTSTP", suspend);
+      });
+    if (!IS_WINDOWS) process.on("SIGTSTP", suspend);
+  }
+
+  /** Gives the exit code. */
+  private afterInterrupt(): number {
+    if (stderr.isTerminal) stderr.write("\r\u001b[K");
+    for (const failure of cleanUp()) printDiagnostics(failure.diagnostics);
+    return EXIT.interrupted;
   }
 
   /** A line of the result, for people. */

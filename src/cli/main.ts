@@ -70,7 +70,7 @@ export async function main(words: string[]): Promise<never> {
       stdout.json({ generators: [], removed: [], diagnostics: diagnostics.map(diagnosticJson) });
     return exitCode;
   });
-  cleanUp();
+  for (const { diagnostics } of cleanUp()) printDiagnostics(diagnostics);
   if (stdout.refusal) printDiagnostics([systemError("write to stdout", stdout.refusal)]);
   process.exit(stdout.refusal && code === EXIT.ok ? EXIT.failed : code);
 }

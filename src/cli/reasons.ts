@@ -65,6 +65,8 @@ const FIXED = {
   tracing: "the tracing of programs was turned on or off",
   damaged: "its record is damaged",
   ordered: "a later job needs it to run first",
+  rewritten: "a later job must run, and rewrites its files",
+  unconfirmed: "a job of its group ran alone, on the word of a trial",
 };
 
 export function describeTie(tie: string): string {

@@ -107,6 +107,7 @@ export class Reporter {
     const having = (status: string): number =>
       outcomes.filter((outcome) => outcome.status === status).length + (status === "skipped" ? alsoSkipped : 0);
     const changed = changedFiles(result).length;
+    if (result.note) this.invocation.say(escapeControls(result.note));
     if (having("skipped") === outcomes.length + alsoSkipped && changed === 0) {
       this.invocation.sayUpToDate(having("skipped"));
       return;

@@ -114,7 +114,11 @@ export const COMMANDS = {
       ["clean colors", "Remove one entry's outputs"],
       ["clean --cache", "Start afresh"],
     ],
-    options: [{ name: "cache", help: "Empty the local cache too" }, json],
+    options: [
+      { name: "cache", help: "Empty the local cache too" },
+      { name: "backups", help: "Empty the backups too" },
+      json,
+    ],
   },
   cache: {
     help: "Show the size of the local cache, and test the shared one",

@@ -49,7 +49,7 @@ export class Stamp {
 
   write({ snapshot, state }: Checkout, always: boolean): void {
     const { files } = new Ownership(state, false);
-    const outputs = new Set([...files].flatMap(([key, { isKept }]) => (isKept ? [] : [key])));
+    const outputs = new Set([...files].flatMap(([key, { removal }]) => (removal !== "free" ? [] : [key])));
     const request = { target: this.target, cwd: this.cwd, facts: snapshot.facts(), always };
     save(this.depfile, renderPlainDepfile(snapshot, request, outputs) ?? "");
     save(this.stamp, "");

@@ -6,6 +6,8 @@ import type { Key } from "../base/paths.ts";
 import type { JobRecord, Output, RegionOutput } from "../cache/record.ts";
 import { isUpdating } from "../cache/record.ts";
 import { Region, readRegion } from "../facts/region.ts";
+import { labelOf } from "../facts/subject.ts";
+import { Classes } from "../files/classes.ts";
 import { diffFile, diffTexts, type FileDiff } from "../output/diff.ts";
 import type { RunResult } from "../project/events.ts";
 import type { Outcome } from "../project/outcome.ts";
@@ -54,11 +56,21 @@ export function diffsOf(
 /** The outputs for which a fresh run gave other bytes than the cache would have. */
 export function staleInCache(outcome: Outcome): Key[] {
   if (outcome.status !== "ran" || !outcome.cached) return [];
-  const byPath = ({ outputs, region }: JobRecord): Map<Key, string> =>
-    new Map([...outputs, ...(region ? [region as Output] : [])].map(({ path, digest, mode }) => [path, digest + mode]));
-  // A job that is updating its outputs need not write those again that are right.
+  const byPath = (record: JobRecord): Map<Key, string> => {
+    const { outputs, region } = record;
+    const classes = new Classes(record);
+    const judged = outputs.filter(({ path }) => classes.isJudged(path) && !record.state?.includes(path));
+    return new Map(
+      [...judged, ...(region ? [region as Output] : [])].map(({ path, digest, mode }) => [path, digest + mode]),
+    );
+  };
+  const leftBy = ({ left = [] }: JobRecord): Set<Key> => new Set(left.map(labelOf));
+  // A job that is updating its outputs, or has state, need not write those again that are right.
   const [fresh, old] = [byPath(outcome.record), byPath(outcome.cached)];
-  return [...new Set([...fresh.keys(), ...old.keys()])].filter(
-    (key) => fresh.get(key) !== old.get(key) && (fresh.has(key) || !isUpdating(outcome.record)),
-  );
+  const [freshLeft, oldLeft] = [leftBy(outcome.record), leftBy(outcome.cached)];
+  const changed = new Set(changedFilesOf(outcome).map(({ path }) => path));
+  return [...new Set([...fresh.keys(), ...old.keys()])].filter((key) => {
+    if (!fresh.has(key)) return !isUpdating(outcome.record) && !freshLeft.has(key);
+    return oldLeft.has(key) ? changed.has(key) : fresh.get(key) !== old.get(key);
+  });
 }

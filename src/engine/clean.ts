@@ -2,16 +2,21 @@
 
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { removeTree } from "../base/fs.ts";
+import type { Key } from "../base/paths.ts";
+import { MISSING } from "../facts/fact.ts";
 import { expandTask } from "../plan/expand.ts";
 import { isWanted, requireJobs, select, taskOfId } from "../plan/select.ts";
 import type { Parts } from "./parts.ts";
 
-/** Removes the owned files of the selected jobs, or with no selector all of them. Gives those that were there, and those that stay because their jobs update them. */
+/**
+ * Removes the owned files of the selected jobs, or with no selector all of them. Gives those that were there, and those
+ * that stay because their jobs build on them.
+ */
 export function clean(
-  parts: Pick<Parts, "options" | "records" | "ownership" | "loaded" | "disk" | "checkout">,
+  parts: Pick<Parts, "options" | "ownership" | "loaded" | "files" | "checkout">,
   emptyCache: boolean,
 ): { removed: string[]; kept: string[]; warnings: Diagnostic[] } {
-  const { options, ownership, loaded, disk, checkout } = parts;
+  const { options, ownership, loaded, files, checkout } = parts;
   const selection = select(loaded.project, options.selectors);
   for (const [task, selectors] of selection.ids) {
     const { jobs } = expandTask(checkout.snapshot, task, (key) => ownership.files.get(key)?.job);
@@ -23,11 +28,10 @@ export function clean(
     const task = named.get(taskOfId(job));
     return options.selectors.length === 0 || (task && isWanted(selection, task, job)) ? [key] : [];
   });
-  // Where reads could not be traced, the job may have been updating its outputs.
-  const isUnsure = (job: string): boolean => parts.records.get(job)?.inPlace === "declared";
-  const ranInPlace = (job: string): boolean => parts.records.get(job)?.inPlace !== undefined;
-  const removed = disk.removeOwned(keys, isUnsure, ranInPlace).sort();
+  const mayGo = (key: Key): boolean =>
+    ownership.files.get(key)?.removal === "free" || checkout.snapshot.output(key) === MISSING;
+  const removed = files.removals.remove(keys.filter(mayGo), () => false, true).sort();
   const cached = emptyCache ? ["snapshot", "readers", "records", "history", "objects", "bundles", "plan"] : [];
   for (const name of cached) removeTree(checkout.state.file(name));
-  return { removed, kept: keys.filter((key) => ownership.isKept(key)).sort(), warnings: disk.warnings };
+  return { removed, kept: keys.filter((key) => ownership.files.has(key)).sort(), warnings: files.warnings };
 }

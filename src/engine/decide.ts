@@ -6,26 +6,25 @@ import { BUILD } from "../base/version.ts";
 import type { Change } from "../cache/changes.ts";
 import { findChanges, observedChanges } from "../cache/changes.ts";
 import { pickTogether } from "../cache/groups.ts";
-import type { Identity, JobRecord, Output } from "../cache/record.ts";
+import type { Identity, JobRecord } from "../cache/record.ts";
 import { keyOf } from "../cache/record.ts";
-import type { Records } from "../cache/records.ts";
+import { runsInPlace } from "../config/project.ts";
 import type { Code, Runner } from "../exec/runner.ts";
-import { isContent } from "../facts/fact.ts";
-import { allHold } from "../facts/observation.ts";
-import type { Observation } from "../facts/subject.ts";
 import { labelOf } from "../facts/subject.ts";
-import { compareOutput, compareRegion } from "../files/compare.ts";
 import type { Job } from "../plan/job.ts";
 import { blame } from "../plan/job.ts";
-import type { Attempt, Outcome } from "../project/outcome.ts";
+import type { Attempt, Finished, Outcome } from "../project/outcome.ts";
 import { failed, isFinished, pending, recordOf, unstarted } from "../project/outcome.ts";
 import type { Candidate } from "./candidate.ts";
 import { withReason } from "./candidate.ts";
+import type { FittingParts } from "./fitting.ts";
+import { Fitting } from "./fitting.ts";
 import type { Parts } from "./parts.ts";
+import { Sharing } from "./sharing.ts";
 import type { Group } from "./ties.ts";
 import { groupChange, isTried, Ties } from "./ties.ts";
 
-type DecidingParts = Pick<Parts, "snapshot" | "records" | "store" | "ownership" | "ledger" | "options" | "sharedCache">;
+type DecidingParts = FittingParts & Pick<Parts, "records" | "ledger" | "sharedCache">;
 
 interface Choosing extends Candidate {
   /** The records that hold for it, the best first. */
@@ -57,14 +56,6 @@ export function isSettled(
   );
 }
 
-function indexSideFiles(records: Records): Map<string, string[]> {
-  const writers = new Map<string, string[]>();
-  for (const id of records.ids())
-    for (const { path, digest } of records.get(id)?.sideFiles ?? [])
-      writers.set(path + digest, [...(writers.get(path + digest) ?? []), id]);
-  return writers;
-}
-
 function pickFor(members: Choosing[]): JobRecord[] | undefined {
   return pickTogether(
     members.map(({ job }) => job.id),
@@ -74,36 +65,46 @@ function pickFor(members: Choosing[]): JobRecord[] | undefined {
 
 class Decider {
   private readonly fromShared = new Set<JobRecord>();
-  /** The jobs whose current records left each side file, by its key and digest. */
-  private sideWriters: Map<string, string[]> | undefined;
+  private readonly fitting: Fitting;
 
   constructor(
     private readonly parts: DecidingParts,
     private readonly runner: Runner,
-  ) {}
+  ) {
+    const inOrder = runner.jobs.filter(({ entry }) => !runsInPlace(entry));
+    this.fitting = new Fitting(parts, new Sharing(parts, inOrder));
+  }
 
   /** Judges a job by its current record alone. */
   consider(job: Job, code: Code, wanted: boolean): Choosing {
-    const { records, ledger, options } = this.parts;
+    const { tools, ledger, options } = this.parts;
     const identity = { tool: BUILD, entry: job.digest, code: code.digest };
-    const previous = records.get(job.id);
+    const previous = tools.recordOf(job.id);
     const make = (outcome: Outcome, record: JobRecord | undefined, search: Choosing["search"]): Choosing => {
       return { job, code, identity, previous, wanted, outcome, choices: record ? [record] : [], search };
     };
     const earlier = ledger.outcomes.get(job.id);
-    if (earlier && isSettled(this.parts, earlier, identity) && (!isFinished(earlier) || this.canLand(earlier.record)))
+    const forced = ledger.forced.get(job.id);
+    if (forced) return make(pending(job, [forced]), undefined, "everywhere");
+    if (earlier && isSettled(this.parts, earlier, identity) && (!isFinished(earlier) || this.canLandAgain(earlier)))
       return make(earlier, recordOf(earlier), "settled");
     if (options.force && wanted) return make(pending(job, [{ kind: "forced" }]), undefined, "everywhere");
     const changes = this.inputChanges(job, identity, previous, earlier?.attempt);
     if (changes.length > 0 || !previous) return make(pending(job, changes), undefined, "current");
-    const differences = this.outputChanges(previous);
-    const isUsable = differences.length === 0 || this.canLand(previous);
+    const differences = this.fitting.outputChanges(job, previous);
+    const isUsable = differences.length === 0 || this.canLand(job, previous);
     return make(pending(job, differences), isUsable ? previous : undefined, "current");
   }
 
   /** Gives a record to each job that need not run. */
   async choose(all: Choosing[]): Promise<void> {
     await this.search(all.filter(({ wanted, choices }) => wanted && choices.length === 0));
+    const restorable = all.filter(({ outcome, search }) => outcome.changes.length > 0 && search !== "settled");
+    const misclassed = this.fitting.misclassed(
+      restorable.flatMap(({ job, choices }) => choices.map((record): [Job, JobRecord] => [job, record])),
+    );
+    for (const one of misclassed.size > 0 ? restorable : [])
+      one.choices = one.choices.filter((record) => !misclassed.has(record));
     const ties = new Ties(this.parts.records.sets);
     for (const one of this.runner.isIndependent ? [] : all) ties.know(one, one.choices[0] ?? one.previous, true);
     const groups = this.runner.isIndependent ? [] : ties.groupsOf(all).filter((group) => !this.standsApart(group));
@@ -141,34 +142,8 @@ class Decider {
     // What changed since an earlier pass ran it is the better reason, and it is not new then.
     if (attempt)
       changes = [...observedChanges(snapshot, records.sets, attempt), ...changes.filter(({ kind }) => kind !== "new")];
-    if (previous?.sideFiles) changes.push(...this.sideChanges(job, previous.sideFiles));
+    if (previous?.sideFiles || previous?.left) changes.push(...this.fitting.besideChanges(job, previous));
     return changes.length === 0 && !previous ? [{ kind: "new" }] : changes;
-  }
-
-  /** Of several jobs that write one side file, the last decides what it holds, so the others need not rerun for it. */
-  private sideChanges(job: Job, sideFiles: Observation[]): Change[] {
-    const { snapshot, records } = this.parts;
-    const { jobs } = this.runner;
-    return observedChanges(snapshot, records.sets, { seen: sideFiles, sets: [] }).filter((change) => {
-      if (change.kind !== "observed") return true;
-      this.sideWriters ??= indexSideFiles(records);
-      const earlier = jobs.slice(0, jobs.indexOf(job));
-      const writers = this.sideWriters.get(change.observation.path + change.now) ?? [];
-      return writers.every((writer) => earlier.some(({ id }) => id === writer));
-    });
-  }
-
-  private outputChanges({ outputs, removes = [], region }: JobRecord): Change[] {
-    const changes: Change[] = [];
-    for (const output of outputs) {
-      const change = compareOutput(this.parts, output);
-      if (change !== "unchanged") changes.push({ kind: "output", path: output.path, missing: change === "created" });
-    }
-    if (region && compareRegion(this.parts.snapshot, region) !== "unchanged")
-      changes.push({ kind: "output", path: region.path, missing: false });
-    for (const path of removes)
-      if (isContent(this.parts.snapshot.output(path))) changes.push({ kind: "output", path, missing: false });
-    return changes;
   }
 
   private async chooseTogether(group: Group<Choosing>): Promise<void> {
@@ -206,23 +181,15 @@ class Decider {
           };
   }
 
-  /** An updating job's outputs must be as it found them, or as it left them. */
-  private fitsOutputs(record: JobRecord): boolean {
-    return !record.start || this.outputChanges(record).length === 0 || allHold(this.parts.snapshot, record.start);
+  private canLand(job: Job, record: JobRecord): boolean {
+    return this.fitting.fits(job, record) && this.fitting.isAtHand(job, record);
   }
 
-  /** Restoring does not write side files, so they must be there already. */
-  private fits(record: JobRecord): boolean {
-    return this.fitsOutputs(record) && allHold(this.parts.snapshot, record.sideFiles ?? []);
-  }
-
-  private canLand(record: JobRecord): boolean {
-    const { snapshot, store } = this.parts;
-    const isAtHand = (output: Output): boolean =>
-      compareOutput(this.parts, output) === "unchanged" || store.has(output.digest);
-    const { region } = record;
-    const hasText = !region || compareRegion(snapshot, region) === "unchanged" || store.has(region.digest);
-    return hasText && this.fitsOutputs(record) && record.outputs.every(isAtHand);
+  /** A generator's side files are not looked at: jobs that write the same one would keep each other running. */
+  private canLandAgain({ job, record }: Finished): boolean {
+    if (record.inPlace)
+      return this.fitting.outputChanges(job, record).length + this.fitting.besideChanges(job, record).length === 0;
+    return this.canLand(job, { ...record, sideFiles: undefined });
   }
 
   /** Looks in the history, and then in the shared cache. */
@@ -233,7 +200,7 @@ class Decider {
       one.search = "everywhere";
       for (const record of records.earlier(one.identity)) {
         if (findChanges(snapshot, records.sets, record, one.identity).length > 0) continue;
-        if (!this.fits(record) || !this.canLand(record)) continue;
+        if (!this.canLand(one.job, record)) continue;
         one.choices.push(record);
         if (!record.group) break;
       }
@@ -247,7 +214,7 @@ class Decider {
     if (!shared) return;
     await Promise.all(
       open.map(async ({ job, identity, choices }) => {
-        for (const record of await shared.lookUp(job, identity, (found) => this.fits(found))) {
+        for (const record of await shared.lookUp(job, identity, (found) => this.fitting.fits(job, found))) {
           choices.push(record);
           this.fromShared.add(record);
         }

@@ -1,26 +1,27 @@
-// The last step of a stage: compares its outputs with the disk and, unless only checking, puts them there.
+// The last step of a stage: compares its files with what was there and, unless only checking, makes them stay.
 
 import { error, Failure } from "../base/diagnostic.ts";
 import { readFileSync } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { foldersOf } from "../base/paths.ts";
 import type { JobRecord, RegionOutput } from "../cache/record.ts";
-import { isUpdating } from "../cache/record.ts";
 import type { Task } from "../config/project.ts";
 import { isContent, MISSING } from "../facts/fact.ts";
 import { allHold } from "../facts/observation.ts";
 import { readRegion } from "../facts/region.ts";
 import { reveal } from "../facts/secrets.ts";
 import { Snapshot } from "../facts/snapshot.ts";
+import { labelOf } from "../facts/subject.ts";
+import { Classes } from "../files/classes.ts";
 import { compareOutput, compareRegion } from "../files/compare.ts";
-import type { OwnedFile } from "../files/ownership.ts";
-import { NEVER_WRITTEN } from "../files/ownership.ts";
 import { blame, findsOutputs } from "../plan/job.ts";
 import type { FileReport, Finished, Outcome } from "../project/outcome.ts";
-import { changedFilesOf, failed, isFinished, recordOf } from "../project/outcome.ts";
+import { failed, isFinished } from "../project/outcome.ts";
 import type { RemovingParts } from "./leftovers.ts";
 import { Leftovers } from "./leftovers.ts";
+import { logOwnership, lossesOf, oldOf, reportsOf } from "./owning.ts";
 import type { Plan } from "./plan.ts";
+import { withSiblingsHidden } from "./siblings.ts";
 
 export interface Landed {
   outcomes: Outcome[];
@@ -52,6 +53,28 @@ function claimsOf({ outputs, removes = [] }: JobRecord): Key[] {
   ];
 }
 
+function isAsLeft(parts: RemovingParts, { outputs, removes = [], left = [], region }: JobRecord): boolean {
+  const { snapshot } = parts;
+  return (
+    (!region || compareRegion(snapshot, region) === "unchanged") &&
+    outputs.every((output) => compareOutput(parts, output) === "unchanged") &&
+    !removes.some((path) => isContent(snapshot.output(path))) &&
+    allHold(snapshot, left)
+  );
+}
+
+/** Under `check`, once all is undone: a record becomes the current one only if the files are as it would leave them. */
+export function keepCheckedRecords(parts: RemovingParts, outcomes: Outcome[]): void {
+  const { records, checkout } = parts;
+  const finished = outcomes.filter(isFinished);
+  logOwnership(parts, finished, true);
+  for (const { id, record, status } of finished) {
+    if (record === records.get(id)) continue;
+    if (!checkout.scratch && isAsLeft(parts, record)) records.set(id, record);
+    else if (status === "ran") records.remember(record);
+  }
+}
+
 export class Landing {
   readonly leftovers: Leftovers;
   private readonly writes: boolean;
@@ -67,8 +90,8 @@ export class Landing {
   /** `earlier` is given for a task's last stage: the outcomes of the stages before it. */
   land(task: Task, executed: Outcome[], earlier: Outcome[] | undefined): Landed {
     const { plan, leftovers } = this;
-    const { ledger, snapshot } = this.parts;
-    let outcomes = forFinished(executed, (outcome) => this.claim(outcome));
+    const { ledger, snapshot, records } = this.parts;
+    let outcomes = this.undoUnfinished(forFinished(executed, (outcome) => this.claim(outcome)));
     const finished = outcomes.filter(isFinished);
     const done = new Set(finished.map(({ id }) => id));
     const isWhole = (): boolean => earlier?.every(isFinished) === true && outcomes.every(isFinished);
@@ -78,44 +101,84 @@ export class Landing {
       finished,
       isWhole() ? (id) => plan.isWanted(task, id) : (id) => done.has(id),
     );
-    outcomes = forFinished(outcomes, (outcome) => this.removeFor(this.requireStart(outcome), removed));
+    outcomes = forFinished(outcomes, (outcome) => this.requireStart(outcome));
+    outcomes = forFinished(outcomes, (outcome) => this.removeFor(outcome, removed));
     outcomes = forFinished(outcomes, (outcome) => this.compare(outcome, removed));
     if (this.writes) outcomes = this.write(outcomes);
-    this.keepRecords(outcomes.filter(isFinished));
+    outcomes = withSiblingsHidden(this.parts, this.undoUnfinished(outcomes));
+    for (const { id, record } of outcomes.filter(isFinished)) {
+      if (this.writes) records.set(id, record);
+      else if (record.inPlace) ledger.laidOut.set(id, record);
+    }
     if (task.exclusive && isWhole() && !plan.selection.ids.has(task)) removed.push(...leftovers.strays(task, removed));
-    if (this.writes && (removed.length > 0 || outcomes.some((outcome) => changedFilesOf(outcome).length > 0))) {
+    const hasChanges = (outcome: Finished): boolean =>
+      this.writes ? reportsOf(outcome).some(({ change }) => change !== "unchanged") : this.hasWritten(outcome);
+    if ((this.writes && removed.length > 0) || outcomes.filter(isFinished).some(hasChanges)) {
       ledger.landings++;
       snapshot.advance();
     }
     return { outcomes, removed };
   }
 
+  /** Whether the job's files are in the tree already. */
+  private hasWritten({ status, record }: Finished): boolean {
+    return status === "ran" && record.inPlace !== undefined;
+  }
+
+  private undoUnfinished(outcomes: Outcome[]): Outcome[] {
+    const { files, snapshot } = this.parts;
+    const open = outcomes.flatMap((outcome) => (isFinished(outcome) ? [] : files.journals.unsettledOf(outcome.id)));
+    files.journals.discard(open);
+    if (open.length > 0) snapshot.wroteElsewhere();
+    return outcomes;
+  }
+
+  /** Several jobs may write one ignored file, but none may write what another has as its output. */
   private claim(outcome: Finished): Outcome {
+    const { plan } = this;
     const { job, record } = outcome;
     if (!findsOutputs(job)) return outcome;
-    const conflicts = claimsOf(record).flatMap((path) => this.plan.claims.claim(job, path) ?? []);
+    const ignored = new Set(record.ignored);
+    const conflicts = claimsOf(record).flatMap((path) =>
+      ignored.has(path) && plan.claims.ownerOf(path) === undefined ? [] : (plan.claims.claim(job, path) ?? []),
+    );
     if (conflicts.length > 0) return failed(outcome, conflicts);
-    for (const path of record.removes ?? []) this.plan.removedByJobs.add(path);
-    this.plan.claimedLate.add(job.id);
+    for (const path of record.removes ?? []) plan.removedByJobs.add(path);
+    for (const path of [...ignored, ...(record.left ?? []).map(labelOf)]) plan.staying.add(path);
+    plan.claimedLate.add(job.id);
     return outcome;
   }
 
-  /** Notes how each output differs. Adds to `removed` the leftovers that were in its way. */
+  private classesOf({ id, record }: Finished): Classes {
+    return new Classes(record, this.writes || this.parts.ownership.wasGenerated(id));
+  }
+
+  /** Notes how each file differs. Adds to `removed` the leftovers that were in its way. */
   private compare(outcome: Finished, removed: Key[]): Finished {
     const { snapshot } = this.parts;
-    const files = outcome.record.outputs.map((output): FileReport => {
+    const { status, record } = outcome;
+    const classes = record.ignored && this.classesOf(outcome);
+    const all = record.outputs.map((output): FileReport => {
       const { path } = output;
+      // Another job may have written it since.
+      if (status === "skipped" && classes?.isIgnored(path)) return { path, change: "unchanged" };
+      const old = oldOf(this.parts, outcome, path);
+      if (output.mode && this.hasWritten(outcome)) return { path, change: compareOutput(this.parts, output, old) };
       removed.push(...this.leftovers.namedLike(path));
       // A file that was missing is looked at again right before it is written.
-      if (this.writes && outcome.status === "ran" && snapshot.output(path) !== MISSING) snapshot.outputNow(path);
+      if (this.writes && status === "ran" && snapshot.output(path) !== MISSING) snapshot.outputNow(path);
       const change = compareOutput(this.parts, output);
       if (change === "unchanged" || !this.writes) return { path, change };
       const cleared = this.leftovers.inTheWayOf(path);
       removed.push(...cleared);
       return { path, change: cleared.length > 0 ? compareOutput(this.parts, output) : change };
     });
-    const { region } = outcome.record;
-    return { ...outcome, files: region ? [...files, this.compareRegion(region, outcome.status === "ran")] : files };
+    const { true: files = [], false: unjudged } = Object.groupBy(
+      all,
+      ({ path }) => `${classes?.isJudged(path) ?? true}`,
+    );
+    if (record.region) files.push(this.compareRegion(record.region, status === "ran"));
+    return { ...outcome, files, unjudged };
   }
 
   /** Throws if the file cannot take the text. */
@@ -129,107 +192,89 @@ export class Landing {
     return { path, change };
   }
 
-  private logOwnership(finished: Finished[], onlyUnchanged: boolean): void {
-    const { ownership, snapshot } = this.parts;
-    const batch = { own: [] as OwnedFile[], kept: [] as OwnedFile[] };
-    for (const { id, record, files } of finished) {
-      const isKept = isUpdating(record);
-      for (const [at, { path, digest: made }] of record.outputs.entries()) {
-        const owner = ownership.files.get(path);
-        const isThere = files[at]?.change === "unchanged";
-        // An updated file that comes out the same may hold hand edits, which must be backed up when it is next replaced.
-        const digest = isKept && isThere ? (owner?.digest ?? NEVER_WRITTEN) : made;
-        const isKnown = owner?.job === id && owner.digest === digest && ownership.isKept(path) === isKept;
-        if (isKnown || (onlyUnchanged && !isThere)) continue;
-        // If this run is killed before the file is replaced, what is there now must still count as written here.
-        const old = isThere ? undefined : snapshot.output(path);
-        const isOurs = isContent(old) && ownership.wrote(path, old.digest);
-        batch[isKept ? "kept" : "own"].push(isOurs ? [path, id, digest, old.digest] : [path, id, digest]);
-      }
-    }
-    ownership.log(batch);
-    const filled = finished.flatMap(({ record: { region }, files }) =>
-      region && files.at(-1)?.change === "unchanged" ? [region] : [],
-    );
-    ownership.log({
-      regions: filled
-        .filter(({ path, name, digest }) => ownership.textsIn(path, name)[0] !== digest)
-        .map(({ path, name, digest }) => [path, name, [digest]]),
-      // A file that used to be an output is the user's once it has a region.
-      dropped: finished.flatMap(({ record: { region } }) =>
-        region && ownership.files.has(region.path) ? region.path : [],
-      ),
-    });
-  }
-
-  private isAsLeft({ outputs, removes = [], region }: JobRecord): boolean {
-    const { snapshot } = this.parts;
-    return (
-      (!region || compareRegion(snapshot, region) === "unchanged") &&
-      outputs.every((output) => compareOutput(this.parts, output) === "unchanged") &&
-      !removes.some((path) => isContent(snapshot.output(path)))
-    );
-  }
-
   /** What a job made of a file's old content must not replace an edit that was saved since. The next pass reruns it. */
   private requireStart(outcome: Finished): Outcome {
     const { snapshot } = this.parts;
     const { job, record, status } = outcome;
     if (!this.writes || !record.start || status === "skipped") return outcome;
-    if (
-      allHold(
-        new Snapshot(snapshot.paths, snapshot.env),
-        record.start.map((read) => reveal(snapshot, read)),
-      )
-    )
-      return outcome;
+    const ignored = new Set(record.ignored);
+    const isToWrite = (key: Key): boolean => (this.hasWritten(outcome) ? key === job.target.path : !ignored.has(key));
+    const start = record.start.map((read) => reveal(snapshot, read)).filter((read) => isToWrite(labelOf(read)));
+    if (allHold(new Snapshot(snapshot.paths, snapshot.env), start)) return outcome;
     snapshot.advance();
-    if (this.isAsLeft(record)) return outcome;
+    if (isAsLeft(this.parts, record)) return outcome;
     snapshot.drift++;
     const problem = error("its output was edited while it ran, and is left as it was saved", { hint: "run again" });
     return failed({ ...outcome, attempt: undefined }, blame(job, [problem], "output"));
   }
 
-  /** Removes the files that the job removed when it ran, and adds them to `removed`. */
-  private removeFor(outcome: Outcome, removed: Key[]): Outcome {
-    const { snapshot, disk } = this.parts;
-    for (const path of recordOf(outcome)?.removes?.filter((key) => isContent(snapshot.output(key))) ?? []) {
-      if (this.writes) disk.removeFor(outcome.id, path);
-      removed.push(path);
-    }
-    return outcome;
-  }
-
-  /** Backs up what a job is about to replace. */
-  private protect(outcome: Finished): Outcome {
-    for (const { path, change } of outcome.files.slice(0, outcome.record.outputs.length))
-      if (change === "updated") this.parts.disk.protect(path, outcome.id, isUpdating(outcome.record));
+  /** Sees to the files that the job removed when it ran, and adds them to `removed`. */
+  private removeFor(outcome: Finished, removed: Key[]): Outcome {
+    const { files, ownership } = this.parts;
+    const { id, record, status } = outcome;
+    if (!record.removes) return outcome;
+    const classes = this.classesOf(outcome);
+    const keys = record.removes.filter(
+      (key) => !(status === "skipped" && classes.isIgnored(key)) && isContent(oldOf(this.parts, outcome, key).found),
+    );
+    removed.push(...keys.filter((key) => classes.isJudged(key)));
+    if (!this.writes) return outcome;
+    files.safekeeping.keepAll(lossesOf(this.parts, outcome, keys));
+    for (const key of this.hasWritten(outcome) ? [] : keys) files.disk.remove(key, true);
+    ownership.log({ removed: keys.map((key) => [key, id, ""]) });
     return outcome;
   }
 
   private write(compared: Outcome[]): Outcome[] {
-    const outcomes = forFinished(compared, (outcome) => this.protect(outcome));
-    this.logOwnership(outcomes.filter(isFinished), false);
-    return forFinished(outcomes, (outcome) => {
-      const { id, record, files, status } = outcome;
-      for (const [at, output] of record.outputs.entries()) {
-        if (files[at]?.change !== "unchanged") this.parts.disk.write(output, id, record.inPlace !== undefined);
-        else if (status !== "skipped") this.parts.disk.setPermissions(output);
-      }
-      const { region } = outcome.record;
-      if (region && outcome.files.at(-1)?.change !== "unchanged") this.parts.disk.fill(region, outcome.id);
+    const { files, ownership } = this.parts;
+    const replaceable = forFinished(compared, (outcome) => {
+      for (const { path, change } of reportsOf(outcome))
+        if (change === "updated" && path !== outcome.record.region?.path && !files.journals.oldOf(outcome.id, path))
+          files.disk.replaceable(path);
       return outcome;
     });
+    const losses = new Map(
+      replaceable.filter(isFinished).map((outcome) => [outcome, lossesOf(this.parts, outcome, [])]),
+    );
+    const keep = files.safekeeping.prepare([...losses.values()].flat());
+    const outcomes = forFinished(replaceable, (outcome) => {
+      losses.get(outcome)?.forEach(keep);
+      return outcome;
+    });
+    const finished = outcomes.filter(isFinished);
+    // A kill between two files would leave state and outputs at odds.
+    ownership.log({
+      doubted: finished.flatMap(({ id, status, record }) => (status === "restored" && record.state ? id : [])),
+    });
+    logOwnership(this.parts, finished, false);
+    const written = forFinished(outcomes, (outcome) => this.writeFiles(outcome));
+    const settled = written
+      .filter(isFinished)
+      .filter(({ id, status }) => status !== "skipped" && ownership.doubted.has(id));
+    ownership.log({ trusted: settled.map(({ id }) => id) });
+    return written;
   }
 
-  private keepRecords(finished: Finished[]): void {
-    const { records, options, checkout } = this.parts;
-    if (options.mode === "verify" || options.mode === "assess") return;
-    if (!this.writes) this.logOwnership(finished, true);
-    for (const outcome of finished) {
-      const { id, record, status } = outcome;
-      if (!checkout.scratch && (this.writes || this.isAsLeft(record))) records.set(id, record);
-      else if (status === "ran") records.remember(record);
+  private writeFiles(outcome: Finished): Outcome {
+    const { disk, journals } = this.parts.files;
+    const { id, record, status } = outcome;
+    const changes = new Map(reportsOf(outcome).map(({ path, change }) => [path, change]));
+    const isWritten = this.hasWritten(outcome);
+    for (const output of record.outputs.filter(({ mode }) => !isWritten || !mode)) {
+      if (changes.get(output.path) !== "unchanged") disk.write(output, id, record.inPlace !== undefined);
+      else if (status !== "skipped") disk.setPermissions(output);
     }
+    if (record.region && outcome.files.at(-1)?.change !== "unchanged") disk.fill(record.region, id);
+    if (!isWritten) return outcome;
+    // A tool compares the times of its state with those of other files.
+    const state = new Set(record.state && record.ignored);
+    for (const { path, digest, mode } of record.outputs) {
+      if (!mode) continue;
+      if (changes.get(path) === "unchanged" && !state.has(path)) journals.leaveAsBefore(id, path);
+      else if (journals.isAsLeft(id, path)) this.parts.snapshot.wrote(path, { digest, mode });
+    }
+    journals.keep(id);
+    this.parts.snapshot.wroteElsewhere();
+    return outcome;
   }
 }

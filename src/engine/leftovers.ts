@@ -6,8 +6,8 @@ import { foldersOf } from "../base/paths.ts";
 import { isUpdating } from "../cache/record.ts";
 import type { Task } from "../config/project.ts";
 import { MISSING } from "../facts/fact.ts";
-import { isUntouched } from "../files/compare.ts";
-import { NEVER_WRITTEN } from "../files/ownership.ts";
+import { Classes } from "../files/classes.ts";
+import type { Owner } from "../files/ownership.ts";
 import { foldCase, notExclusive } from "../plan/claims.ts";
 import { taskOfId } from "../plan/select.ts";
 import type { Finished } from "../project/outcome.ts";
@@ -16,7 +16,7 @@ import { filesBelow, type Plan } from "./plan.ts";
 
 export type RemovingParts = Pick<
   Parts,
-  "checkout" | "snapshot" | "records" | "ownership" | "store" | "disk" | "ledger" | "options" | "tools"
+  "checkout" | "snapshot" | "records" | "ownership" | "store" | "files" | "ledger" | "options" | "tools"
 >;
 
 export class Leftovers {
@@ -24,21 +24,22 @@ export class Leftovers {
   private readonly writes: boolean;
   private readonly ownedByTask: Map<string, Key[]>;
 
-  /** The outputs of these jobs were only found from their writes, so they are backed up before they go. */
-  private readonly ranInPlace: Set<string>;
+  /** The jobs that have run because a file which they read is gone. */
+  private readonly lostSources = new Set<string>();
 
   constructor(
     private readonly parts: RemovingParts,
     private readonly plan: Plan,
   ) {
     const { files } = parts.ownership;
-    this.ranInPlace = new Set(parts.records.ids().filter((id) => parts.records.get(id)?.inPlace));
     this.writes = parts.options.mode === "write";
     this.ownedByTask = Map.groupBy(files.keys(), (key) => taskOfId(files.get(key)?.job ?? ""));
   }
 
   /** A task's earlier outputs, of the jobs that `isDue` takes. `finished` are the jobs that are about to land. */
   ofTask(task: Task, finished: Finished[], isDue: (job: string) => boolean): Key[] {
+    for (const { id, changes } of finished)
+      if (changes.some((change) => change.kind === "observed" && change.now === MISSING)) this.lostSources.add(id);
     return this.remove(this.keepUpdated(this.ownedByTask.get(task.name) ?? [], finished), isDue);
   }
 
@@ -73,49 +74,63 @@ export class Leftovers {
 
   /** The files in an exclusive task's folder that it did not produce. */
   strays(task: Task, removed: Key[]): Key[] {
-    const { snapshot, disk, ownership, tools } = this.parts;
+    const { snapshot, files, ownership, tools } = this.parts;
     if (this.writes) snapshot.advance();
     const known = new Set(removed);
     const strays = filesBelow(snapshot, task.outputDir).filter(
       (key) =>
-        this.plan.claims.ownerOf(key) === undefined &&
-        !known.has(key) &&
-        !ownership.isKept(key) &&
-        !/(?:^|\/)\.git(?:\/|$)/.test(key),
+        !this.plan.isProduced(key) && !known.has(key) && !ownership.isKept(key) && !/(?:^|\/)\.git(?:\/|$)/.test(key),
     );
     const source = strays.find((key) => tools.graphs.modules.has(key) && !ownership.files.has(key));
     if (source !== undefined) throw new Failure(notExclusive(task, "generator sources", source));
-    if (this.writes) for (const key of strays) disk.removeStray(key, task.name);
+    if (this.writes) for (const key of strays) files.removals.removeStray(key, task.name);
     return strays;
   }
 
   /** The earlier outputs of a job that is updating stay, even those that it did not write again. Gives the others. */
   private keepUpdated(keys: Key[], finished: Finished[]): Key[] {
-    const { ownership } = this.parts;
+    const { ownership, records } = this.parts;
     const updating = new Set(finished.flatMap(({ id, record }) => (isUpdating(record) ? [id] : [])));
-    const jobOf = (key: Key): string => ownership.files.get(key)?.job ?? "";
-    const kept = new Set(keys.filter((key) => updating.has(jobOf(key)) && !ownership.isKept(key)));
-    if (this.writes)
-      ownership.log({
-        kept: Array.from(kept, (key) => [key, jobOf(key), ownership.files.get(key)?.digest ?? NEVER_WRITTEN]),
-      });
-    return kept.size === 0 ? keys : keys.filter((key) => !kept.has(key));
+    if (updating.size === 0) return keys;
+    const ignored = new Set([...updating].flatMap((id) => records.get(id)?.ignored ?? []));
+    const kept = keys.flatMap((key): [Key, Owner][] => {
+      const owner = ownership.files.get(key);
+      return owner && updating.has(owner.job) && owner.removal !== "never" && !ignored.has(key)
+        ? [[key, { ...owner, removal: "never" }]]
+        : [];
+    });
+    if (this.writes) ownership.log({ owners: kept });
+    return [...new Set(keys).difference(new Set(kept.map(([key]) => key)))];
   }
 
+  /** Gives those of the removed files that `check` judges. */
   private remove(keys: Key[], isDue = (_job: string): boolean => true): Key[] {
-    const { ownership, snapshot, disk, checkout, ledger } = this.parts;
+    const { plan } = this;
+    const { ownership, snapshot, files, checkout, ledger, records } = this.parts;
     const stale = keys.filter((key) => {
       const owner = ownership.files.get(key);
-      return owner !== undefined && this.plan.isStale(key, owner) && isDue(owner.job);
+      if (!owner || !plan.isStale(key, owner) || !isDue(owner.job)) return false;
+      const mayGo =
+        owner.removal === "withSource"
+          ? !plan.isGone(owner.job) || plan.hasLostMatch(owner.job)
+          : owner.removal === "free";
+      return mayGo || snapshot.output(key) === MISSING;
     });
     if (stale.length === 0) return [];
+    const classes = new Map<string, Classes | undefined>();
+    const classesOf = (job: string): Classes | undefined =>
+      [records.get(job)].map((record) => record && new Classes(record))[0];
+    const judged = new Set(
+      stale.filter(
+        (key) => classes.getOrInsertComputed(ownership.files.get(key)?.job ?? "", classesOf)?.isJudged(key) ?? true,
+      ),
+    );
+    const hasLostSource = (job: string): boolean => this.lostSources.has(job) || plan.hasLostMatch(job);
     // The index may hold any earlier version of a stale file.
-    const wouldGo = (key: Key): boolean =>
-      checkout.scratch ? snapshot.output(key) !== MISSING : isUntouched(this.parts, key);
-    if (!this.writes) return stale.filter((key) => !ownership.isKept(key) && wouldGo(key));
+    if (checkout.scratch) return [...judged].filter((key) => snapshot.output(key) !== MISSING);
+    if (!this.writes) return files.removals.wouldGo([...judged], hasLostSource);
     try {
-      const ranInPlace = (job: string): boolean => this.ranInPlace.has(job);
-      return disk.removeOwned(stale, ranInPlace, ranInPlace);
+      return files.removals.remove(stale, hasLostSource).filter((key) => judged.has(key));
     } catch (cause) {
       throw cause instanceof Failure ? new Failure(cause.diagnostics, EXIT.failed) : cause;
     } finally {

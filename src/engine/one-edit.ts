@@ -94,7 +94,10 @@ async function openFor(
       ownership: new Ownership(
         state,
         true,
-        indexed.record.outputs.map(([path, digest]) => [path, id, digest]),
+        indexed.record.outputs.map(([path, digest]) => [
+          path,
+          { job: id, digest, place: indexed.place, removal: "free" },
+        ]),
       ),
     },
   );
@@ -129,7 +132,7 @@ export async function runOneEdit(session: Session, options: RunOptions, edited: 
   const previous = parts.records.get(id) as JobRecord;
   if (!runner) return {};
 
-  const closeJournal = onInterrupt(() => parts.tools.closeJournal());
+  const closeJournal = onInterrupt(() => parts.files.journals.close());
   const [executed] = await execute(parts, runner, await decide(parts, runner, () => true)).finally(closeJournal);
   const execution = parts.tools.ranAlone;
   const handOver = { execution, sets: parts.records.sets };
@@ -143,7 +146,7 @@ export async function runOneEdit(session: Session, options: RunOptions, edited: 
   const shared = await parts.sharedCache(executed.status === "ran");
   await shared?.push(executed.status === "ran" ? [executed.record] : []);
   const unsaved = saveParts(parts);
-  const warnings = [...parts.disk.warnings, ...(shared?.warnings ?? [])];
+  const warnings = [...parts.files.warnings, ...(shared?.warnings ?? [])];
   const owned = paths.key(state.file(OWNERSHIP_FILE));
   snapshot.refresh();
   snapshot.fact("file", owned);
@@ -165,7 +168,14 @@ export async function runOneEdit(session: Session, options: RunOptions, edited: 
   last?.amend(amendments);
   snapshot.forget(facts);
   const diagnostics = await presentable(checkout, warnings);
-  return { ...landed, diagnostics, standing: settled.warnings, settled: true, alsoSkipped: settled.jobs - 1 };
+  return {
+    ...landed,
+    diagnostics,
+    standing: settled.warnings,
+    settled: true,
+    alsoSkipped: settled.jobs - 1,
+    note: parts.files.safekeeping.note,
+  };
 }
 
 /** Runs what is out of date, and lands it. `edited` is given if one file's content is all that has changed. */
@@ -177,7 +187,7 @@ export async function generate(session: Session, options: RunOptions, edited: Ke
   const parts = await openParts(session, { ...options, buildsIndex: edited !== undefined });
   for (const [id, set] of first.sets ?? []) parts.records.sets.set(id, set);
   if (first.outcome) parts.ledger.outcomes.set(first.outcome.id, first.outcome);
-  parts.disk.warnings.push(...(first.warnings ?? []));
+  parts.files.warnings.push(...(first.warnings ?? []));
   parts.tools.handedOver = first.execution;
   return (await import("./run.ts")).run(parts);
 }

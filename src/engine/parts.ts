@@ -9,15 +9,17 @@ import type { Key } from "../base/paths.ts";
 import { STATE_FOLDER } from "../base/paths.ts";
 import { BUILD } from "../base/version.ts";
 import { Graphs } from "../bundle/graphs.ts";
+import type { Change } from "../cache/changes.ts";
+import type { JobRecord } from "../cache/record.ts";
 import { Records } from "../cache/records.ts";
 import type { SharedCache } from "../cache/shared/cache.ts";
 import { Store } from "../cache/store.ts";
 import type { Tools } from "../exec/runner.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
-import { Disk } from "../files/disk.ts";
-import type { OwnedFile } from "../files/ownership.ts";
+import type { Files } from "../files/files.ts";
+import { openFiles } from "../files/files.ts";
+import type { Owner } from "../files/ownership.ts";
 import { NEVER_WRITTEN, Ownership } from "../files/ownership.ts";
-import type { Undo } from "../files/undo.ts";
 import { OwnReads } from "../files/updating.ts";
 import type { Checkout } from "../project/checkout.ts";
 import { loadProject } from "../project/load.ts";
@@ -48,6 +50,10 @@ export interface Ledger {
   outcomes: Map<string, Outcome>;
   /** The files that jobs have written besides their outputs, with the last job that did. */
   sideWrites: Map<Key, string>;
+  /** Where nothing lands, the records of the jobs that run in place. Their files are in the tree until the run ends. */
+  laidOut: Map<string, JobRecord>;
+  /** Jobs that must run although nothing of theirs has changed, with the reason. */
+  forced: Map<string, Change>;
   /** Grows whenever outputs land. */
   landings: number;
 }
@@ -62,7 +68,7 @@ export interface Parts {
   records: Records;
   store: Store;
   ownership: Ownership;
-  disk: Disk;
+  files: Files;
   tools: Tools;
   limitFormatters: Limiter;
   ledger: Ledger;
@@ -78,9 +84,9 @@ function keepUpdatedFiles(records: Records, ownership: Ownership): void {
     if (!record || record.tool === BUILD) return [];
     const keys = record.outputs.map(({ path }) => path);
     const unmarked = reads.split(record, keys).start ? keys.filter((key) => !ownership.isKept(key)) : [];
-    return unmarked.map((key): OwnedFile => [key, id, NEVER_WRITTEN]);
+    return unmarked.map((key): [Key, Owner] => [key, { job: id, digest: NEVER_WRITTEN, removal: "never" }]);
   });
-  ownership.log({ kept });
+  ownership.log({ owners: kept });
 }
 
 export async function openParts(session: Session, options: RunOptions): Promise<Parts> {
@@ -107,35 +113,40 @@ export function assembleParts(
   const settings = loaded.project.cache;
   const store = new Store(state.file("objects"), settings.maxSize, recovering ? undefined : records.storeBytes);
   const width = options.jobs ?? navigator.hardwareConcurrency;
-  let undo: Undo | undefined;
+  const copy = checkout.scratch && { base: checkout.scratch.base, original: checkout.scratch.original.paths };
+  const files = openFiles({ snapshot, ownership, store }, state, records, copy);
+  const ledger: Ledger = {
+    outcomes: new Map(),
+    sideWrites: new Map(),
+    laidOut: new Map(),
+    forced: new Map(),
+    landings: 0,
+  };
   let shared: Promise<SharedCache> | undefined;
   return {
-    ...{ session, checkout, snapshot, options, loaded, records, store, ownership },
-    disk: new Disk(snapshot, state, ownership, store),
+    ...{ session, checkout, snapshot, options, loaded, records, store, ownership, files, ledger },
     tools: {
       site: checkout,
       sets: records.sets,
       graphs,
       workers,
       ownership,
+      store,
+      files,
+      recordOf: (id) => ledger.laidOut.get(id) ?? records.get(id),
+      jobsInPlace: () => ledger.laidOut.keys(),
       width,
       limit: limiter(width),
       emit,
       lands: options.mode === "write",
-      async journal(): Promise<Undo> {
-        const { Undo } = await import("../files/undo.ts");
-        undo ??= new Undo(state, checkout.paths.root);
-        return undo;
-      },
+      isForced: options.force === true || options.mode === "verify",
       bundledWith: new Map(),
-      closeJournal: () => undo?.close(),
     },
     limitFormatters: limiter(width),
-    ledger: { outcomes: new Map(), sideWrites: new Map(), landings: 0 },
     sharedCache(open = true): Promise<SharedCache> | undefined {
       if (open && (env.CODEGEN_CACHE ?? settings.shared)) {
         shared ??= import("../cache/shared/cache.ts").then(
-          ({ SharedCache }) => new SharedCache(settings, snapshot, state, store, records.sets),
+          ({ SharedCache }) => new SharedCache(settings, snapshot, state, store, records.sets, files.tree),
         );
       }
       return shared;

@@ -15,7 +15,7 @@ import { Claims, checkExclusive } from "../plan/claims.ts";
 import { type Expansion, expandTask } from "../plan/expand.ts";
 import type { Job } from "../plan/job.ts";
 import { blame, findsOutputs } from "../plan/job.ts";
-import { isWanted, requireJobs, type Selection, select, taskOfId } from "../plan/select.ts";
+import { entryId, isWanted, matchesId, requireJobs, type Selection, select, taskOfId } from "../plan/select.ts";
 import type { Parts } from "./parts.ts";
 
 /** Every file and link below a folder. */
@@ -39,6 +39,10 @@ export class Plan {
   readonly claimedLate = new Set<string>();
   /** The files that jobs remove. They are claimed too, so that no job writes them. */
   readonly removedByJobs = new Set<Key>();
+  /** The files that jobs share or have left alone. They are no leftovers, and yet another job may write them. */
+  readonly staying = new Set<Key>();
+  /** The jobs that this pass has skipped so far. */
+  readonly skipped = new Set<string>();
   private readonly tasks: Map<string, Task>;
   private readonly expansions = new Map<Task, Expanded>();
 
@@ -133,9 +137,22 @@ export class Plan {
     return this.tasks.has(name);
   }
 
+  isProduced(key: Key): boolean {
+    return this.claims.ownerOf(key) !== undefined || this.staying.has(key);
+  }
+
+  /** Whether a job is gone because its `forEach` match is. */
+  hasLostMatch(id: string): boolean {
+    const task = this.tasks.get(taskOfId(id));
+    return (
+      this.isGone(id) &&
+      task?.entries.some(({ name, keys }) => keys.forEach && matchesId(entryId(task, name), id)) === true
+    );
+  }
+
   /** Whether an owned file is one that no job produces any more. */
   isStale(key: Key, { job: id }: Owner): boolean {
-    if (this.claims.ownerOf(key) !== undefined) return false;
+    if (this.isProduced(key)) return false;
     const job = this.expansions.get(this.tasks.get(taskOfId(id)) as Task)?.byId.get(id);
     return job ? !findsOutputs(job) || this.claimedLate.has(id) : this.isGone(id);
   }

@@ -29,6 +29,8 @@ export interface IndexedJob {
   task: string;
   entry: Entry;
   record: PackedRecord;
+  /** That of its output, in the record of ownership. */
+  place: string | undefined;
   /** The number of the list of entry points that its graph is bundled from. */
   graph: number;
 }
@@ -77,6 +79,7 @@ export function buildReaders(
         task: job.task.name,
         entry: { ...job.entry, only: job.file },
         record: records.packedRecord(id),
+        place: tools.ownership.files.get(job.target.path as Key)?.place,
         graph: graphs.get(entries),
       }),
     );
@@ -135,7 +138,7 @@ export class Readers {
 
   /** Notes a job's new record. `files` are those whose content its run asked for, and whether nothing did before. */
   update(
-    { snapshot, records }: Pick<Parts, "snapshot" | "records">,
+    { snapshot, records, ownership }: Pick<Parts, "snapshot" | "records" | "ownership">,
     id: string,
     job: IndexedJob,
     files: Map<Key, boolean>,
@@ -148,7 +151,7 @@ export class Readers {
       else if (reader !== undefined && (reader !== id || !isOwn)) lines.push(line(`file ${key}`, ""));
     }
     lines.push(
-      line(`job ${id}`, { ...job, record: records.packedRecord(id) }),
+      line(`job ${id}`, { ...job, record: records.packedRecord(id), place: [...ownership.files.values()][0]?.place }),
       line("store", records.storeBytes ?? null),
     );
     appendFileSync(this.state.file(FILE), `\n${lines.join("")}`);

@@ -14,6 +14,7 @@ import type { Observation } from "../facts/subject.ts";
 import type { Outcome } from "../project/outcome.ts";
 import { blocked, changedFilesOf, isFinished, recordOf } from "../project/outcome.ts";
 import { isSettled } from "./decide.ts";
+import { reportsOf } from "./owning.ts";
 import type { Parts } from "./parts.ts";
 
 type ReadingParts = Pick<Parts, "snapshot" | "records" | "ledger">;
@@ -57,8 +58,8 @@ function changedFiles(outcomes: Outcome[], removed: string[]): Map<string, Chang
   for (const outcome of outcomes) {
     for (const path of recordOf(outcome)?.removes ?? [])
       if (changed.has(path)) changed.set(path, { job: outcome.id, isStructural: true });
-    for (const { path, change } of changedFilesOf(outcome))
-      changed.set(path, { job: outcome.id, isStructural: change === "created" });
+    for (const { path, change } of isFinished(outcome) ? reportsOf(outcome) : [])
+      if (change !== "unchanged") changed.set(path, { job: outcome.id, isStructural: change === "created" });
   }
   return changed;
 }
@@ -68,9 +69,15 @@ function observedBy({ records, snapshot }: ReadingParts, outcome: Outcome): Obse
   return trace ? observationsOf(trace, records.sets).map((observation) => reveal(snapshot, observation)) : [];
 }
 
-/** Under `check`, nothing lands, so a job that needs an output which is out of date cannot be judged. */
+/** Under `check`, generators' outputs do not land, so a job that needs an output which is out of date cannot be judged. */
 export function blockReaders(parts: ReadingParts, outcomes: Outcome[], removed: Key[]): Outcome[] {
   const changed = changedFiles(outcomes, removed);
+  // What a job wrote in place was there for the others to read.
+  for (const outcome of outcomes) {
+    const { inPlace, outputs = [], removes = [] } = (outcome.status === "ran" && outcome.record) || {};
+    for (const key of inPlace ? [...outputs.flatMap(({ path, mode }) => (mode ? path : [])), ...removes] : [])
+      changed.delete(key);
+  }
   if (changed.size === 0) return outcomes;
   const needs = new Map<Outcome, string>();
   for (let known = -1; known < changed.size; ) {

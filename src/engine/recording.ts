@@ -7,7 +7,7 @@ import { MAX_INPUT_BYTES } from "../base/limits.ts";
 import type { Key } from "../base/paths.ts";
 import { observedChanges } from "../cache/changes.ts";
 import { Ignore } from "../cache/ignore.ts";
-import type { JobRecord, RegionOutput } from "../cache/record.ts";
+import type { JobRecord, Output, RegionOutput } from "../cache/record.ts";
 import { readBytes } from "../config/text.ts";
 import type { Result, StagedOutput } from "../exec/result.ts";
 import { allHold, digestOf, observe } from "../facts/observation.ts";
@@ -37,6 +37,10 @@ function whyAlways(job: Job, { untraced, always }: Result, unstable: Key[]): str
   return unstable.length > 0 ? `${unstable[0]} changed while it ran` : undefined;
 }
 
+function outputsOf({ outputs, inPlace }: Result): Output[] {
+  return [...outputs.map(({ output }) => output), ...(inPlace?.outputs ?? [])];
+}
+
 export class Recorder {
   private readonly codeSets = new Map<Observation[], string>();
   private readonly ignores = new Map<string, Ignore>();
@@ -52,14 +56,14 @@ export class Recorder {
     const { snapshot, ledger, checkout } = this.parts;
     const { job, identity, outcome } = candidate;
     const ignore = this.ignoreOf(job);
-    const outputs = result.outputs.map(({ output }) => output);
+    const outputs = outputsOf(result);
     const dependencies = this.dependenciesOf(candidate, result, ignore);
     const { seen, sets, start, sideFiles } = dependencies;
     if (result.touched.length > 0) snapshot.wroteElsewhere();
     for (const key of result.touched) ledger.sideWrites.set(key, job.id);
-    const isUpdated = (key: Key): boolean => start !== undefined && outputs.some(({ path }) => path === key);
+    const updated = new Set(start ? outputs.map(({ path }) => path) : []);
     const unstable = [
-      ...result.unstable.filter((key) => !ignore?.hasListing(key) && !isUpdated(key)),
+      ...result.unstable.filter((key) => !ignore?.hasListing(key) && !updated.has(key)),
       ...this.differences(dependencies),
     ];
     // If this run's own outputs changed what it read, the next pass runs it again.
@@ -73,17 +77,18 @@ export class Recorder {
     for (const staged of result.outputs) this.keepContent(staged);
     // Asking makes them facts of this run, so that the next one notices a change.
     for (const sideFile of sideFiles ?? []) digestOf(snapshot, sideFile);
-    const record: JobRecord = { ...identity, ...dependencies, outputs, region, ms };
+    const record: JobRecord = { ...identity, ...dependencies, ...result.inPlace?.files, outputs, region, ms };
+    if (result.inPlace && unstable.length > 0) record.unstable = unstable;
     const always = whyAlways(job, result, unstable);
     if (always !== undefined) record.always = checkout.redact(always);
     const stray =
+      !result.inPlace &&
       sideFiles?.[0] &&
       `it writes ${reveal(snapshot, sideFiles[0]).path}, outside its output, where that is not cached or checked; make it a script, or list the file under ignore`;
     const warnings = stray ? [...result.warnings, stray] : result.warnings;
     if (warnings.length > 0) record.warnings = warnings.map(checkout.redact);
     if (result.loaded.length > 0) record.loaded = result.loaded;
     if (result.inPlace) record.inPlace = result.inPlace.found;
-    if (result.inPlace?.removes.length) record.removes = result.inPlace.removes;
     if (result.inPlace && start && !result.inPlace.isUpdating) record.onlyProbes = true;
     if (result.opaque?.length) record.opaque = result.opaque;
     if (result.packages) record.packages = result.packages;
@@ -146,7 +151,7 @@ export class Recorder {
 
   private dependenciesOf({ job, code }: Candidate, result: Result, ignore: Ignore | undefined): Dependencies {
     const { snapshot, checkout } = this.parts;
-    const outputs = [...result.outputs.map(({ output }) => output.path), ...(result.inPlace?.removes ?? [])];
+    const outputs = [...outputsOf(result).map(({ path }) => path), ...(result.inPlace?.files.removes ?? [])];
     const folder = job.target.kind === "folder" && !result.inPlace ? job.target.path : undefined;
     const { start, ...observed } = this.ownReads.split(result, outputs, result.kept, folder);
     const counted = ignore?.apply(observed) ?? observed;

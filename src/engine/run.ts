@@ -5,7 +5,7 @@ import { onInterrupt } from "../base/cleanup.ts";
 import { Failure, warning } from "../base/diagnostic.ts";
 import { attempt } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
-import type { Task } from "../config/project.ts";
+import type { Entry, Task } from "../config/project.ts";
 import { prepareRunners } from "../exec/kinds.ts";
 import { MISSING } from "../facts/fact.ts";
 import { allHold } from "../facts/observation.ts";
@@ -17,14 +17,16 @@ import { loadProject } from "../project/load.ts";
 import type { Outcome } from "../project/outcome.ts";
 import { blocked, changedFilesOf, changedOutputs, failed, isFinished, pending, unstarted } from "../project/outcome.ts";
 import { presentable } from "../project/session.ts";
+import type { Decision } from "./decide.ts";
 import { decide, isSettled } from "./decide.ts";
 import { execute } from "./execute.ts";
 import type { Landed } from "./land.ts";
-import { Landing } from "./land.ts";
+import { keepCheckedRecords, Landing } from "./land.ts";
 import type { Ledger, Parts } from "./parts.ts";
 import { saveParts } from "./parts.ts";
 import { Plan } from "./plan.ts";
 import { buildReaders, runsAlone } from "./readers.ts";
+import { Sharing } from "./sharing.ts";
 
 const PASSES_BEFORE_SUSPICION = 3;
 const MAX_PASSES = 100;
@@ -32,16 +34,21 @@ const MAX_PASSES = 100;
 type Passes = Omit<RunResult, "settled">;
 
 export async function run(parts: Parts): Promise<RunResult> {
-  const closeJournal = onInterrupt(() => parts.tools.closeJournal());
+  const closeJournal = onInterrupt(() => parts.files.journals.close());
   const passes = await runPasses(parts)
     .finally(closeJournal)
     .catch((cause) => {
       saveParts(parts);
       // Backups may have been made before it went wrong.
       throw cause instanceof Failure
-        ? new Failure([...parts.disk.warnings, ...cause.diagnostics], cause.exitCode)
+        ? new Failure([...parts.files.warnings, ...cause.diagnostics], cause.exitCode)
         : cause;
     });
+  if (parts.options.mode !== "write" && parts.ledger.sideWrites.size > 0) {
+    parts.snapshot.wroteElsewhere();
+    parts.snapshot.refresh();
+  }
+  if (parts.options.mode === "check") keepCheckedRecords(parts, passes.outcomes);
   return finishRun(parts, passes);
 }
 
@@ -58,7 +65,8 @@ async function runPasses(parts: Parts): Promise<Passes> {
       ledger.outcomes.set(outcome.id, merge(ledger.outcomes.get(outcome.id), outcome));
     if (ledger.landings !== landings || ledger.sideWrites.size > 0) snapshot.refresh();
     // A job may have read a file while another was writing it in place, under `check` too.
-    const mayRepeat = options.mode === "write" || (options.mode === "check" && ledger.sideWrites.size > 0);
+    const mayRepeat =
+      options.mode === "write" || (options.mode === "check" && ledger.sideWrites.size + ledger.forced.size > 0);
     const isDisturbed = (outcome: Outcome): boolean =>
       Boolean(outcome.attempt?.unstable.length) && !isSettled(parts, outcome, undefined);
     const isRestless =
@@ -69,9 +77,7 @@ async function runPasses(parts: Parts): Promise<Passes> {
     if (!isRestless || cycle) {
       return {
         outcomes: pass.outcomes.map(({ id }) => ledger.outcomes.get(id) as Outcome),
-        removed: [...removed]
-          .filter((key) => plan.claims.ownerOf(key) === undefined || plan.removedByJobs.has(key))
-          .sort(),
+        removed: [...removed].filter((key) => !plan.isProduced(key) || plan.removedByJobs.has(key)).sort(),
         diagnostics: cycle ? [cycle] : [],
         standing: [...parts.loaded.project.warnings, ...plan.warnings()],
       };
@@ -90,8 +96,11 @@ async function runPass(parts: Parts, plan: Plan): Promise<Landed> {
     const start = async (): Promise<Landed> => {
       await Promise.all(task.dependsOn.map((name) => running.get(name)));
       const blockedBy = task.dependsOn.map((name) => failures.get(name)).find(Boolean);
-      const landed = blockedBy ? blockTask(plan, task, blockedBy) : await runTask(parts, plan, landing, task);
-      failures.set(task.name, blockedBy ?? landed.outcomes.find(({ status }) => status === "failed")?.id);
+      const landed = blockedBy ? block(plan, task, task.entries, blockedBy) : await runTask(parts, plan, landing, task);
+      const waiting = landed.outcomes.find(
+        (outcome) => outcome.status === "blocked" && parts.ledger.forced.has(outcome.blockedBy),
+      );
+      failures.set(task.name, blockedBy ?? (landed.outcomes.find(({ status }) => status === "failed") ?? waiting)?.id);
       return landed;
     };
     running.set(task.name, start());
@@ -116,9 +125,14 @@ async function runTask(parts: Parts, plan: Plan, landing: Landing, task: Task): 
     if (unknown[0] && parts.options.mode === "write" && joinLanded(done).outcomes.every(isFinished))
       throw new Failure(unknown[0].diagnostic);
     const runners = await prepareRunners(parts.tools, jobs, isWanted);
-    const executed = await Promise.all(
-      runners.map(async (runner) => execute(parts, runner, await decide(parts, runner, isWanted))),
-    );
+    const decisions = await Promise.all(runners.map((runner) => decide(parts, runner, isWanted)));
+    const awaited = bringEarlier(parts, plan, decisions);
+    if (awaited !== undefined) {
+      const rest = stages.slice(stages.indexOf(stage)).flatMap((entries) => [...entries]);
+      return joinLanded([...done, block(plan, task, rest, awaited)]);
+    }
+    const executed = await Promise.all(runners.map((runner, at) => execute(parts, runner, decisions[at] as Decision)));
+    for (const { id } of jobs) parts.ledger.forced.delete(id);
     const unfound = missing
       .filter(({ id }) => plan.isWanted(task, id))
       .map(({ id, diagnostic, tried }) => {
@@ -128,13 +142,33 @@ async function runTask(parts: Parts, plan: Plan, landing: Landing, task: Task): 
     const earlier = stage === stages.at(-1) ? joinLanded(done).outcomes : undefined;
     const landed = landing.land(task, [...unfound, ...inOrder(jobs, executed.flat(), parts.ledger)], earlier);
     parts.session.emit({ kind: "landed", ...landed });
+    for (const { id, status } of landed.outcomes) if (status === "skipped") plan.skipped.add(id);
     done.push(landed);
   }
   return joinLanded(done);
 }
 
-function blockTask(plan: Plan, task: Task, blockedBy: string): Landed {
-  const { jobs, missing } = plan.jobsOf(task, new Set(task.entries));
+/**
+ * A job that rewrites an earlier job's ignored files must start from what that one makes. So if that one has been skipped,
+ * it is run in another pass. Gives one such job.
+ */
+function bringEarlier(parts: Parts, plan: Plan, decisions: Decision[]): string | undefined {
+  const { ledger, options, snapshot } = parts;
+  if (options.mode !== "write" && options.mode !== "check") return undefined;
+  const sharing = new Sharing(parts);
+  const earlier = decisions
+    .flatMap(({ candidates }) => candidates)
+    .flatMap(({ job, wanted, outcome, previous }) =>
+      wanted && outcome.status === "pending" && previous?.inPlace ? sharing.rewrittenBy(job, previous) : [],
+    )
+    .filter((id) => plan.skipped.has(id) && !ledger.outcomes.get(id)?.attempt);
+  for (const id of earlier) ledger.forced.set(id, { kind: "rewritten" });
+  if (earlier.length > 0) snapshot.drift++;
+  return earlier[0];
+}
+
+function block(plan: Plan, task: Task, entries: Entry[], blockedBy: string): Landed {
+  const { jobs, missing } = plan.jobsOf(task, new Set(entries));
   const all = [...missing.map(({ id }) => unstarted(id, undefined, [])), ...jobs.map((job) => pending(job, []))];
   return {
     outcomes: all.filter(({ id }) => plan.isWanted(task, id)).map((one) => blocked(one, blockedBy)),
@@ -193,14 +227,18 @@ async function finishRun(parts: Parts, passes: Passes): Promise<RunResult> {
     errors.length + unsaved.length === 0 &&
     !parts.loaded.volatile &&
     (mode === "write" || (mode === "check" && !differs && snapshot.drift === 0)) &&
-    outcomes.every((outcome) => isFinished(outcome) && outcome.record.always === undefined);
-  const diagnostics = [...parts.disk.warnings, ...(shared?.warnings ?? []), ...unsaved, ...errors];
+    outcomes.every(
+      (outcome) =>
+        isFinished(outcome) && outcome.record.always === undefined && outcome.record === parts.records.get(outcome.id),
+    );
+  const diagnostics = [...parts.files.warnings, ...(shared?.warnings ?? []), ...unsaved, ...errors];
   const result: RunResult = {
     outcomes,
     removed,
     standing: await presentable(checkout, standing),
     diagnostics: await presentable(checkout, diagnostics),
     settled,
+    note: parts.files.safekeeping.note,
   };
   if (mode === "write" || mode === "check") {
     if (settled && selectors.length === 0) parts.tools.graphs.prune();

@@ -2,23 +2,25 @@
 
 import { basename, delimiter, dirname, isAbsolute, join, resolve } from "node:path";
 import type { AbsolutePath, Key } from "../base/paths.ts";
-import { contains } from "../base/paths.ts";
+import { contains, inPackage, isOutside } from "../base/paths.ts";
 import { MISSING } from "../facts/fact.ts";
 import { findProgram } from "../facts/lookup.ts";
-import type { Observer } from "../facts/observation.ts";
+import { allHold, type Observer } from "../facts/observation.ts";
+import type { Sets, Trace } from "../facts/sets.ts";
+import { addSet } from "../facts/sets.ts";
 import { isToolName, type Snapshot } from "../facts/snapshot.ts";
-import type { Subject } from "../facts/subject.ts";
-import { hiding, idOf, labelOf } from "../facts/subject.ts";
+import type { Observation, Subject } from "../facts/subject.ts";
+import { hiding, idOf, isListing, labelOf } from "../facts/subject.ts";
 import type { Access, Report } from "./report.ts";
 import { stampAt } from "./report.ts";
 
-const KINDS = { read: "file", stat: "file", probe: "kind", link: "link", real: "real" } as const;
+const KINDS = { read: "file", append: "file", stat: "file", probe: "kind", link: "link", real: "real" } as const;
 
 /** One look at a path, by a traced program or by code that traces itself. */
 export interface Sighting {
   subject: Subject;
-  /** It asked only whether the file is there, or how old it is. */
-  isProbe: boolean;
+  /** A `probe` asks only whether the file is there, or how old it is. */
+  how: "read" | "append" | "probe";
   foundNothing?: boolean;
   /** Whether what it saw is still so. `isMine` tells the paths that the job itself has touched. */
   holds(isMine: (path: AbsolutePath) => boolean): boolean;
@@ -69,14 +71,14 @@ export function sightingsOf(snapshot: Snapshot, accesses: Access[], lookup: Look
           const names = new Set(snapshot.entries(key).map(([name]) => name)).symmetricDifference(new Set(stamp));
           return [...names].every((name) => isToolName(name) || isMine(join(path, name)));
         };
-        return { subject: { kind: "list", path: key, hidden: [] }, isProbe: false, holds };
+        return { subject: { kind: "list", path: key, hidden: [] }, how: "read", holds };
       }
       const program =
         KINDS[look] !== look && searched.has(dirname(path)) ? asProgram(snapshot, lookup, access) : undefined;
       const subject = program ?? { kind: stamp === "dir" && KINDS[look] === "file" ? "kind" : KINDS[look], path: key };
       return {
         subject,
-        isProbe: look !== "read",
+        how: look === "read" || look === "append" ? look : "probe",
         foundNothing: stamp === MISSING,
         holds: () => stamp === "" || stampAt(look, snapshot.stat(key)) === stamp,
       };
@@ -110,4 +112,46 @@ export function observeReport(
     );
   }
   return unstable;
+}
+
+/** For code that traces itself, and so has the digest of what it saw. */
+export function sightingOf(snapshot: Snapshot, observation: Observation, touched: Set<AbsolutePath>): Sighting {
+  const { digest: _, ...subject } = observation;
+  // The digest of a listing leaves out what the job had written by then, so it says little where the job wrote.
+  const isWrittenIn = (folder: Key): boolean =>
+    [...touched].some((path) => contains(snapshot.paths.absolute(folder), path));
+  const holds = (): boolean => (isListing(subject) && isWrittenIn(subject.path)) || allHold(snapshot, [observation]);
+  return {
+    subject,
+    how: subject.kind === "file" ? "read" : "probe",
+    foundNothing: observation.digest === MISSING,
+    holds,
+  };
+}
+
+/** For a file that code which traces itself has appended to. */
+export function sightingOfAppend(path: Key): Sighting {
+  return { subject: { kind: "file", path }, how: "append", holds: () => true };
+}
+
+/** The variables, the system's files and the packages are the same for many jobs, so they are kept once. */
+export function splitCommon(sets: Sets, all: Observation[]): Trace {
+  const isCommon = ({ kind, path }: Observation): boolean =>
+    path === undefined ? kind === "command" || kind === "program" : isOutside(path) || inPackage(path);
+  const common = all
+    .filter(isCommon)
+    .map((observation) => [idOf(observation), observation] as const)
+    .sort(([a], [b]) => (a < b ? -1 : 1));
+  return {
+    seen: all.filter((observation) => !isCommon(observation)),
+    sets:
+      common.length > 0
+        ? [
+            addSet(
+              sets,
+              common.map(([, observation]) => observation),
+            ),
+          ]
+        : [],
+  };
 }

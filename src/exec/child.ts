@@ -1,4 +1,4 @@
-// What all child processes have in common: their runtime, their time limit and their end.
+// What all child processes have in common: their runtime and their end.
 
 import type { Subprocess } from "bun";
 import { attempt } from "../base/fs.ts";
@@ -20,11 +20,6 @@ const RUNTIME_VARIABLES = {
 };
 
 export const TRIM_EVERY_MS = 200;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
-export function afterSeconds(seconds: number, callback: () => void): Timer {
-  return setTimeout(callback, Math.min(seconds * 1000, LONGEST_TIMER_MS));
-}
 
 const windowsGroups = new WeakMap<Subprocess, (() => void) | undefined>();
 

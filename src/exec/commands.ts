@@ -23,7 +23,7 @@ async function runCommand(
   const { program, words } = job.action;
   const path = site.paths.absolute(findProgram(snapshot, program, true) ?? program);
   const launch = { ...common, path, argv: words };
-  const own: Sighting = { subject: { kind: "command", name: program }, isProbe: false, holds: () => true };
+  const own: Sighting = { subject: { kind: "command", name: program }, how: "read", holds: () => true };
   const always = { usesAllVariables: true, hint: "see what it printed; mend the command or its input, then run again" };
   const traced = await runTraced(site, workers.tracers, launch, { bounds, journal });
   if (traced?.report) {
@@ -46,7 +46,7 @@ async function runCommand(
     return { ...declared, problem, hint: WHAT_TO_ADD, log: undefined, report: undefined };
   }
   return {
-    ...(await runUntraced(site, launch)),
+    ...(await tools.files.backups.guard(() => runUntraced(site, launch))),
     ...declared,
     always: isDeclared(job) ? undefined : `it cannot be traced here; ${WHAT_TO_ADD}`,
   };

@@ -11,12 +11,12 @@ import { Snapshot } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
 import { inputsSubject } from "../facts/subject.ts";
 import { type JournalWriter, now } from "../files/journal.ts";
+import { isOrdinaryPlace } from "../files/territory.ts";
 import type { Job } from "../plan/job.ts";
 import { entryId } from "../plan/select.ts";
 import type { Sighting } from "./accesses.ts";
 import type { Result } from "./result.ts";
 import type { Tools } from "./runner.ts";
-import { isOrdinaryPlace } from "./territory.ts";
 
 const MAX_WARNINGS = 20;
 
@@ -27,21 +27,25 @@ function realPaths({ paths }: Snapshot, job: Job): AbsolutePath[] {
     .map((key) => realLocation(paths.absolute(key)));
 }
 
-/** Saves the files that `outputs` names. Gives the function to call after the job, which notes the new ones. */
+/**
+ * Saves the files that `outputs` names, in case the job's writes cannot be seen. Gives the function to call after the job,
+ * which notes the new ones.
+ */
 export function saveDeclared(snapshot: Snapshot, job: Job, writer: JournalWriter): () => void {
   if (!job.outputs) return () => {};
   const { paths } = snapshot;
   const before = new Set(realPaths(snapshot, job));
   const started = now();
-  writer.add({ globs: job.outputs });
-  for (const path of before) writer.save(path);
+  const guess = { role: "guess" } as const;
+  writer.add({ globs: job.outputs, ...guess });
+  for (const path of before) writer.save(path, guess);
   for (const pattern of job.outputs.filter((glob) => !glob.startsWith("!")))
-    writer.save(realLocation(paths.absolute(paths.resolve(".", fixedPart(pattern)))));
+    writer.save(realLocation(paths.absolute(paths.resolve(".", fixedPart(pattern)))), guess);
   return () => {
     for (const path of realPaths(snapshot, job).filter((one) => !before.has(one))) {
-      writer.add({ path, at: started, before: { type: "missing" } });
+      writer.add({ path, at: started, before: { type: "missing" }, ...guess });
       for (let folder = dirname(path); (lstatOf(folder)?.birthtimeMs ?? 0) >= started - 10; folder = dirname(folder))
-        writer.add({ path: folder, at: started, before: { type: "missing" } });
+        writer.add({ path: folder, at: started, before: { type: "missing" }, ...guess });
     }
   };
 }
@@ -59,7 +63,7 @@ export function observeInputs(snapshot: Snapshot, job: Job): Observation[] {
 export function unwrittenOutputs({ site: { snapshot }, ownership }: Tools, job: Job): Sighting[] {
   return matchOutputs(snapshot, job.outputs ?? [])
     .filter((key) => (ownership.files.get(key)?.job ?? job.id) === job.id)
-    .map((path) => ({ subject: { kind: "file", path }, isProbe: true, holds: () => true }));
+    .map((path) => ({ subject: { kind: "file", path }, how: "probe", holds: () => true }));
 }
 
 /** Whether a job can be cached where its program is not traced. */
@@ -78,8 +82,11 @@ export function readFiles(observations: Observation[]): Key[] {
 export function findUndeclared({ paths }: Snapshot, job: Job, result: Result): string[] {
   if (!job.inputs && !job.outputs) return [];
   const isIgnoredKey = (key: Key): boolean => job.ignore !== undefined && isIgnored(paths, job.ignore, key);
-  const written = result.outputs.flatMap(({ output }) => (output.mode ? output.path : []));
-  const read = readFiles(result.seen).filter((key) => !isIgnoredKey(key) && !written.includes(key));
+  const { outputs = [], files } = result.inPlace ?? {};
+  const [own, ignored] = [new Set(outputs.map(({ path }) => path)), new Set(files?.ignored)];
+  // A job with outputs need not name its build folder.
+  const written = [...own].filter((key) => !ignored.has(key) || own.isSubsetOf(ignored));
+  const read = readFiles(result.seen).filter((key) => !isIgnoredKey(key) && !own.has(key));
   const listed = new Set([
     ...matchInputs(treeOf(paths, read), job.inputs ?? []),
     ...matchOutputs(treeOf(paths, [...read, ...written]), job.outputs ?? []),

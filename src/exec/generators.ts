@@ -3,11 +3,11 @@
 import type { Key } from "../base/paths.ts";
 import { packageOf } from "../base/paths.ts";
 import type { BundledEntry, Graph } from "../bundle/graph.ts";
-import type { JobJournal, Undo } from "../files/undo.ts";
+import type { JobJournal } from "../files/journals.ts";
+import type { Bounds } from "../files/territory.ts";
 import type { GeneratorAction, Job } from "../plan/job.ts";
 import { timeoutOf } from "../plan/job.ts";
 import type { ModuleId } from "../plan/locate.ts";
-import type { Sighting } from "./accesses.ts";
 import type { Call } from "./protocol.ts";
 import { makeRequest } from "./request.ts";
 import type { Result } from "./result.ts";
@@ -49,7 +49,8 @@ class GeneratorRunner implements Runner {
       tools.handedOver = undefined;
       return hear({ ...handedOver, job: jobs[0] as Job });
     }
-    const share = jobs[0]?.entry.keys.inPlace ? 1 : this.isIndependent ? Math.ceil(jobs.length / width) : jobs.length;
+    if (jobs[0]?.entry.keys.inPlace) return this.runInPlace(jobs, hear);
+    const share = this.isIndependent ? Math.ceil(jobs.length / width) : jobs.length;
     const batches = Array.from({ length: Math.ceil(jobs.length / share) }, (_, at) =>
       jobs.slice(at * share, (at + 1) * share),
     );
@@ -138,41 +139,43 @@ class GeneratorRunner implements Runner {
   }
 
   private async runBatch(batch: GeneratorJob[], listen: Listen): Promise<void> {
-    const undo = await this.tools.journal();
     this.tools.emit({ kind: "queued", count: batch.length });
-    const first = batch[0] as GeneratorJob;
-    if (first.entry.keys.inPlace) return listen(await this.runInPlace(undo, first));
     // If a worker dies, the job that it was in fails, and another takes the rest.
-    for (let done = 0; done < batch.length; ) done += await this.runStaged(undo, batch.slice(done), listen);
+    for (let done = 0; done < batch.length; ) done += await this.runStaged(batch.slice(done), listen);
   }
 
   /** Gives how many of the jobs have a result. */
-  private async runStaged(undo: Undo, jobs: GeneratorJob[], listen: Listen): Promise<number> {
-    const journal = undo.begin((jobs[0] as Job).id);
+  private async runStaged(jobs: GeneratorJob[], listen: Listen): Promise<number> {
+    const { files, site } = this.tools;
+    const { id, ignore } = jobs[0] as Job;
+    const journal = files.journals.beginLazily(id);
     // What a job made in a folder is final only once its process has ended. Until then, no file may be moved out of it.
     const waits = jobs.some(({ target }) => target.kind === "folder");
-    const executions = await this.runInWorker(jobs, journal, waits ? undefined : listen);
-    if (undo.end(journal, true).length > 0) this.tools.site.snapshot.advance();
-    undo.discard(journal);
+    const executions = await this.runInWorker(jobs, journal, { ...files.bounds, ignore }, waits ? undefined : listen);
+    files.journals.end(journal);
+    files.journals.discard([journal]);
+    if (journal.changed.size > 0) site.snapshot.advance();
     for (const execution of waits ? executions : []) listen(execution);
     return executions.length;
   }
 
   /** `listen` hears of each result as it comes, and again if an error comes after it. */
-  private async runInWorker(jobs: GeneratorJob[], journal: JobJournal, listen?: Listen): Promise<Execution[]> {
+  private async runInWorker(
+    jobs: GeneratorJob[],
+    journal: JobJournal,
+    bounds: Bounds,
+    listen?: Listen,
+  ): Promise<Execution[]> {
     const { site, workers, sets, emit } = this.tools;
     const process = workers.take(site);
-    const start = (index: number): void => jobs[index] && emit({ kind: "started", job: jobs[index].id });
-    start(0);
-    const { entry, target, ignore } = jobs[0] as GeneratorJob;
-    const folder = entry.keys.inPlace ? target.path : undefined;
+    const show = (kind: "started" | "ended", job: Job | undefined): void => {
+      if (job && !job.entry.keys.inPlace) emit({ kind, job: job.id });
+    };
+    show("started", jobs[0]);
     const calls = jobs.map((job) => this.callFor(job));
     const request = {
       ...makeRequest(site, this.graph, calls, this.isIndependent),
-      journal: {
-        log: journal.writer.log,
-        bounds: { root: site.paths.root, aliases: site.paths.aliases, folder, ignore },
-      },
+      journal: { log: journal.writer.log, bounds },
     };
     const executions: Execution[] = [];
     const hear = (index: number, result: Result): void => {
@@ -181,8 +184,8 @@ class GeneratorRunner implements Runner {
     };
     await process.run(request, sets, {
       result(index, result): void {
-        emit({ kind: "ended", job: (jobs[index] as Job).id });
-        start(index + 1);
+        show("ended", jobs[index]);
+        show("started", jobs[index + 1]);
         hear(index, result);
       },
       late(index, errors): void {
@@ -193,16 +196,24 @@ class GeneratorRunner implements Runner {
     return executions;
   }
 
-  private async runInPlace(undo: Undo, job: GeneratorJob): Promise<Execution> {
-    undo.guardAgainstKill();
-    const journal = undo.begin(job.id);
-    const { result, process } = (await this.runInWorker([job], journal))[0] as Execution;
-    const { concludeInPlace, sightingOf } = await import("./in-place.ts");
-    const { snapshot, paths } = this.tools.site;
-    const touched = new Set(result.touched.map((key) => paths.absolute(key)));
-    const sightings = (): Sighting[] => result.seen.map((observation) => sightingOf(snapshot, observation, touched));
-    const run = { found: "traced", sightings, touched } as const;
-    return { job, process, result: concludeInPlace(this.tools, undo, journal, job, run, result) };
+  private async runInPlace(jobs: GeneratorJob[], hear: Listen): Promise<void> {
+    const [{ runInPlace }, { sightingOf, sightingOfAppend }] = await Promise.all([
+      import("./in-place/stage.ts"),
+      import("./accesses.ts"),
+    ]);
+    const { tools } = this;
+    const { snapshot, paths } = tools.site;
+    const results = await runInPlace(tools, jobs, async (job, journal, { bounds }) => {
+      const running = (): Promise<Execution[]> => this.runInWorker([job], journal, bounds);
+      const { result } = (await tools.files.backups.guard(running))[0] as Execution;
+      const touched = new Set(result.touched.map((key) => paths.absolute(key)));
+      const sightings = [
+        ...result.seen.map((observation) => sightingOf(snapshot, observation, touched)),
+        ...(result.appended ?? []).map(sightingOfAppend),
+      ];
+      return { base: result, found: "traced", sightings: () => sightings, touched };
+    });
+    for (const [job, [result]] of results) hear({ job, result, process: job });
   }
 }
 

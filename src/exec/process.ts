@@ -1,20 +1,22 @@
 // Runs one program to its end, under the system-call tracer or without it.
 
 import { onInterrupt } from "../base/cleanup.ts";
-import { closeSync, errorCode, existsSync, openSync } from "../base/fs.ts";
+import { attempt, closeSync, errorCode, existsSync, openSync, writeFileSync } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import { readText } from "../cache/state-file.ts";
-import { afterSeconds, killGroup, spawnGroup, TRIM_EVERY_MS } from "./child.ts";
+import { Territory } from "../files/territory.ts";
+import { killGroup, spawnGroup, TRIM_EVERY_MS } from "./child.ts";
 import { LOG_FLAGS, takeLog, trimLog } from "./log.ts";
 import type { Report } from "./report.ts";
 import { parseReport } from "./report.ts";
 import type { Site } from "./runner.ts";
+import type { RunningJob } from "./signals.ts";
+import { afterSeconds, askToStop, unlessInterrupted, whileRunning } from "./signals.ts";
 import type { Ending } from "./syscalls/follow.ts";
 import type { Order } from "./syscalls/order.ts";
-import { mayTrace } from "./syscalls/order.ts";
+import { mayTrace, STOPPING } from "./syscalls/order.ts";
 import type { Program } from "./syscalls/start.ts";
-import { Territory } from "./territory.ts";
 import type { Tracers } from "./tracers.ts";
 import { batchCommand, batchObstacle, isBatchFile, PERCENT } from "./windows.ts";
 
@@ -90,21 +92,26 @@ async function supervise(
   log: number,
   seconds: number,
   work: Promise<string | undefined>,
+  how: Omit<RunningJob, "leader">,
 ): Promise<string | undefined> {
+  const job = { ...how, leader: child.pid };
   let isOver = false;
-  const stop = onInterrupt(() => isOver || killAndWait(child));
-  let late: string | undefined;
-  const timer = afterSeconds(seconds, () => {
-    late = `timed out after ${seconds} s`;
-    stop();
+  const kill = onInterrupt(() => isOver || killAndWait(child));
+  const ended = whileRunning(job);
+  let stopping: Promise<void> | undefined;
+  const cancel = afterSeconds(seconds, () => {
+    stopping = askToStop(job, "SIGTERM").then(kill);
   });
   const trimmer = setInterval(() => trimLog(log), TRIM_EVERY_MS);
   const problem = await work;
+  cancel();
+  await unlessInterrupted();
   isOver = true;
-  stop();
-  clearTimeout(timer);
+  await stopping;
+  kill();
+  ended();
   clearInterval(trimmer);
-  return late ?? problem;
+  return stopping ? `timed out after ${seconds} s` : problem;
 }
 
 /** Undefined if it cannot be traced here. It has not run then. */
@@ -116,6 +123,7 @@ export async function runTraced(
 ): Promise<Exit | undefined> {
   site.snapshot.fact("env", "CODEGEN_TRACE");
   if (!mayTrace(site.env) || tracers.isRefused) return undefined;
+  await unlessInterrupted();
   const { timeout, guard, ...program } = launch;
   const report = site.state.tempName();
   const tracer = tracers.take(site.env);
@@ -125,7 +133,8 @@ export async function runTraced(
   const mayListen = !existsSync(site.state.file(LISTENER_TAKEN));
   const running = tracer.run({ ...program, ...watch, report, log: fresh, mayListen });
   const work = running.then((answer) => problemOf(answer?.ending));
-  const problem = await supervise(tracer.child, logFd, timeout, work);
+  const beforeStop = (): void => attempt(() => writeFileSync(report + STOPPING, ""));
+  const problem = await supervise(tracer.child, logFd, timeout, work, { isTraced: true, beforeStop });
   const answer = await running;
   if (!answer) killAndWait(tracer.child);
   release?.();
@@ -148,6 +157,7 @@ export async function runUntraced(
   const isBatch = IS_WINDOWS && isBatchFile(path);
   const obstacle = isBatch && batchObstacle(args, cwd);
   if (obstacle) return { problem: `${UNSTARTED}: ${obstacle}`, log: undefined, report: undefined };
+  await unlessInterrupted();
   const log = openSync(state.tempName(), LOG_FLAGS);
   const stdio = [openSync(stdin, "r"), stdout === undefined ? log : openSync(stdout, LOG_FLAGS), log] as const;
   try {
@@ -155,16 +165,13 @@ export async function runUntraced(
     const command = isBatch ? batchCommand(path, args) : [path, ...args];
     const child = spawnGroup(command, { ...how, cwd, stdio: [...stdio] });
     const release = guard?.(child.pid);
-    const ending = child.exited.then((code) => {
-      killGroup(child);
-      release?.();
-      return code === 0
-        ? undefined
-        : child.signalCode
-          ? `was killed by ${child.signalCode}`
-          : `exited with code ${code}`;
-    });
-    return { problem: await supervise(child, log, timeout, ending), log: takeLog(log), report: undefined };
+    const ending = child.exited.then((code) =>
+      code === 0 ? undefined : child.signalCode ? `was killed by ${child.signalCode}` : `exited with code ${code}`,
+    );
+    const problem = await supervise(child, log, timeout, ending, { isTraced: false });
+    killGroup(child);
+    release?.();
+    return { problem, log: takeLog(log), report: undefined };
   } catch (cause) {
     if (errorCode(cause) === undefined) throw cause;
     return { problem: unstarted(errorCode(cause)), log: undefined, report: undefined };

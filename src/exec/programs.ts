@@ -4,8 +4,7 @@ import { delimiter } from "node:path";
 import { onInterrupt } from "../base/cleanup.ts";
 import { error } from "../base/diagnostic.ts";
 import { existsSync, writeFileSync } from "../base/fs.ts";
-import { limiter } from "../base/limiter.ts";
-import type { AbsolutePath } from "../base/paths.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import { changesPerCall, namesPlace } from "../base/variables.ts";
 import { TRACED_CODE } from "../cache/record.ts";
@@ -14,12 +13,17 @@ import { binFolders } from "../facts/lookup.ts";
 import { Observer, seeNamedVariables, seeVariables } from "../facts/observation.ts";
 import { addSet } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
-import type { JobJournal, Undo } from "../files/undo.ts";
+import type { JobJournal } from "../files/journals.ts";
+import type { Bounds, Territory } from "../files/territory.ts";
+import { isOrdinaryPlace } from "../files/territory.ts";
 import type { Action, CommandAction, Job, ScriptAction } from "../plan/job.ts";
 import { actionLabel, timeoutOf } from "../plan/job.ts";
 import type { Sighting } from "./accesses.ts";
+import { sightingOf } from "./accesses.ts";
 import { findUndeclared, observeInputs, saveDeclared, unwrittenOutputs } from "./declared.ts";
-import { concludeInPlace, sightingOf, stage } from "./in-place.ts";
+import { stage } from "./in-place/contents.ts";
+import type { Evidence, JobRun } from "./in-place/run.ts";
+import { runInPlace } from "./in-place/stage.ts";
 import { tailOf } from "./log.ts";
 import { marksOf, OutputScan } from "./output-scan.ts";
 import type { Exit, Launch } from "./process.ts";
@@ -28,7 +32,6 @@ import type { InPlace, Result } from "./result.ts";
 import { failedResult } from "./result.ts";
 import type { Code, Execution, Prepare, Runner, Site, Tools } from "./runner.ts";
 import { mayTrace } from "./syscalls/order.ts";
-import type { Bounds } from "./territory.ts";
 
 /** What a kind of program is given to run one job with. */
 export interface Setting {
@@ -42,7 +45,6 @@ export interface Setting {
 
 export interface ProgramRun extends Exit {
   found: InPlace["found"];
-  /** Call once its writes have been undone. */
   sightings(): Sighting[];
   touched: Set<AbsolutePath>;
   untraced: string | undefined;
@@ -87,11 +89,30 @@ function variablesSet({ site: { snapshot }, sets }: Tools): string {
   });
 }
 
-/** make goes by times, which are not traced, so it may have left an output stale. */
-function idleMakeWarning({ words: [program = "", ...args] }: CommandAction, { touched }: ProgramRun): string[] {
-  const isIdle = /(?:^|\/)g?make$/.test(program) && touched.size === 0;
-  if (!isIdle || args.some((word) => /^(?:-[a-zA-Z]*B|--always-make)/.test(word))) return [];
-  return ['make wrote nothing, since it goes by file times; add "-B" to the command, or a stale output can pass'];
+/** A tool that goes by times may have left an output stale, of which nothing is known yet. */
+function idleWarning({ words: [program = "", ...args] }: CommandAction, { inPlace }: Result, run: JobRun): string[] {
+  const { sightings, written, territory, evidence } = run;
+  if (written.size > 0 || evidence.stdout || inPlace?.files.left) return [];
+  if (/(?:^|\/)g?make$/.test(program)) {
+    const isForced = args.some((word) => /^(?:-[a-zA-Z]*B|--always-make)/.test(word));
+    return isForced
+      ? []
+      : ['make wrote nothing, since it goes by file times; add "-B" to the command, or a stale output can pass'];
+  }
+  const filesOf = (how: Sighting["how"]): Set<Key> =>
+    new Set(
+      sightings.flatMap((one) =>
+        one.how === how && one.subject.kind === "file" && !one.foundNothing ? one.subject.path : [],
+      ),
+    );
+  // Python asks for the time of a module whose bytecode it then loads.
+  const isTimed = (key: Key): boolean =>
+    isOrdinaryPlace(key) && !key.endsWith(".py") && territory.counts(territory.paths.absolute(key));
+  const timed = [...filesOf("probe").difference(filesOf("read"))].filter(isTimed);
+  if (timed.length < 2) return [];
+  return [
+    `it wrote nothing, and only asked for the times of ${timed[0]} and ${timed[1]}; make it ignore file times, or a stale output can pass`,
+  ];
 }
 
 class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
@@ -124,45 +145,35 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
   }
 
   async run(jobs: Job<A>[], hear: (execution: Execution) => void): Promise<void> {
-    const { limit, emit, width } = this.tools;
-    const undo = await this.tools.journal();
-    undo.guardAgainstKill();
-    emit({ kind: "queued", count: jobs.length });
-    // If the jobs have one `outputs` between them, only taking turns tells whose a new file is.
-    const takesTurns = jobs[0]?.entry.keys.outputs?.some((glob) => !/^!|\$\{file\.(?:path|stem)\}/.test(glob));
-    const inTurn = limiter(takesTurns ? 1 : jobs.length);
-    const finish = (job: Job<A>, conclude: () => Result): void => {
-      const result = conclude();
-      emit({ kind: "ended", job: job.id });
+    const { tools } = this;
+    const traced = new Set<Job>();
+    const results = await runInPlace(tools, jobs, (job, journal, territory) =>
+      this.runOnce(job, journal, territory, traced),
+    );
+    for (const [job, [result, run]] of results) {
+      const { action } = job;
+      if (traced.has(job) && action.kind === "command" && result.errors.length === 0)
+        result.warnings = [
+          ...result.warnings,
+          ...findUndeclared(tools.site.snapshot, job, result),
+          ...idleWarning(action, result, run),
+        ];
       hear({ job, result, process: job });
-    };
-    const runOne = async (job: Job<A>): Promise<void> => {
-      const pending = await limit(async () => {
-        emit({ kind: "started", job: job.id });
-        const conclude = await this.runJob(undo, job);
-        return width === 1 || jobs.length === 1 ? finish(job, conclude) : conclude;
-      });
-      // Where jobs run side by side anyway, the next is started first, so that no core waits.
-      if (pending) await new Promise(setImmediate).then(() => finish(job, pending));
-    };
-    const running = jobs.map((job) => inTurn(() => runOne(job)));
-    await Promise.allSettled(running);
-    await Promise.all(running);
+    }
   }
 
-  /** Runs the program, and gives the function that undoes its writes and makes its result. */
-  private async runJob(undo: Undo, job: Job<A>): Promise<() => Result> {
+  /** Adds the job to `traced` if its system calls were. */
+  private async runOnce(job: Job<A>, journal: JobJournal, { bounds }: Territory, traced: Set<Job>): Promise<Evidence> {
     const { tools } = this;
     const { site } = tools;
     const { paths, snapshot, state } = site;
-    const { target, action, ignore, outputs } = job;
+    const { target, action } = job;
     const started = performance.now();
     const stdout = target.kind === "log" ? undefined : state.tempName();
     if (stdout !== undefined) writeFileSync(stdout, "");
-    const journal = undo.begin(job.id);
     const declared = observeInputs(snapshot, job);
-    const noteNewOutputs = saveDeclared(snapshot, job, journal.writer);
-    const noteOnce = onInterrupt(noteNewOutputs);
+    if (job.outputs) journal.writer.add({ isBlind: !mayTrace(site.env) || tools.workers.tracers.isRefused });
+    const noteOnce = onInterrupt(saveDeclared(snapshot, job, journal.writer));
     const given = this.variables.getOrInsertComputed(JSON.stringify(job.env ?? null), () =>
       givenVariables(site.env, job),
     );
@@ -172,36 +183,32 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
       stdin: undefined,
       stdout,
       timeout: timeoutOf(job),
-      guard: (leader: number) => undo.guardGroup(leader),
+      guard: (leader: number) => tools.files.journals.guardGroup(leader),
     };
-    const bounds = { root: paths.root, aliases: paths.aliases, ignore, outputs };
     const run = await this.runProgram({ tools, launch, bounds, journal: journal.writer.log }, job).finally(noteOnce);
-    if (run.isToRepeat) {
-      undo.rewind(journal);
-      snapshot.advance();
-      return this.runJob(undo, job);
-    }
-    const ms = performance.now() - started;
-    return () => ({ ...this.conclude(undo, journal, job, run, stdout, declared), ms });
+    if (run.report) traced.add(job);
+    const evidence = this.evidenceOf(job, run, stdout, declared);
+    if (job.outputs) journal.writer.add({ isBlind: evidence.found === "declared" });
+    evidence.base.ms = performance.now() - started;
+    return evidence;
   }
 
   /** `declared` is what its `inputs` were before it ran. */
-  private conclude(
-    undo: Undo,
-    journal: JobJournal,
+  private evidenceOf(
     job: Job<A>,
     run: ProgramRun,
     stdout: AbsolutePath | undefined,
     declared: Observation[],
-  ): Result {
+  ): Evidence {
     const { tools } = this;
     const { paths, snapshot } = tools.site;
     const { target, action } = job;
+    const { problem, touched, untraced, always, isToRepeat } = run;
     // Many tools say on stdout why they failed.
-    const tail = run.problem !== undefined && stdout !== undefined ? tailOf(stdout) : undefined;
-    const hint = hintFor(run.problem) ?? run.hint;
+    const tail = problem !== undefined && stdout !== undefined ? tailOf(stdout) : undefined;
+    const hint = hintFor(problem) ?? run.hint;
     const base = failedResult(
-      run.problem === undefined ? [] : [error(`\`${actionLabel(action)}\` ${run.problem}`, { hint })],
+      problem === undefined ? [] : [error(`\`${actionLabel(action)}\` ${problem}`, { hint })],
       tail === undefined ? run.log : `[its stdout ended with]\n${tail}\n${run.log ? `[its stderr]\n${run.log}` : ""}`,
     );
     const observer = new Observer(snapshot);
@@ -210,30 +217,14 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
     const scan = new OutputScan(marksOf(paths.root));
     const text = stdout !== undefined && target.path !== undefined ? stage(stdout, target.path, scan) : undefined;
     if (scan.hasRoot || scan.hasRootName) observer.see("root", scan.hasRoot ? "" : "name");
-    const isBlind = run.found === "declared" || run.untraced !== undefined;
+    const isBlind = run.found === "declared" || untraced !== undefined;
     const sightings = (): Sighting[] => [
       ...run.sightings(),
-      ...[...declared, ...observer.list()].map((observation) => sightingOf(snapshot, observation, run.touched)),
+      ...[...declared, ...observer.list()].map((observation) => sightingOf(snapshot, observation, touched)),
       ...(isBlind ? unwrittenOutputs(tools, job) : []),
     ];
-    const result = concludeInPlace(
-      tools,
-      undo,
-      journal,
-      job,
-      {
-        found: isBlind ? "declared" : "traced",
-        sightings,
-        touched: run.touched,
-        stdout: text && { ...text, output: { path: text.output.path, digest: text.output.digest } },
-      },
-      base,
-    );
-    const warnings =
-      run.report && action.kind === "command" && result.errors.length === 0
-        ? [...findUndeclared(snapshot, job, result), ...idleMakeWarning(action, run)]
-        : [];
-    return { ...result, warnings, untraced: run.untraced, always: run.always };
+    const found = isBlind ? "declared" : "traced";
+    return { base: { ...base, untraced, always }, found, sightings, touched, stdout: text, isToRepeat };
   }
 }
 

@@ -7,9 +7,9 @@ import type { Packed } from "../config/value.ts";
 import type { Fact } from "../facts/fact.ts";
 import type { ObservationSet } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
+import type { Bounds } from "../files/territory.ts";
 import type { ModuleId } from "../plan/locate.ts";
 import type { Result } from "./result.ts";
-import type { Bounds } from "./territory.ts";
 
 /** Holds the user's own values, as JSON, of the variables that are set for the worker's runtime alone. */
 export const SAVED_VARIABLES = "CODEGEN_WORKER_SAVED";
@@ -95,6 +95,8 @@ export interface ScriptRequest {
 export interface ScriptAnswer {
   seen: Observation[];
   touched: AbsolutePath[];
+  /** The files that it has only appended to. */
+  appended: Key[];
   untraced: string | undefined;
   /** The project's own code copied the environment, or a subprocess was given it. */
   usesAllVariables: boolean;

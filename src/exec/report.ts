@@ -4,16 +4,17 @@
 import type { Stats } from "node:fs";
 import type { AbsolutePath } from "../base/paths.ts";
 import { MISSING } from "../facts/fact.ts";
-import type { Territory } from "./territory.ts";
+import type { Territory } from "../files/territory.ts";
 
 /**
  * - `read`: its content was opened or run
+ * - `append`: it was opened only to add to it
  * - `stat`: its size or times were asked for, which stands for its content: make and Python decide by them
  * - `probe`: only whether it is there
  * - `link`, `real`: where a link leads
  * - `list`: the names in a folder
  */
-export type Look = "read" | "stat" | "probe" | "link" | "real" | "list";
+export type Look = "read" | "append" | "stat" | "probe" | "link" | "real" | "list";
 
 export const NETWORK = "uses the network";
 
@@ -50,10 +51,10 @@ export function stampAt(look: Look, stats: Stats | undefined): string {
   return look === "read" || look === "stat" ? `${stats.size} ${stats.ino} ${Math.trunc(stats.mtimeMs * 1000)}` : "file";
 }
 
-const BITS: Record<Look, number> = { read: 1, stat: 2, probe: 4, link: 8, real: 16, list: 32 };
+const BITS: Record<Look, number> = { read: 1, stat: 2, probe: 4, link: 8, real: 16, list: 32, append: 64 };
 
 function bitOf({ look, isOwn }: Omit<Access, "stamp">): number {
-  return isOwn ? BITS[look] << 6 : BITS[look];
+  return isOwn ? BITS[look] << 7 : BITS[look];
 }
 
 /** Of the same look at a path, only the first counts. */
@@ -100,6 +101,7 @@ export function parseReport(territory: Territory, written: string, rest = ""): R
       report.touched.add(wrote).add(via);
     }
   }
-  for (const path of showsThrough) report.accesses.push({ look: "read", path, stamp: "" });
+  for (const path of showsThrough)
+    if (!looks.has({ look: "append", path })) report.accesses.push({ look: "read", path, stamp: "" });
   return report;
 }

@@ -2,7 +2,7 @@
 
 import type { Diagnostic } from "../base/diagnostic.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
-import type { Output } from "../cache/record.ts";
+import type { JobRecord, Output } from "../cache/record.ts";
 import type { Packed } from "../config/value.ts";
 import type { Trace } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
@@ -16,10 +16,11 @@ export interface StagedOutput {
 
 export interface InPlace {
   found: "traced" | "declared";
-  /** The files that it removed. */
-  removes: Key[];
-  /** It read or listed one of its outputs, or looked for an earlier one. */
+  /** It read or listed one of its outputs. */
   isUpdating: boolean;
+  /** The files that it has left in the tree. Their content is in the store already. */
+  outputs: Output[];
+  files: Pick<JobRecord, "removes" | "moved" | "left" | "ignored" | "state" | "appends" | "departed" | "isUnstored">;
 }
 
 export interface Result extends Trace {
@@ -62,7 +63,9 @@ export interface Result extends Trace {
   kept: string[];
   /** The paths that it wrote, made or removed besides its outputs. */
   touched: string[];
-  /** Those of them that are files in the project, as it left them. */
+  /** The files that a generator in place has only appended to. */
+  appended?: Key[];
+  /** Its side files, as it left them. */
   sideFiles: Observation[];
 }
 

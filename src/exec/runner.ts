@@ -5,12 +5,14 @@ import type { Limiter } from "../base/limiter.ts";
 import type { AbsolutePath, Key, Paths } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import type { Graphs } from "../bundle/graphs.ts";
+import type { JobRecord } from "../cache/record.ts";
 import type { StateFolder } from "../cache/state-file.ts";
+import type { Store } from "../cache/store.ts";
 import type { Sets } from "../facts/sets.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
+import type { Files } from "../files/files.ts";
 import type { Ownership } from "../files/ownership.ts";
-import type { Undo } from "../files/undo.ts";
 import type { Action, Job } from "../plan/job.ts";
 import type { ModuleId } from "../plan/locate.ts";
 import type { Result } from "./result.ts";
@@ -69,6 +71,8 @@ export interface Site {
   snapshot: Snapshot;
   /** Set if it is a temporary copy of the project at that root. */
   originalRoot: AbsolutePath | undefined;
+  /** It is judged for a commit, which must leave no trace. */
+  isForCommit: boolean;
 }
 
 /** What a run lends to its runners. */
@@ -77,16 +81,21 @@ export interface Tools {
   sets: Sets;
   graphs: Graphs;
   workers: Workers;
-  ownership: Pick<Ownership, "files" | "filesOf" | "isKept" | "spared" | "hasFilesIn" | "log">;
+  ownership: Ownership;
+  store: Store;
+  files: Files;
+  /** A job's latest record. */
+  recordOf(job: string): JobRecord | undefined;
+  /** The jobs whose latest record is of this run and has not been kept. */
+  jobsInPlace(): Iterable<string>;
   /** How many processes may work at once, which `limit` sees to. */
   width: number;
   limit: Limiter;
   emit(event: Progress): void;
   /** Outputs are going to be written, not only compared. */
   lands: boolean;
-  /** The run's undo journal, for jobs that write in place. */
-  journal(): Promise<Undo>;
-  closeJournal(): void;
+  /** Jobs run although nothing may have changed. */
+  isForced: boolean;
   /** For each generator's job, the entry points of its graph. */
   bundledWith: Map<string, ModuleId[]>;
   /** In a run of one job, the entry points that its graph has in the whole run. */

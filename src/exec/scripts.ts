@@ -7,9 +7,8 @@ import type { AbsolutePath } from "../base/paths.ts";
 import { loadingHint } from "../base/plug-n-play.ts";
 import { readText } from "../cache/state-file.ts";
 import type { Job, ScriptAction } from "../plan/job.ts";
-import { sightingsOf } from "./accesses.ts";
+import { sightingOf, sightingOfAppend, sightingsOf } from "./accesses.ts";
 import { runtimeEnvironment } from "./child.ts";
-import { sightingOf } from "./in-place.ts";
 import type { Launch } from "./process.ts";
 import { runTraced, runUntraced } from "./process.ts";
 import type { ProgramRun, Setting } from "./programs.ts";
@@ -63,7 +62,7 @@ async function runScript(
       ...{ problem: "is not a JavaScript or TypeScript file", hint: `write ${commandKey([...words, ...args])}` },
       ...{ log: undefined, report: undefined, untraced: undefined, touched: new Set(), usesAllVariables: false },
       found: "traced",
-      sightings: () => [{ subject: { kind: "file", path: file }, isProbe: false, holds: () => true }],
+      sightings: () => [{ subject: { kind: "file", path: file }, how: "read", holds: () => true }],
     };
   }
   const [requestFile, answerFile] = [state.tempName(), state.tempName()];
@@ -82,11 +81,12 @@ async function runScript(
   };
   const exit =
     (await runTraced(site, workers.tracers, launchWith(undefined), { bounds, journal, isScript: true })) ??
-    (await runUntraced(site, launchWith(journal)));
+    (await tools.files.backups.guard(() => runUntraced(site, launchWith(journal))));
   const { report, log = "" } = exit;
   const answer: ScriptAnswer = JSON.parse(readText(answerFile) || "null") ?? {
     seen: [],
     touched: [],
+    appended: [],
     untraced: "ends in a way that hides what it read",
     usesAllVariables: true,
   };
@@ -100,6 +100,7 @@ async function runScript(
     found: "traced",
     sightings: () => [
       ...answer.seen.map((observation) => sightingOf(snapshot, observation, touched)),
+      ...answer.appended.map(sightingOfAppend),
       ...sightingsOf(snapshot, accesses, lookup),
     ],
     touched,

@@ -9,12 +9,13 @@ import type { Environment } from "../base/variables.ts";
 import type { StateFolder } from "../cache/state-file.ts";
 import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import type { Sets } from "../facts/sets.ts";
-import { afterSeconds, killGroup, runtimeEnvironment, spawnGroup, TRIM_EVERY_MS } from "./child.ts";
+import { killGroup, runtimeEnvironment, spawnGroup, TRIM_EVERY_MS } from "./child.ts";
 import { openLog, takeLog, trimLog } from "./log.ts";
 import type { LibraryOrder, Message, Request, ResultMessage } from "./protocol.ts";
 import type { Result } from "./result.ts";
 import { failedResult } from "./result.ts";
 import { WORKER_ARGUMENT } from "./roles.ts";
+import { afterSeconds, askToStop, unlessInterrupted, whileRunning } from "./signals.ts";
 import { SpoolReader } from "./spool.ts";
 
 export interface WorkerHome {
@@ -64,11 +65,14 @@ export class WorkerProcess {
 
   /** Gives how many of the calls have a result. If the worker dies or hangs, the call that it was in is the last. */
   async run(request: Request, sets: Sets, listener: Listener): Promise<number> {
+    await unlessInterrupted();
     const { calls } = request;
+    const job = { leader: this.child.pid, isTraced: false };
+    const ended = whileRunning(job);
     const { promise, resolve, reject } = Promise.withResolvers<Diagnostic | undefined>();
     let index = 0;
     let libraries: LibraryOrder | undefined;
-    let timer: Timer | undefined;
+    let cancel = (): void => {};
     const spool = new SpoolReader(request);
     const waiting = new Map<number, ResultMessage>();
     /** Passes on the results that have come, in their order. Gives whether there were any. */
@@ -88,10 +92,10 @@ export class WorkerProcess {
       return index > before;
     };
     const startClock = (): void => {
-      clearTimeout(timer);
+      cancel();
       const seconds = calls[index]?.timeout ?? 1;
       const hint = "look for an endless loop, or raise the entry's timeout";
-      timer = afterSeconds(seconds, () => catchUp() || resolve(error(`timed out after ${seconds} s`, { hint })));
+      cancel = afterSeconds(seconds, () => catchUp() || resolve(error(`timed out after ${seconds} s`, { hint })));
     };
     this.receive = (message) => {
       if (message.kind === "result") waiting.set(message.index, message);
@@ -122,6 +126,11 @@ export class WorkerProcess {
       startClock();
       attempt(() => this.child.send(request));
       const fault = await promise;
+      isOver = true;
+      this.receive = () => {};
+      clearInterval(trimmer);
+      await unlessInterrupted();
+      if (fault && index < calls.length && this.isAlive) await askToStop(job, "SIGTERM");
       if (fault && index < calls.length) listener.result(index++, failedResult([fault], takeLog(this.log)));
       if (libraries) (await import("./libraries.ts")).compileLater(libraries, this.env);
       return index;
@@ -129,8 +138,9 @@ export class WorkerProcess {
       isOver = true;
       this.receive = () => {};
       spool.close();
-      clearTimeout(timer);
+      cancel();
       clearInterval(trimmer);
+      ended();
       this.stop();
       closeSync(this.log);
     }

@@ -1,11 +1,12 @@
 // Is the file on disk the output that it should be?
 
 import { digestFile } from "../base/digest.ts";
-import { attempt } from "../base/fs.ts";
-import type { Key } from "../base/paths.ts";
-import { IS_WINDOWS } from "../base/paths.ts";
+import { attempt, realLocation } from "../base/fs.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
+import { IS_WINDOWS, parent } from "../base/paths.ts";
 import type { Output, RegionOutput } from "../cache/record.ts";
 import type { Store } from "../cache/store.ts";
+import type { Found } from "../facts/fact.ts";
 import { isContent, MISSING } from "../facts/fact.ts";
 import { Region, regionOf } from "../facts/region.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
@@ -19,6 +20,14 @@ export interface Outputs {
 }
 
 export type FileChange = "created" | "updated" | "unchanged";
+
+/** What a job's file is compared with. If the job has written in place, that is the journal's `copy` of what it found. */
+export interface Old {
+  found: Found;
+  copy?: AbsolutePath;
+  /** The time that the file had then, in milliseconds. */
+  modified?: number;
+}
 
 interface Text {
   /** The digest that it has once its CRLFs are LFs. */
@@ -44,21 +53,24 @@ function readText(path: string): Text | undefined {
   return withLf && isText && carried === "" ? { withLf, isAllCrlf: hasCrlf && !hasLf } : undefined;
 }
 
-function textAt(snapshot: Snapshot, key: Key): Text | undefined {
-  return snapshot.once(`lf${key}`, () => readText(snapshot.paths.absolute(key)));
+function textOf(snapshot: Snapshot, key: Key, { copy }: Old): Text | undefined {
+  return snapshot.once(`lf${copy ?? key}`, () => readText(copy ?? snapshot.paths.absolute(key)));
 }
 
 /** Whether the file is the content with this digest, after a checkout that turned every LF into CRLF. */
-function isCrlfFormOf({ snapshot, store }: Outputs, key: Key, digest: string | undefined): boolean {
-  const text = textAt(snapshot, key);
+function isCrlfFormOf({ snapshot, store }: Outputs, key: Key, old: Old, digest: string | undefined): boolean {
+  const text = textOf(snapshot, key, old);
   if (!text?.isAllCrlf || digest === undefined) return false;
   // The content has both endings if its generator copied lines from an input that git converted too.
   return text.withLf === digest || text.withLf === readText(store.source(digest))?.withLf;
 }
 
-export function compareOutput(outputs: Outputs, { path, digest, mode }: Output): FileChange {
-  const { snapshot, ownership } = outputs;
-  const found = snapshot.output(path);
+export function compareOutput(
+  outputs: Outputs,
+  { path, digest, mode }: Output,
+  old: Old = { found: outputs.snapshot.output(path) },
+): FileChange {
+  const { found } = old;
   if (found === MISSING) return "created";
   if (!isContent(found)) return "updated";
   const isFile = found.mode !== "link";
@@ -66,21 +78,36 @@ export function compareOutput(outputs: Outputs, { path, digest, mode }: Output):
   if (!modeFits) return "updated";
   if (found.digest === digest) return "unchanged";
   // If codegen wrote those CRLFs itself, then it is the generator that has changed, not git's checkout.
-  const isOurs = found.digest === ownership.files.get(path)?.digest;
-  return isFile && !isOurs && isCrlfFormOf(outputs, path, digest) ? "unchanged" : "updated";
+  const isOurs = found.digest === outputs.ownership.files.get(path)?.digest;
+  return isFile && !isOurs && isCrlfFormOf(outputs, path, old, digest) ? "unchanged" : "updated";
+}
+
+/** Where a file's folder really is: "." if no link leads to it. */
+export function placeOf(snapshot: Snapshot, key: Key): string {
+  const folder = parent(key);
+  return snapshot.once(`place${folder}`, () => {
+    const real = snapshot.paths.key(realLocation(snapshot.paths.absolute(folder)));
+    return real === folder ? "." : `${real}/`;
+  });
+}
+
+/** Whether a link on the way to an owned file leads elsewhere now, so that the file there is not the one that was written. */
+export function isElsewhere({ snapshot, ownership }: Omit<Outputs, "store">, key: Key): boolean {
+  const place = ownership.files.get(key)?.place;
+  return place !== undefined && place !== placeOf(snapshot, key);
 }
 
 /** Whether the file holds what codegen last wrote there. */
-export function isUntouched(outputs: Outputs, key: Key): boolean {
+export function isUntouched(outputs: Outputs, key: Key, old: Old = { found: outputs.snapshot.output(key) }): boolean {
   const { snapshot, ownership } = outputs;
-  const { digest, previous } = ownership.files.get(key) ?? {};
-  const found = snapshot.output(key);
-  if (!isContent(found)) return false;
+  const owner = ownership.files.get(key);
+  const { found } = old;
+  if (!isContent(found) || !owner || isElsewhere(outputs, key)) return false;
   if (ownership.wrote(key, found.digest)) return true;
   return (
     found.mode !== "link" &&
-    (ownership.wrote(key, textAt(snapshot, key)?.withLf ?? MISSING) ||
-      [digest, previous].some((written) => isCrlfFormOf(outputs, key, written)))
+    (ownership.wrote(key, textOf(snapshot, key, old)?.withLf ?? MISSING) ||
+      [owner.digest, owner.previous].some((written) => isCrlfFormOf(outputs, key, old, written)))
   );
 }
 

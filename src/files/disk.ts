@@ -1,7 +1,7 @@
-// Every change that codegen makes to a project's files.
+// Writes and removes a project's files for codegen itself. What jobs write in place goes through the journal.
 
 import { dirname, join } from "node:path";
-import { type Diagnostic, error, Failure, systemError, warning } from "../base/diagnostic.ts";
+import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { digest } from "../base/digest.ts";
 import {
   appendFileSync,
@@ -29,12 +29,13 @@ import { contains } from "../base/paths.ts";
 import type { Output, RegionOutput } from "../cache/record.ts";
 import { FOREIGN_TEMPS, type StateFolder } from "../cache/state-file.ts";
 import type { Store } from "../cache/store.ts";
+import type { Found } from "../facts/fact.ts";
 import { isContent, isSameContent, MISSING } from "../facts/fact.ts";
 import { readRegion } from "../facts/region.ts";
 import { type Snapshot, TEMP_SUFFIX } from "../facts/snapshot.ts";
-import { Backups } from "./backups.ts";
-import { isUntouched } from "./compare.ts";
+import { waitUntilClosed } from "./open-files.ts";
 import type { Ownership } from "./ownership.ts";
+import type { Safekeeping } from "./safekeeping.ts";
 
 /** A job that ran in place may itself have left its folders read-only. Any other read-only folder is respected. */
 function changeEntry(path: string, ranInPlace: boolean, change: () => unknown): unknown {
@@ -42,44 +43,27 @@ function changeEntry(path: string, ranInPlace: boolean, change: () => unknown): 
 }
 
 export class Disk {
-  readonly warnings: Diagnostic[] = [];
   private readonly folders = new Set<string>();
-  private readonly backups: Backups;
 
   constructor(
     private readonly snapshot: Snapshot,
     private readonly state: StateFolder,
     private readonly ownership: Ownership,
     private readonly store: Store,
-  ) {
-    this.backups = new Backups(snapshot.paths, state);
-  }
+    private readonly safekeeping: Safekeeping,
+  ) {}
 
-  /** Keeps a copy of what is about to be replaced, unless it can be made again. Call it before claiming the path. */
-  protect(key: Key, job: string, isUpdating: boolean): void {
-    const { snapshot, ownership } = this;
+  /** What is at a path that is about to be replaced. Throws unless it is a file that nobody is writing, or nothing. */
+  replaceable(key: Key): Found {
+    const { snapshot } = this;
+    waitUntilClosed(snapshot.paths.absolute(key), key);
     const found = snapshot.outputNow(key);
-    if (found === "dir" || found === "other") {
-      const what = found === "dir" ? "a folder" : "not a regular file";
-      throw new Failure(error(`output ${key} is ${what}`, { job, hint: "move it away, or choose another output" }));
-    }
-    if (found === MISSING) return;
-    const losesHistory = ownership.isKept(key) && !isUpdating;
-    if (!losesHistory && this.isUntouched(key)) return;
-    const edited = ownership.files.has(key) ? "was edited by hand" : "is not a file that codegen has a record of";
-    const why = losesHistory ? "used to be updated, and is now made from nothing" : edited;
-    const hint =
-      isUpdating || losesHistory
-        ? "compare the two if the file held work of yours"
-        : ownership.files.has(key)
-          ? "change what it is made from, not the output"
-          : "nothing is wrong if it was generated elsewhere, as in a fresh clone; otherwise compare the two";
-    this.warnings.push(
-      warning(`${key} ${why}; the old content is backed up in ${this.backups.keep(key)}`, { job, hint }),
-    );
+    if (found !== "dir" && found !== "other") return found;
+    const what = found === "dir" ? "a folder" : "not a regular file";
+    throw new Failure(error(`output ${key} is ${what}`, { hint: "move it away, or choose another output" }));
   }
 
-  /** Call `protect` first, unless nothing was at the path. */
+  /** What the snapshot has for the path must be in safe keeping. */
   write(output: Output, job: string, ranInPlace: boolean): void {
     const { path: key, digest, mode } = output;
     const path = this.snapshot.paths.absolute(key);
@@ -94,7 +78,8 @@ export class Disk {
         changeEntry(path, ranInPlace, () => mkdirSync(dirname(path), { recursive: true }));
       this.folders.add(dirname(path));
       // The user may save an edit at any moment, so the file is checked again right before the rename.
-      if (!isSameContent(this.snapshot.outputNow(key), judged)) this.protect(key, job, false);
+      if (!isSameContent(this.snapshot.outputNow(key), judged))
+        this.safekeeping.keepAll([{ key, job, old: { found: this.replaceable(key) }, kind: "output" }]);
       changeEntry(path, ranInPlace, () => this.move(temp, path));
       this.snapshot.wrote(key, { digest, mode: mode ?? (replaces ? judged.mode : "file") });
     } catch (cause) {
@@ -107,21 +92,15 @@ export class Disk {
     const { snapshot, ownership, state } = this;
     try {
       const path = realpathSync(snapshot.paths.absolute(key));
+      waitUntilClosed(path, key);
       const region = readRegion(snapshot.paths, key, name);
       const temp = state.tempName();
       writeFileSync(temp, region.filled(readFileSync(this.store.source(content), "utf8")));
       const { mode, uid, gid } = statSync(path);
       attempt(() => chownSync(temp, uid, gid));
       chmodSync(temp, mode);
-      const [old, known] = [digest(region.text), ownership.textsIn(key, name)];
-      if (region.text.trim() !== "" && old !== content && !known.includes(old)) {
-        const why = known.length > 0 ? "was edited by hand" : "holds text that codegen has no record of";
-        const message = `region "${name}" of ${key} ${why}; the old content is backed up in ${this.backups.keep(key, path)}`;
-        this.warnings.push(
-          warning(message, { job, hint: "change what it is made from, or write outside the markers" }),
-        );
-      }
-      ownership.log({ regions: [[key, name, [content, old]]] });
+      this.safekeeping.keepRegion(key, path, name, region, content, job);
+      ownership.log({ regions: [[key, name, [content, digest(region.text)]]] });
       this.move(temp, path);
       snapshot.wroteElsewhere();
     } catch (cause) {
@@ -136,63 +115,8 @@ export class Disk {
     attempt(() => (lstatSync(path).mode & 0o777) === permissions || chmodSync(path, permissions));
   }
 
-  /** Removes owned files, and gives the ones removed. Files that a job is updating stay, and so do those edited by hand. */
-  removeOwned(owned: Key[], needsBackup: (job: string) => boolean, ranInPlace: (job: string) => boolean): Key[] {
-    const { snapshot, ownership } = this;
-    const keys = owned.filter((key) => !ownership.isKept(key) || snapshot.output(key) === MISSING);
-    const edited = new Set<string>();
-    const removed: string[] = [];
-    for (const key of keys) {
-      if (snapshot.outputNow(key) === MISSING) continue;
-      if (!this.isUntouched(key)) edited.add(key);
-      else {
-        const job = ownership.files.get(key)?.job ?? "";
-        if (needsBackup(job)) this.backups.keep(key);
-        this.remove(key, ranInPlace(job));
-        removed.push(key);
-      }
-    }
-    for (const key of edited) {
-      const hint = "delete it if you do not need it; a job that writes it again backs it up first";
-      this.warnings.push(warning(`${key} was edited by hand, so it is not removed`, { hint }));
-    }
-    const gone = keys.filter((key) => !edited.has(key)).map((key) => [key, ownership.files.get(key)] as const);
-    ownership.log({
-      removed: gone.map(([key, owner]) => [key, owner?.job ?? "", owner?.digest ?? ""]),
-      dropped: [...edited],
-    });
-    return removed;
-  }
-
-  /** Removes a file as the job itself did when it ran. */
-  removeFor(job: string, key: Key): void {
-    const { snapshot, ownership } = this;
-    if (!isContent(snapshot.outputNow(key))) return;
-    const backup = this.isUntouched(key) && !ownership.isKept(key) ? undefined : this.backups.keep(key);
-    if (backup && !this.isUntouched(key))
-      this.warnings.push(
-        warning(`${key} is removed by the job; it is backed up in ${backup}`, {
-          job,
-          hint: "keep your own files out of the folders that it empties",
-        }),
-      );
-    this.remove(key, true);
-    ownership.log({ removed: [[key, job, ""]] });
-  }
-
-  removeStray(key: Key, task: string): void {
-    const message = `${key} is not generated, and task "${task}" is exclusive; it is backed up in ${this.backups.keep(key)}`;
-    this.warnings.push(warning(message, { hint: "keep your own files outside of that outputDir" }));
-    this.remove(key, false);
-    this.ownership.log({ removed: [[key, `${task}:`, ""]] });
-  }
-
-  private isUntouched(key: Key): boolean {
-    return isUntouched({ snapshot: this.snapshot, ownership: this.ownership, store: this.store }, key);
-  }
-
   /** The folders that this leaves empty go too, unless they are spared. */
-  private remove(key: Key, ranInPlace: boolean): void {
+  remove(key: Key, ranInPlace: boolean): void {
     const { paths } = this.snapshot;
     try {
       changeEntry(paths.absolute(key), ranInPlace, () => unlinkSync(paths.absolute(key)));

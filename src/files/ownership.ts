@@ -1,10 +1,11 @@
-// Which files codegen wrote, for which job, with what content. Only such a file, still with that content, is ever
-// replaced without a backup or removed. It is a log that is written before the files are, so a killed run loses nothing.
+// Which files codegen wrote, for which job, with what content. Only such a file, still with that content and in the same
+// place, is ever replaced without a backup. It is a log that is written before the files are, so a killed run loses nothing.
 
 import { appendFileSync } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { foldersOf } from "../base/paths.ts";
 import { fromLine, readText, type StateFolder, toLine } from "../cache/state-file.ts";
+import type { Removal } from "./classes.ts";
 
 export interface Owner {
   job: string;
@@ -13,41 +14,61 @@ export interface Owner {
    * The digest of the file's earlier content, which is still there if the run was killed between logging and writing.
    */
   previous?: string;
-  /** The file's job reads and updates it, so the file is never removed. */
-  isKept?: boolean;
+  /** Where the links on the way to its folder led when it was written, as `placeOf` gives it. Older logs lack it. */
+  place?: string;
+  removal: Removal;
 }
 
 /** The digest in the log for a kept file that codegen has never written. */
 export const NEVER_WRITTEN = "none";
 
-export type OwnedFile = [key: Key, job: string, digest: string, previous?: string];
+type PackedOwner = [key: Key, job: string, digest: string, previous?: string | null, place?: string];
 
-interface Batch {
-  own?: OwnedFile[];
-  /** Like `own`, for files that their job is updating. */
-  kept?: OwnedFile[];
-  /** Files that were removed. They are remembered for `check --staged`. */
-  removed?: OwnedFile[];
+/** The log has a list for each rule of removal. */
+const LISTS = { free: "own", withSource: "sought", never: "kept" } as const;
+
+interface Changes {
+  owners?: [Key, Owner][];
+  /** Files that were removed. They are remembered for `check --staged`, and for a tool whose state knows them. */
+  removed?: PackedOwner[];
   /** Files that are the user's from now on. */
-  dropped?: string[];
+  dropped?: Key[];
   /** The digests of the text in each region: the latest, and what was there if the run was killed before writing that. */
   regions?: [key: Key, name: string, digests: string[]][];
   /** Folders that were there before a job wrote into them. They stay when their last output goes. */
   spared?: Key[];
   /** Spared folders that a job has since removed or made itself. */
   unspared?: Key[];
+  /** Jobs whose state may be at odds with their outputs, and jobs for which that has been mended. */
+  doubted?: string[];
+  trusted?: string[];
+  /** Jobs with no outputs that `generate` has run here. */
+  generated?: string[];
 }
+
+type Line = Omit<Changes, "owners"> & { [List in (typeof LISTS)[Removal]]?: PackedOwner[] };
 
 export const OWNERSHIP_FILE = "owned";
 
 const MAX_LINES = 64;
 const MAX_REMEMBERED = 10_000;
 
+function pack({ owners = [], ...rest }: Changes): Line {
+  const line: Line = Object.fromEntries(Object.entries(rest).filter(([, items]) => items.length > 0));
+  for (const [removal, alike] of Map.groupBy(owners, ([, owner]) => owner.removal))
+    line[LISTS[removal]] = alike.map(([key, { job, digest, previous, place }]) =>
+      place ? [key, job, digest, previous, place] : [key, job, digest, previous],
+    );
+  return line;
+}
+
 export class Ownership {
-  readonly files = new Map<string, Owner>();
-  readonly removed = new Map<string, Owner>();
-  private readonly regions = new Map<string, NonNullable<Batch["regions"]>[number]>();
+  readonly files = new Map<Key, Owner>();
+  readonly removed = new Map<Key, Owner>();
   readonly spared = new Set<Key>();
+  readonly doubted = new Set<string>();
+  private readonly generated = new Set<string>();
+  private readonly regions = new Map<string, NonNullable<Changes["regions"]>[number]>();
   private folders: Set<Key> | undefined;
   private byJob: Map<string, Key[]> | undefined;
   private lines = 0;
@@ -56,12 +77,11 @@ export class Ownership {
   constructor(
     private readonly state: StateFolder,
     private readonly durable = true,
-    private readonly part?: OwnedFile[],
+    private readonly part?: [Key, Owner][],
   ) {
-    if (part) this.apply({ own: part });
-    for (const line of part ? [] : readText(state.file(OWNERSHIP_FILE)).split("\n").filter(Boolean)) {
-      this.apply(fromLine<Batch>(line) ?? {});
-    }
+    if (part) this.apply(pack({ owners: part }));
+    for (const line of part ? [] : readText(state.file(OWNERSHIP_FILE)).split("\n").filter(Boolean))
+      this.apply(fromLine<Line>(line) ?? {});
   }
 
   wrote(key: Key, content: string): boolean {
@@ -85,64 +105,57 @@ export class Ownership {
   }
 
   isKept(key: Key): boolean {
-    return this.files.get(key)?.isKept === true;
+    return this.files.get(key)?.removal === "never";
   }
 
-  log(batch: Batch): void {
-    if (!Object.values(batch).some((items) => items.length > 0)) return;
+  wasGenerated(job: string): boolean {
+    return this.generated.has(job) || this.filesOf(job).length > 0;
+  }
+
+  log(changes: Changes): void {
+    const line = pack({ ...changes, generated: changes.generated?.filter((job) => !this.generated.has(job)) ?? [] });
+    if (Object.keys(line).length === 0) return;
     // The line feed in front ends a line that a killed run left unfinished.
-    if (this.durable) appendFileSync(this.state.file(OWNERSHIP_FILE), `\n${toLine(batch)}`);
-    this.apply(batch);
+    if (this.durable) appendFileSync(this.state.file(OWNERSHIP_FILE), `\n${toLine(line)}`);
+    this.apply(line);
   }
 
   compact(): void {
     if (this.lines <= MAX_LINES || !this.durable || this.part) return;
-    const claims = (map: Map<string, Owner>, kept = false): OwnedFile[] =>
-      [...map]
-        .filter(([, { isKept = false }]) => isKept === kept)
-        .map(([key, { job, digest, previous }]) => (previous ? [key, job, digest, previous] : [key, job, digest]));
-    this.state.replace(
-      OWNERSHIP_FILE,
-      toLine({
-        own: claims(this.files),
-        kept: claims(this.files, true),
-        regions: [...this.regions.values()],
-        removed: claims(this.removed).slice(-MAX_REMEMBERED),
-        spared: [...this.spared].slice(-MAX_REMEMBERED),
-      }),
-      true,
-    );
+    const line = pack({
+      owners: [...this.files],
+      regions: [...this.regions.values()],
+      removed: [...this.removed].slice(-MAX_REMEMBERED).map(([key, { job, digest }]) => [key, job, digest]),
+      spared: [...this.spared].slice(-MAX_REMEMBERED),
+      doubted: [...this.doubted],
+      generated: [...this.generated].slice(-MAX_REMEMBERED),
+    });
+    this.state.replace(OWNERSHIP_FILE, toLine(line), true);
     this.lines = 1;
   }
 
-  private apply({
-    own = [],
-    kept = [],
-    removed = [],
-    dropped = [],
-    spared = [],
-    unspared = [],
-    regions = [],
-  }: Batch): void {
+  private apply(line: Line): void {
+    const { removed = [], dropped = [] } = line;
     this.lines++;
-    for (const region of regions) this.regions.set(`${region[1]} ${region[0]}`, region);
-    for (const key of spared) this.spared.add(key);
-    for (const key of unspared) this.spared.delete(key);
-    if (own.length + kept.length + removed.length + dropped.length === 0) return;
+    for (const region of line.regions ?? []) this.regions.set(`${region[1]} ${region[0]}`, region);
+    for (const key of line.spared ?? []) this.spared.add(key);
+    for (const key of line.unspared ?? []) this.spared.delete(key);
+    for (const job of line.doubted ?? []) this.doubted.add(job);
+    for (const job of line.trusted ?? []) this.doubted.delete(job);
+    for (const job of line.generated ?? []) this.generated.add(job);
+    if (!(line.own || line.sought || line.kept || line.removed || line.dropped)) return;
     this.byJob = undefined;
     this.folders = undefined;
     for (const key of dropped) this.files.delete(key);
     for (const [key, job, digest] of removed) {
       this.files.delete(key);
-      this.removed.set(key, { job, digest });
+      this.removed.set(key, { job, digest, removal: "free" });
     }
-    for (const [key, job, digest, previous] of own) {
-      this.removed.delete(key);
-      this.files.set(key, { job, digest, previous });
-    }
-    for (const [key, job, digest, previous] of kept) {
-      this.removed.delete(key);
-      this.files.set(key, { job, digest, previous, isKept: true });
+    for (const removal of Object.keys(LISTS) as Removal[]) {
+      for (const [key, job, digest, previous, place] of line[LISTS[removal]] ?? []) {
+        this.removed.delete(key);
+        this.files.set(key, { job, digest, previous: previous ?? undefined, place, removal });
+      }
     }
   }
 }

@@ -1,7 +1,6 @@
 // Puts one path of the journal back as it was.
 
 import { dirname, join } from "node:path";
-import { digestFile } from "../base/digest.ts";
 import {
   attempt,
   chmodSync,
@@ -11,28 +10,27 @@ import {
   lstatSync,
   mkdirSync,
   readdirSync,
-  readlinkSync,
   rmdirSync,
+  shareEntry,
   unlinkSync,
 } from "../base/fs.ts";
 import { setTimes } from "../base/libc.ts";
 import type { AbsolutePath } from "../base/paths.ts";
+import { isContent } from "../facts/fact.ts";
 import type { SavedPath, Times } from "./journal.ts";
-import { digestOfNames, entryAt, exactStats, writeStamp } from "./journal.ts";
+import { digestOfNames, entryAt, exactStats, foundAt, writeStamp } from "./journal.ts";
 
-function setSavedTimes(path: AbsolutePath, [accessed, modified]: Times): void {
-  setTimes(path, BigInt(accessed), BigInt(modified));
-}
-
-function contentOf(path: AbsolutePath): string | undefined {
-  const stats = lstatOf(path);
-  if (stats?.isSymbolicLink()) return `link ${readlinkSync(path)}`;
-  return stats?.isFile() ? attempt(() => digestFile(path)) : undefined;
+export function setSavedTimes(path: AbsolutePath, [accessed, modified]: Times): void {
+  // Only a file's owner may set its times.
+  attempt(() => setTimes(path, BigInt(accessed), BigInt(modified)));
 }
 
 /** Whether the path has the content of the saved file. `folder` is the journal's. */
 export function hasSavedContent(folder: AbsolutePath, { path, before }: SavedPath): boolean {
-  return before.type === "file" && contentOf(path) === contentOf(join(folder, before.copy));
+  if (before.type !== "file" || lstatOf(path)?.size !== lstatOf(join(folder, before.copy))?.size) return false;
+  const [found, saved] = [foundAt(path), foundAt(join(folder, before.copy))];
+  if (!isContent(found) || !isContent(saved)) return false;
+  return found.digest === saved.digest && (found.mode === "link") === (saved.mode === "link");
 }
 
 /** Whether a file or link has been made, written, replaced or removed at the path. */
@@ -68,18 +66,19 @@ export function putBackFile(folder: AbsolutePath, saved: SavedPath): void {
   const isSameFile = found?.isFile() && String(found.ino) === before.inode && lstatSync(copy).isFile();
   // A new hard link shares its mode and times with another file, which must keep them.
   const isNewLink = !isSameFile && found !== undefined && found.nlink > 1n;
-  const isBack = (!isNewLink && hasSavedContent(folder, saved)) || (isSameFile && writeInto(path, copy, before.mode));
+  const isBack = before.isMoved
+    ? isSameFile
+    : (!isNewLink && hasSavedContent(folder, saved)) || (isSameFile && writeInto(path, copy, before.mode));
   if (!isBack) {
     removeEntry(path);
     despiteReadOnlyFolder(path, () => {
       mkdirSync(dirname(path), { recursive: true });
-      copyEntry(copy, path);
+      (before.isMoved ? shareEntry : copyEntry)(copy, path);
     });
   }
   const stats = lstatSync(path);
   if (stats.isFile() && (stats.mode & 0o7777) !== before.mode) chmodSync(path, before.mode);
-  // Only a file's owner may set its times.
-  attempt(() => setSavedTimes(path, before.times));
+  setSavedTimes(path, before.times);
 }
 
 export function inPutBackOrder(all: SavedPath[]): SavedPath[] {
@@ -102,5 +101,5 @@ export function putBackFolders(all: SavedPath[]): void {
 export function putBackFolderTimes(all: SavedPath[]): void {
   const earliest = new Map(all.toSorted((a, b) => b.at - a.at).map(({ path, before }) => [path, before]));
   for (const [path, before] of earliest)
-    if (before.type === "dir" && before.names === digestOfNames(path)) attempt(() => setSavedTimes(path, before.times));
+    if (before.type === "dir" && before.names === digestOfNames(path)) setSavedTimes(path, before.times);
 }

@@ -24,7 +24,7 @@ interface Site {
   env: Environment;
 }
 
-function call(cwd: string, env: Environment, args: string[], input?: string): Answer {
+export function callGit(cwd: string, env: Environment, args: string[], input?: string): Answer {
   const done = attempt(() =>
     Bun.spawnSync(["git", ...args], {
       cwd,
@@ -36,15 +36,20 @@ function call(cwd: string, env: Environment, args: string[], input?: string): An
   return { code: done.exitCode, out: decodeName(done.stdout), err: done.stderr.toString().trim() };
 }
 
+/** The variables for pathspecs would change what a file's name means. */
+export function withPlainPathspecs(env: Environment): Environment {
+  return Object.fromEntries(Object.entries(env).filter(([name]) => !/^GIT_\w+_PATHSPECS$/.test(name)));
+}
+
 function requireRecentGit(cwd: string, env: Environment): void {
-  const version = /\d+\.\d+/.exec(call(cwd, env, ["--version"]).out)?.[0];
+  const version = /\d+\.\d+/.exec(callGit(cwd, env, ["--version"]).out)?.[0];
   if (version && Bun.semver.order(`${version}.0`, `${OLDEST_GIT}.0`) < 0)
     throw new Failure(error(`git ${version} is too old`, { hint: `install git ${OLDEST_GIT} or later` }));
 }
 
 /** Gives git's complaint if it finds no working tree. */
 function discover(cwd: string, env: Environment): Site | string {
-  const { code, out, err } = call(cwd, { ...env, LC_ALL: "C" }, ["rev-parse", "--show-toplevel", "--git-dir"]);
+  const { code, out, err } = callGit(cwd, { ...env, LC_ALL: "C" }, ["rev-parse", "--show-toplevel", "--git-dir"]);
   const [top, gitDir] = out.split(/\r?\n/);
   return code === 0 && top && gitDir
     ? { top: realpathSync(top), gitDir: realpathSync(resolve(cwd, gitDir)), env }
@@ -53,8 +58,7 @@ function discover(cwd: string, env: Environment): Site | string {
 
 /** The repository that holds `root`. Git's variables count only if they are about that repository. */
 function locate(root: string, given: Environment, caller: string): Site {
-  // The variables for pathspecs would change what a file's name means.
-  const env = Object.fromEntries(Object.entries(given).filter(([name]) => !/^GIT_\w+_PATHSPECS$/.test(name)));
+  const env = withPlainPathspecs(given);
   for (const name of PLACES) if (env[name]) env[name] = resolve(caller, env[name]);
   const { GIT_DIR, GIT_WORK_TREE, ...unplaced } = env;
   // In a linked worktree git gives its hooks GIT_DIR alone, under which any folder would pass for the top.
@@ -100,7 +104,7 @@ export class Repository {
 
   /** `okCode` is an exit code that means "nothing found". */
   ask(args: string[], input?: string, okCode = 0): string {
-    return this.answer(args[0], call(this.top, this.env, args, input), okCode);
+    return this.answer(args[0], callGit(this.top, this.env, args, input), okCode);
   }
 
   list(args: string[], input?: string, okCode = 0): string[] {
@@ -113,7 +117,7 @@ export class Repository {
   askElsewhere(place: { top: string; index: string; settings: string[] }, args: string[], input?: string): string {
     const env = { ...this.env, GIT_DIR: this.gitDir, GIT_WORK_TREE: place.top, GIT_INDEX_FILE: place.index };
     const settings = place.settings.flatMap((setting) => ["-c", setting]);
-    return this.answer(args[0], call(place.top, env, [...settings, ...args], input), 0);
+    return this.answer(args[0], callGit(place.top, env, [...settings, ...args], input), 0);
   }
 
   /** The repository of a submodule. Undefined if it is not checked out. */

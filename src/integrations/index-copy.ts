@@ -9,6 +9,7 @@ import {
   mkdirSync,
   readdirSync,
   readlinkSync,
+  realEntry,
   realLocation,
   realpathSync,
   removeTree,
@@ -104,7 +105,7 @@ export class IndexCopy {
   unchangedByAdd(files: Map<string, Wanted>): string[] {
     const exportOf = (path: string): Export | undefined => this.exports.findLast(({ top }) => contains(top, path));
     // A file that is reached through a link to a folder is tracked under its real name.
-    const real = new Map([...files.keys()].map((path) => [join(realLocation(dirname(path)), basename(path)), path]));
+    const real = new Map([...files.keys()].map((path) => [realEntry(path), path]));
     return [...Map.groupBy(real.keys(), exportOf)].flatMap(([exported, paths]) => {
       if (!exported) return [];
       const isTracked = (path: string): boolean =>
@@ -125,7 +126,7 @@ export class IndexCopy {
     const aliases = [...this.borrowed, [this.top, repository.top] as const].map(
       ([copied, real]): Alias => [real, paths.key(copied)],
     );
-    return new Checkout({ ...location, root: paths.root }, env, flags, { original, aliases });
+    return new Checkout({ ...location, root: paths.root }, env, flags, { original, aliases, base: this.base });
   }
 
   /** Writes a file in the copy, and never through a link into the original. Gives whether it could. */

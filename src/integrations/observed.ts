@@ -1,7 +1,7 @@
 // Whether what a run saw in the working tree may be otherwise in a checkout of the index.
 
-import { basename, dirname, join, relative, resolve, sep } from "node:path";
-import { attempt, existsSync, lstatOf, readdirSync, readlinkSync, realLocation } from "../base/fs.ts";
+import { basename, dirname, join, relative, sep } from "node:path";
+import { attempt, existsSync, readdirSync, realLocation, routeOf } from "../base/fs.ts";
 import { contains, inPackage } from "../base/paths.ts";
 import { type FactKind, isPathFact, MISSING } from "../facts/fact.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
@@ -24,23 +24,10 @@ export function nameFrom(top: string, path: string): string {
 
 export function sightsOf(snapshot: Snapshot): Sight[] {
   const routes = new Map<string, string[]>();
-  const routeOf = (path: string): string[] => {
-    let route = routes.get(path);
-    if (route) return route;
-    // A loop of links ends at this entry.
-    routes.set(path, [path]);
-    if (dirname(path) === path) return [path];
-    const above = routeOf(dirname(path));
-    const here = join(above.at(-1) as string, basename(path));
-    const target = lstatOf(here)?.isSymbolicLink() ? attempt(() => readlinkSync(here)) : undefined;
-    route = [...above.slice(0, -1), here, ...(target === undefined ? [] : routeOf(resolve(dirname(here), target)))];
-    routes.set(path, route);
-    return route;
-  };
   return snapshot
     .facts()
     .flatMap(([kind, subject, value, , program]) =>
-      isPathFact(kind) ? { kind, value, program, route: routeOf(snapshot.paths.absolute(subject)) } : [],
+      isPathFact(kind) ? { kind, value, program, route: routeOf(snapshot.paths.absolute(subject), routes) } : [],
     );
 }
 

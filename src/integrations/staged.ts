@@ -1,8 +1,8 @@
 // `check --staged`: judges git's index. In place if nothing that was observed differs from it, otherwise in a copy.
 
-import { basename, dirname, join, relative } from "node:path";
+import { join, relative } from "node:path";
 import { Failure, warning } from "../base/diagnostic.ts";
-import { realLocation } from "../base/fs.ts";
+import { realEntry, realLocation } from "../base/fs.ts";
 import type { Environment } from "../base/variables.ts";
 import { type Checked, diffsOf } from "../engine/check.ts";
 import { openParts, type Parts, type RunOptions } from "../engine/parts.ts";
@@ -34,6 +34,7 @@ export class StagedCheck {
     gitEnv: Environment,
     caller: string,
   ) {
+    checkout.isForCommit = true;
     this.repository = new Repository(checkout.paths.root, gitEnv, caller);
     this.tree = new WorkingTree(this.repository);
   }
@@ -60,7 +61,7 @@ export class StagedCheck {
   /** The path from the top of the working tree. */
   private nameOf(key: string): string {
     const path = this.checkout.paths.absolute(key);
-    return nameFrom(this.repository.top, join(realLocation(dirname(path)), basename(path)));
+    return nameFrom(this.repository.top, realEntry(path));
   }
 
   /** Whether some fact of the working tree may not hold for the index. */
@@ -133,7 +134,8 @@ export class StagedCheck {
         const judge = async (): Promise<[Parts, RunResult]> => {
           const parts = await openParts({ ...session, checkout }, this.options);
           const { files, removed } = parts.ownership;
-          for (const key of this.removedButStaged()) files.set(key, removed.get(key) ?? { job: "", digest: "" });
+          for (const key of this.removedButStaged())
+            files.set(key, removed.get(key) ?? { job: "", digest: "", removal: "free" });
           return [parts, await run(parts)];
         };
         const [parts, result] = await judge().catch((cause) => explainFailure(checkout, this.withAdvice(cause)));

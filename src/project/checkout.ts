@@ -51,6 +51,8 @@ function likeliestFirst(facts: Fact[]): Fact[] {
 /** Marks a checkout as a temporary copy, which uses the original's cache and leaves its records as they are. */
 export interface Scratch {
   original: Checkout;
+  /** The temporary folder that holds the copy. */
+  base: AbsolutePath;
   aliases: Alias[];
 }
 
@@ -66,6 +68,8 @@ export class Checkout {
   outside = new Set<string>();
   /** Hides the values of properties that may be secrets. */
   redact: (text: string) => string = (text) => text;
+  /** It is judged for a commit, which must leave no trace. */
+  isForCommit: boolean;
   readonly last: SavedFacts | undefined;
   /** The place of the first saved fact that the quick check found to have changed. */
   private firstChange = -1;
@@ -90,6 +94,7 @@ export class Checkout {
     this.snapshot = new Snapshot(this.paths, env);
     this.given = givenProperties(env, flags);
     this.configFiles = [config];
+    this.isForCommit = scratch !== undefined;
   }
 
   get originalRoot(): AbsolutePath | undefined {

@@ -23,6 +23,8 @@ export interface RunResult {
   standing: Diagnostic[];
   /** The next run has nothing to do, unless something changes. */
   settled: boolean;
+  /** Says what was backed up with no warning. */
+  note?: string;
   /** How many more jobs are up to date, in a run that did not have to look at them. */
   alsoSkipped?: number;
 }

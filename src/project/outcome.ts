@@ -32,8 +32,8 @@ interface Common {
   attempt: Attempt | undefined;
 }
 
-/** A job that has outputs. `files` is empty until they have been compared with the disk. */
-export type Finished = Common & { job: Job; record: JobRecord; files: FileReport[] } & (
+/** A job that has outputs. `files` is empty until they have been compared. It has those that `check` judges. */
+export type Finished = Common & { job: Job; record: JobRecord; files: FileReport[]; unjudged?: FileReport[] } & (
     | { status: "skipped" }
     | { status: "restored"; fromShared: boolean }
     /** Under `verify`, `cached` is the record that would have been used. */

@@ -79,7 +79,7 @@ export async function withSession<T>(
     if (recovering) removeTemps(state);
     mkdirSync(state.temp, { recursive: true });
     if (existsSync(state.file(JOURNAL_FOLDER))) {
-      emit({ kind: "recovered", warnings: (await import("../files/recovery.ts")).recover(paths, state) });
+      emit({ kind: "recovered", warnings: (await import("../files/recovery.ts")).recover(paths, state, env) });
       checkout.snapshot.advance();
     }
     return await work({ checkout, workers, emit, recovering });

@@ -38,6 +38,7 @@ type Found = Pick<
   | "readsOutside"
   | "kept"
   | "touched"
+  | "appended"
   | "sideFiles"
 >;
 
@@ -123,6 +124,7 @@ export class Dependencies {
       readByPackages: [...scope.readByPackages],
       kept,
       touched: scopes.flatMap(({ touched }) => [...touched]),
+      appended: scope.appended.size > 0 ? [...scope.appended] : undefined,
       sideFiles: scopes.flatMap(sideFilesOf),
       wrote: scopes.some(({ variables }) => variables.writes.size > 0)
         ? {

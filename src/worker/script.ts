@@ -3,9 +3,9 @@
 import { readFileSync, realpathSync, writeFileSync } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import type { ScriptAnswer, ScriptRequest } from "../exec/protocol.ts";
-import { Territory } from "../exec/territory.ts";
 import { observationsOf } from "../facts/sets.ts";
 import { JournalWriter } from "../files/journal.ts";
+import { Territory } from "../files/territory.ts";
 import { useNodeConsole } from "./console.ts";
 import { Dependencies } from "./dependencies.ts";
 import type { Tracing } from "./trace/install.ts";
@@ -38,6 +38,7 @@ function answerOf(tracing: Tracing, scope: Scope): ScriptAnswer {
   return {
     seen: observationsOf(trace, tracing.sets),
     touched,
+    appended: [...scope.appended],
     untraced,
     usesAllVariables: isListedByProject || isPassedOn,
   };
@@ -54,7 +55,7 @@ export function runScript(requestFile: AbsolutePath): void {
   tracer.runsInPlace = true;
   tracer.subprocesses = journal === undefined ? "followed" : "unseen";
   if (journal !== undefined) {
-    const writer = new JournalWriter(journal, bounds.root);
+    const writer = new JournalWriter(journal);
     journalWrites(new Territory(bounds), () => writer);
   }
   Bun.unsafe.setJITPolicy(1);

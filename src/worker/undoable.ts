@@ -7,8 +7,8 @@ import type { Diagnostic } from "../base/diagnostic.ts";
 import { Failure } from "../base/diagnostic.ts";
 import { existsSync, unlinkSync } from "../base/fs.ts";
 import type { Call, Request } from "../exec/protocol.ts";
-import { Territory } from "../exec/territory.ts";
 import { JournalWriter } from "../files/journal.ts";
+import { Territory } from "../files/territory.ts";
 import type { ModuleId } from "../plan/locate.ts";
 import { moduleLabel } from "../plan/locate.ts";
 import { describeThrown } from "./errors.ts";
@@ -65,7 +65,7 @@ export class Undoable {
   private start(): void {
     const { journal, tracer } = this;
     if (!journal || this.writer) return;
-    this.writer = new JournalWriter(journal.log, journal.bounds.root);
+    this.writer = new JournalWriter(journal.log);
     if (tracer.launches) Object.assign(tracer.launches, { journal: journal.log, bounds: journal.bounds });
   }
 

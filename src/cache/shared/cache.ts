@@ -7,7 +7,7 @@ import { existsSync, readFileSync, statSync, writeFileSync } from "../../base/fs
 import { limiter } from "../../base/limiter.ts";
 import { MAX_SHARED_BYTES } from "../../base/limits.ts";
 import { staysInside } from "../../base/modes.ts";
-import { child } from "../../base/paths.ts";
+import type { AbsolutePath } from "../../base/paths.ts";
 import type { CacheSettings } from "../../config/project.ts";
 import { allHold } from "../../facts/observation.ts";
 import { holdsSecret } from "../../facts/secrets.ts";
@@ -21,7 +21,7 @@ import type { StateFolder } from "../state-file.ts";
 import type { Store } from "../store.ts";
 import { openBackend } from "./address.ts";
 import type { Backend } from "./backend.ts";
-import { decodePack, encodePack, hasSafeOutputs, outputFolderOf } from "./entries.ts";
+import { decodePack, encodePack, hasSafeOutputs, isWorthSharing, placeIn } from "./entries.ts";
 import { Indexes } from "./indexes.ts";
 
 const CONCURRENT_REQUESTS = 64;
@@ -52,6 +52,8 @@ export class SharedCache {
     private readonly state: StateFolder,
     private readonly store: Store,
     private readonly sets: Sets,
+    /** Git's work tree, or the root. */
+    private readonly tree: AbsolutePath,
   ) {
     const { env, paths } = snapshot;
     this.pushes = env.CODEGEN_CACHE_PUSH ? /^(?:1|true|yes|on)$/i.test(env.CODEGEN_CACHE_PUSH) : settings.push;
@@ -71,7 +73,7 @@ export class SharedCache {
     const found: JobRecord[] = [];
     try {
       for await (const { record, pack } of this.indexes.variants(keyOf(identity))) {
-        if (!hasSafeOutputs(record, job, this.snapshot.paths))
+        if (!hasSafeOutputs(record, job, this.snapshot.paths, this.tree))
           throw new Error(`an entry for ${job.id} has a path outside the job's output`);
         if (!allHold(this.snapshot, record.seen) || !fits(record)) continue;
         // The job's own observations hold, so its sets probably do too. The outputs are fetched while the sets are
@@ -92,7 +94,8 @@ export class SharedCache {
   async push(made: JobRecord[]): Promise<void> {
     const volatile = new Set(made.flatMap(({ always, group }) => (always !== undefined && group ? [group.token] : [])));
     const records = (this.pushes ? made : [])
-      .filter(({ always, group }) => always === undefined && group?.members !== "" && !volatile.has(group?.token ?? ""))
+      .filter(isWorthSharing)
+      .filter(({ group }) => group?.members !== "" && !volatile.has(group?.token ?? ""))
       .filter((record) => !holdsSecret(this.snapshot, observationsOf({ seen: [], sets: record.sets }, this.sets)));
     if (records.length === 0) return;
     const bytes = encodePack([...setsOf(records, this.sets)].flatMap((id) => this.sets.get(id) ?? []));
@@ -202,7 +205,10 @@ export class SharedCache {
     for (const { path: key, digest: content, mode } of record.outputs) {
       if (
         mode !== "link" ||
-        staysInside(key.slice(child(outputFolderOf(job), "").length), readFileSync(store.source(content), "utf8"))
+        staysInside(
+          placeIn(job, this.snapshot.paths, this.tree, key) ?? key,
+          readFileSync(store.source(content), "utf8"),
+        )
       )
         continue;
       throw new Error(`an entry for ${job.id} has a link that leaves the job's output`);

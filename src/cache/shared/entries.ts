@@ -3,10 +3,13 @@
 // - A pack, under its digest: observation sets.
 // - An output, under its digest, as it is.
 
+import { relative, resolve, sep } from "node:path";
 import * as v from "valibot";
 import { digest, digestJson } from "../../base/digest.ts";
-import type { Key } from "../../base/paths.ts";
-import { child, isOutside, type Paths } from "../../base/paths.ts";
+import type { AbsolutePath, Key } from "../../base/paths.ts";
+import { contains, type Paths } from "../../base/paths.ts";
+import { runsInPlace } from "../../config/project.ts";
+import { MISSING } from "../../facts/fact.ts";
 import { matchOutputs, treeOf } from "../../facts/glob.ts";
 import type { ObservationSet } from "../../facts/sets.ts";
 import { SUBJECT_KINDS } from "../../facts/subject.ts";
@@ -51,12 +54,18 @@ const Index = v.array(
       start: v.optional(Observations),
       onlyProbes: v.optional(v.literal(true)),
       removes: v.optional(Strings),
+      moved: v.optional(Strings),
+      left: v.optional(Observations),
+      ignored: v.optional(Strings),
+      state: v.optional(Strings),
+      appends: v.optional(Strings),
       inPlace: v.optional(v.picklist(["traced", "declared"])),
       sideFiles: v.optional(Observations),
       warnings: v.optional(Strings),
       opaque: v.optional(Strings),
       packages: v.optional(Digest),
       tried: v.optional(v.string()),
+      isUnconfirmed: v.optional(v.literal(true)),
       loaded: v.optional(Strings),
       group: v.optional(
         v.object({
@@ -104,30 +113,44 @@ export function decodePack(bytes: Uint8Array): [string, ObservationSet][] | unde
   return decode(Pack, bytes, (set) => [digestJson([set.items, set.parents]), unpackSet(set)]);
 }
 
-/** Whether a record's outputs are ones that this job could have made. */
-export function hasSafeOutputs({ outputs, removes = [], region }: JobRecord, job: Job, paths: Paths): boolean {
+/** Whether another checkout could use a record: one that began with state fits only the checkout that has that state. */
+export function isWorthSharing({ always, isUnstored, ignored, start = [], left = [] }: JobRecord): boolean {
+  const state = new Set(ignored);
+  const foundState = [...start, ...left].some(({ path = "", digest }) => state.has(path) && digest !== MISSING);
+  return always === undefined && !isUnstored && !foundState;
+}
+
+/** Whether a record's outputs are ones that this job could have made. `tree` is git's work tree, or the root. */
+export function hasSafeOutputs(
+  { outputs, removes = [], region }: JobRecord,
+  job: Job,
+  paths: Paths,
+  tree: AbsolutePath,
+): boolean {
   const { target } = job;
   if (target.kind === "region" ? region?.path !== target.path || region.name !== target.name : region) return false;
   const isTarget = ({ path, mode }: Output): boolean => target.kind === "file" && path === target.path && !mode;
   if (outputs.filter(isTarget).length !== Number(target.kind === "file")) return false;
   const others = outputs.filter((output) => !isTarget(output));
   if (!findsOutputs(job)) return others.length + removes.length === 0;
-  const prefix = child(outputFolderOf(job), "");
-  const isInside = (path: Key): boolean => {
-    const below = path.slice(prefix.length);
-    const isPlain =
-      !/[\0\\]/.test(below) && below.split("/").every((name) => name !== "" && name !== "." && name !== "..");
-    return path.startsWith(prefix) && isPlain && !isOutside(below);
-  };
+  const isPlain = (path: Key): boolean => !/[\0\\]/.test(path) && paths.key(resolve(paths.root, path)) === path;
   const isDeclared = (path: Key): boolean =>
     job.outputs !== undefined && matchOutputs(treeOf(paths, [path]), job.outputs).includes(path);
   return (
     others.every(({ mode }) => mode) &&
-    [...others.map(({ path }) => path), ...removes].every((path) => isInside(path) || isDeclared(path))
+    [...others.map(({ path }) => path), ...removes].every(
+      (path) => (isPlain(path) && placeIn(job, paths, tree, path) !== undefined) || isDeclared(path),
+    )
   );
 }
 
-/** The folder that a job's outputs, and the links among them, must stay in. */
-export function outputFolderOf({ target }: Job): Key {
-  return target.kind === "folder" ? target.path : ".";
+/** An output's path from the folder that it must stay in, and so must a link's target. Undefined if it is outside. */
+export function placeIn({ target, entry }: Job, paths: Paths, tree: AbsolutePath, key: Key): string | undefined {
+  const folders = [
+    ...(runsInPlace(entry) ? [tree] : []),
+    ...(target.kind === "folder" ? [paths.absolute(target.path)] : []),
+  ];
+  const path = resolve(paths.root, key);
+  const folder = folders.find((one) => one !== path && contains(one, path));
+  return folder === undefined ? undefined : relative(folder, path).replaceAll(sep, "/");
 }

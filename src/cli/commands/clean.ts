@@ -9,6 +9,7 @@ import { count, stdout } from "../terminal.ts";
 export function clean(invocation: Invocation): Promise<number> {
   return inspect(invocation, (parts) => {
     const { removed, kept, warnings } = removeOutputs(parts, invocation.has("cache"));
+    if (invocation.has("backups")) parts.files.backups.empty();
     printDiagnostics(warnings);
     if (invocation.json) stdout.json({ removed, kept, diagnostics: warnings.map(diagnosticJson) });
     for (const path of invocation.verbose ? removed : []) invocation.say(`removed  ${path}`);
@@ -17,8 +18,9 @@ export function clean(invocation: Invocation): Promise<number> {
       invocation.say(
         `kept ${count(kept.length, "file")} that a job reads as well as writes, and may not be able to make again`,
       );
+    const emptied = ["cache", "backups"].flatMap((name) => (invocation.has(name) ? `the ${name}` : []));
     invocation.say(
-      `removed ${count(removed.length, "file")}${invocation.has("cache") ? ", and emptied the cache" : ""}`,
+      `removed ${count(removed.length, "file")}${emptied.length > 0 ? `, and emptied ${emptied.join(" and ")}` : ""}`,
     );
     return EXIT.ok;
   });

@@ -46,28 +46,35 @@ function open(witness: Witness, path: AbsolutePath, flags: number): void {
   const cannotWrite = (): boolean => !(statOf(path)?.isFile() ?? flags & O_CREAT);
   if (flags & (O_PATH | O_DIRECTORY | NAMELESS)) witness.look("probe", path);
   else if (!(flags & (O_WRONLY | O_RDWR | O_CREAT | O_TRUNC))) witness.look("read", path);
-  else if (flags & O_EXCL && flags & O_CREAT) create(witness, path);
+  else if (flags & O_EXCL && flags & O_CREAT) create(witness, path, true);
   else if (cannotWrite()) witness.look("probe", path);
-  else if (flags & O_TRUNC) witness.write(path, true, false);
-  else if (flags & O_APPEND || !(flags & O_WRONLY)) witness.update(path);
-  // Bun opens a file like this and cuts it to size afterwards, while `touch` leaves what it holds.
-  else witness.write(path, true, true);
+  else {
+    // Bun opens a file for writing only, and cuts it to size afterwards, while `touch` leaves what it holds.
+    if (!(flags & O_TRUNC) && (flags & O_APPEND || !(flags & O_WRONLY)))
+      witness.buildOn(path, flags & O_WRONLY ? "append" : "read");
+    witness.open(path, !(flags & O_TRUNC));
+  }
 }
 
 /** For a call that fails if the path exists. */
-function create(witness: Witness, path: AbsolutePath): void {
+function create(witness: Witness, path: AbsolutePath, opens = false): void {
   witness.look("probe", path);
-  if (!lstatOf(path)) witness.write(path, false, false);
+  if (!lstatOf(path)) witness.make(path, opens);
 }
 
 /** A folder that is made and left empty must still be there for the job to be skipped, so the probe stands either way. */
 function makeFolder(witness: Witness, path: AbsolutePath): void {
   witness.look("probe", path, true);
-  if (!lstatOf(path)) witness.write(path, false, false);
+  if (!lstatOf(path)) witness.make(path);
 }
 
 function remove(witness: Witness, path: AbsolutePath): void {
-  if (lstatOf(path)) witness.write(path, false, false);
+  if (lstatOf(path)) witness.remove(path);
+}
+
+function update(witness: Witness, path: AbsolutePath): void {
+  witness.buildOn(path);
+  witness.write(path, true);
 }
 
 function stat(witness: Witness, path: AbsolutePath, flags: number): void {
@@ -91,14 +98,14 @@ function link(witness: Witness, source: () => AbsolutePath, target: AbsolutePath
 function changeMetadata(witness: Witness, path: AbsolutePath | undefined): void {
   if (path === undefined || witness.scribe.hasMade(path)) return;
   const stats = lstatOf(path);
-  if (stats?.isFile()) witness.update(path);
+  if (stats?.isFile()) update(witness, path);
   else if (stats?.isDirectory()) witness.saveFolder(path);
 }
 
 function truncate(witness: Witness, path: AbsolutePath | undefined, isWhole: boolean): void {
   if (path === undefined) return;
-  if (isWhole) witness.write(path, true, false);
-  else witness.update(path);
+  if (isWhole) witness.write(path, false);
+  else update(witness, path);
 }
 
 /** No call shows the interpreter of a script, so it is looked up. */
@@ -135,6 +142,7 @@ function connect(tracee: Tracee, witness: Witness, argument: number): void {
 const SOUGHT_ABOVE = ["package.json", "tsconfig.json", "jsconfig.json", "node_modules", ".pnp.cjs", ".pnp.data.json"];
 
 function list(tracee: Tracee, witness: Witness, path: AbsolutePath): void {
+  if (witness.hides(path)) return;
   const program = witness.isAboveRoot(path) ? attempt(() => readlinkSync(`/proc/${tracee.id}/exe`)) : undefined;
   if (program === process.execPath || /\/(?:esbuild|bun(?:\.exe)?)$/.test(program ?? ""))
     for (const name of SOUGHT_ABOVE) witness.look("probe", join(path, name));

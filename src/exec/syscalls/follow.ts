@@ -48,6 +48,8 @@ export interface Following {
   /** Its report counts even if it is still running, or has been killed with its tracer. */
   isWatched: boolean;
   started(): void;
+  /** Its processes have been asked to end, and may take longer to clean up. */
+  isStopping(): boolean;
 }
 
 class Follower {
@@ -88,7 +90,7 @@ class Follower {
       if (id === 0) Bun.sleepSync(1);
       if (id > 0 && lane.status === HEARD) this.answer(id);
       else if (id > 0) this.hear(id, lane.status);
-      if (this.ending && !this.isKilling && performance.now() > this.deadline) {
+      if (this.ending && !this.isKilling && performance.now() > this.deadline && !this.options.isStopping()) {
         witness.untraced("leaves a process running");
         this.killAll();
       }
@@ -160,7 +162,7 @@ class Follower {
     this.tracee.adopt(id, this.lane.call);
     this.guarded(() => this.handleCall());
     this.restarter?.heard(id);
-    if (this.mayGoOn(id)) this.lane.release();
+    if (this.mayGoOn(id)) this.lane.release(this.witness.skipsCall);
   }
 
   /** A thread that may not is killed. It is never let go as well, since its call could then run before it dies. */
@@ -179,10 +181,12 @@ class Follower {
     this.seesOpens ||= this.tracee.call === OPENAT;
     if (this.restarter && addsListener(this.tracee)) this.abandon({ kind: "needsListener" });
     else this.handleCall();
+    if (this.witness.skipsCall) this.tracee.skipCall();
   }
 
   private handleCall(): void {
     const { tracee, witness } = this;
+    witness.skipsCall = false;
     const handle = tracee.architecture === ARCHITECTURE ? HANDLERS.get(tracee.call) : undefined;
     if (handle) handle(tracee, witness);
     else if (tracee.architecture === ARCHITECTURE) witness.untraced(`uses the unknown system call ${tracee.call}`);

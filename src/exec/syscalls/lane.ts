@@ -5,6 +5,7 @@ import { addressOf, words } from "../../base/libc.ts";
 import { decodeName } from "../../base/names.ts";
 import { CORE_CALLS, FORK_CALLS } from "./calls.ts";
 import { LANE_LOOKS, LINES_BYTES } from "./lane-source.ts";
+import { GOES_AHEAD, IS_SKIPPED } from "./listener-source.ts";
 import type { Native } from "./native.ts";
 import { PLAIN_LOOKS } from "./plain-looks.ts";
 import { REPEATS_BYTES } from "./repeats-source.ts";
@@ -80,9 +81,9 @@ export class Lane {
     this.state[MAY_PAIR] = 0;
   }
 
-  /** The call that was heard goes ahead as the next `wait` begins. */
-  release(): void {
-    this.state[OWES_ANSWER] = 1;
+  /** The call that was heard gets its answer as the next `wait` begins. */
+  release(isSkipped: boolean): void {
+    this.state[OWES_ANSWER] = isSkipped ? IS_SKIPPED : GOES_AHEAD;
   }
 
   /**

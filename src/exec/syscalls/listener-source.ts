@@ -9,13 +9,16 @@ import { callNumber } from "../../base/libc.ts";
 /** In place of a status from `wait4`: the thread waits for the listener's answer. */
 export const HEARD = -1;
 
+/** What becomes of a call that was heard. One that is skipped gives 0. */
+export const [GOES_AHEAD, IS_SKIPPED] = [1, 2];
+
 export const LISTENER_SOURCE = `
 enum {
   IOCTL = ${callNumber(16, 29)}, PPOLL = ${callNumber(271, 73)}, SET_MASK = ${callNumber(14, 135)},
   KILL_THREAD = ${callNumber(200, 130)}, RECEIVE = 0xc0502100, SEND = 0xc0182101, LET_THROUGH = 1,
   SIGCHLD = 17, SA_RESTART = 0x10000000, UNBLOCK = 1, NO_HANG = 1, POLLIN = 1, POLLHUP = 16
 };
-/* The descriptor is -1 while there is none. */
+/* The descriptor is -1 while there is none. An answer that is owed is ${GOES_AHEAD} or ${IS_SKIPPED}. */
 struct listener { int fd, owes_answer; };
 
 /* The call that was heard last. The kernel leaves the mark 0. */
@@ -45,7 +48,7 @@ static int state_of(struct libc *c, struct listener *listener) {
 }
 
 static void let_through(struct libc *c, struct listener *listener) {
-  long answer[3] = { notice.ticket, 0, (long)LET_THROUGH << 32 };
+  long answer[3] = { notice.ticket, 0, listener->owes_answer == ${IS_SKIPPED} ? 0 : (long)LET_THROUGH << 32 };
   while (c->call(IOCTL, (long)listener->fd, (long)SEND, answer) < 0 && *c->errno_at == EINTR);
   listener->owes_answer = 0;
 }

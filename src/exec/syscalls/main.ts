@@ -1,18 +1,21 @@
 // The process that traces. It is one of its own, so that it can wait on its children without holding up the run, and so
 // that killing it ends them all.
-import { closeSync, constants, openSync, readFileSync, unlinkSync } from "../../base/fs.ts";
+
+import { closeSync, constants, existsSync, openSync, readFileSync, unlinkSync } from "../../base/fs.ts";
 import type { Libc } from "../../base/libc.ts";
 import { addressOf, callNumber, libc } from "../../base/libc.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
 import { readText } from "../../cache/state-file.ts";
 import { JournalWriter } from "../../files/journal.ts";
-import { Territory } from "../territory.ts";
+import { Territory } from "../../files/territory.ts";
 import type { Ending, Following } from "./follow.ts";
 import { follow } from "./follow.ts";
 import { Lane } from "./lane.ts";
 import type { Native } from "./native.ts";
 import { compileNative } from "./native.ts";
 import type { Answer, Order } from "./order.ts";
+import { STOPPING } from "./order.ts";
+import { OtherWriters } from "./other-writers.ts";
 import { CAN_RESTART } from "./restart.ts";
 import { Scribe } from "./scribe.ts";
 import { Starter } from "./start.ts";
@@ -55,7 +58,7 @@ function prepare(mayListen: boolean): Tools | undefined {
 }
 
 /** Gives the scribe, who may have lines left to write. */
-function carryOut(tools: Tools, order: Order, how: Omit<Following, "isScript">): [Ending, Scribe] {
+function carryOut(tools: Tools, order: Order, how: Omit<Following, "isScript" | "isStopping">): [Ending, Scribe] {
   const { system, native, starters, lane } = tools;
   const listens = tools.canListen && order.mayListen === true;
   const starter = starters.getOrInsertComputed(listens, () => new Starter(system, native, listens));
@@ -64,8 +67,13 @@ function carryOut(tools: Tools, order: Order, how: Omit<Following, "isScript">):
   const child = starter.spawn(order, streams);
   const territory = new Territory(bounds);
   const scribe = new Scribe(order.report);
-  const witness = new Witness(scribe, territory, journal ? new JournalWriter(journal, bounds.root) : undefined);
-  const ending = follow(system, lane, child, witness, { ...how, isScript });
+  const writer = journal === undefined ? undefined : new JournalWriter(journal);
+  // The JavaScript that starts a watched program writes too.
+  const others = writer && !how.isWatched ? new OtherWriters(system, writer) : undefined;
+  const witness = new Witness(scribe, territory, writer, others);
+  const isStopping = (): boolean => existsSync(order.report + STOPPING);
+  const ending = follow(system, lane, child, witness, { ...how, isScript, isStopping });
+  others?.close();
   child.close();
   for (const fd of streams) if (fd > 1) closeSync(fd);
   if (ending.kind !== "untraceable" || !listens) return [ending, scribe];

@@ -2,7 +2,7 @@
 
 import type { AbsolutePath } from "../../base/paths.ts";
 import type { Environment } from "../../base/variables.ts";
-import type { Bounds } from "../territory.ts";
+import type { Bounds } from "../../files/territory.ts";
 import type { Ending } from "./follow.ts";
 import type { Program } from "./start.ts";
 
@@ -20,6 +20,9 @@ export interface Order extends Program {
   /** Only for a program that can be started over, should it need the listener for itself. */
   mayListen?: boolean;
 }
+
+/** A file with this after the name of the report says that the program has been asked to end. */
+export const STOPPING = ".stopping";
 
 export interface Answer {
   ending: Ending;

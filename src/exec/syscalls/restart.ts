@@ -20,7 +20,6 @@ const [POKE_USER, GET_REGISTERS, GET_SIGNAL, SET_SIGNAL] = [6, 12, 0x4202, 0x420
 const [RESULT, CALL, ARGUMENTS] = [10, 15, [14, 13, 12]];
 const [ERESTARTSYS, ERESTARTNOINTR] = [512, 513];
 const [OPEN, CREAT, OPENAT, OPENAT2] = [2, 85, 257, 437];
-const STREAMS = ["/dev/stdin", "/dev/stdout", "/dev/stderr"];
 
 function mayWait(tracee: Tracee): boolean {
   const { call } = tracee;
@@ -28,9 +27,7 @@ function mayWait(tracee: Tracee): boolean {
   const flags = call === OPEN ? tracee.integer(1) : call === OPENAT ? tracee.integer(2) : 0;
   if (flags & (constants.O_NONBLOCK | constants.O_RDWR)) return false;
   try {
-    const named = call === OPEN || call === CREAT ? tracee.path(0) : tracee.path(1, 0);
-    const path = STREAMS.includes(named) ? tracee.descriptor(STREAMS.indexOf(named)) : named;
-    return path !== undefined && statOf(path)?.isFIFO() === true;
+    return statOf(call === OPEN || call === CREAT ? tracee.path(0) : tracee.path(1, 0))?.isFIFO() === true;
   } catch {
     return false;
   }

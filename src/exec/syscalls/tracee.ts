@@ -1,13 +1,15 @@
 // A traced thread that is stopped at a system call: the call's arguments, and the paths that they name.
 import { attempt, followPath, readlinkSync } from "../../base/fs.ts";
 import type { Libc } from "../../base/libc.ts";
-import { AT_FDCWD, addressOf, callNumber } from "../../base/libc.ts";
+import { AT_FDCWD, addressOf, callNumber, words } from "../../base/libc.ts";
 import { decodeName } from "../../base/names.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
 
 const PTRACE = callNumber(101, 117);
 const PROCESS_VM_READV = callNumber(310, 270);
 const GET_SYSCALL_INFO = 0x420e;
+const [POKE_USER, RAX, ORIGINAL_RAX] = [6, 80, 120];
+const [SET_REGISTERS, GENERAL_SET, SYSTEM_CALL_SET] = [0x4205, 1, 0x404];
 const PAGE = 4096;
 const [EFAULT, ESRCH] = [14, 3];
 
@@ -94,7 +96,8 @@ export class Tracee {
     return this.resolve(text, fd);
   }
 
-  resolve(text: string, fd: number = AT_FDCWD): AbsolutePath {
+  resolve(given: string, fd: number = AT_FDCWD): AbsolutePath {
+    const text = STREAMS.includes(given) ? `/dev/fd/${STREAMS.indexOf(given)}` : given;
     if (PLAIN_ABSOLUTE.test(text)) return text;
     const [own, number, rest = ""] = OWN_DESCRIPTOR.exec(text) ?? [];
     const start = own
@@ -106,11 +109,28 @@ export class Tracee {
     return followPath(start, own ? rest : text, this.onLink);
   }
 
+  /** At a stop for the filter: the call is not made, and gives 0. */
+  skipCall(): void {
+    const { libc, id } = this;
+    if (process.arch === "x64") {
+      libc.syscall(PTRACE, POKE_USER, id, ORIGINAL_RAX, -1);
+      libc.syscall(PTRACE, POKE_USER, id, RAX, 0);
+      return;
+    }
+    // The first register holds the first argument, and then the result.
+    for (const [set, value] of [
+      [SYSTEM_CALL_SET, Int32Array.of(-1)],
+      [GENERAL_SET, BigInt64Array.of(0n)],
+    ] as const)
+      libc.syscall(PTRACE, SET_REGISTERS, id, set, addressOf(words([addressOf(value), value.byteLength])));
+  }
+
   private fail(): never {
     const errno = this.libc.errno();
     throw errno === EFAULT || errno === ESRCH ? new Doomed() : new Error(`a process cannot be read (errno ${errno})`);
   }
 }
 
+const STREAMS = ["/dev/stdin", "/dev/stdout", "/dev/stderr"];
 const PLAIN_ABSOLUTE = /^(?!\/proc\/|\/dev\/fd\/)(?:\/(?!\.\.?(?:\/|$))[^/]+)+$/;
 const OWN_DESCRIPTOR = /^\/(?:(?:proc\/(?:thread-)?self|dev)\/fd\/(\d+)|proc\/self\/cwd)(?:\/(.*))?$/s;

@@ -1,14 +1,15 @@
 // What must happen while a traced program is stopped at a call: it looks at what the call will find, and has the journal
 // save a path before it is changed. The scribe hears of it afterwards.
 
-import { basename, dirname, join } from "node:path";
-import { attempt, lstatOf, readdirSync, realLocation, realTarget, statOf } from "../../base/fs.ts";
+import { dirname } from "node:path";
+import { attempt, lstatOf, readdirSync, realEntry, realLocation, realTarget, statOf } from "../../base/fs.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
-import { contains } from "../../base/paths.ts";
+import { contains, STATE_FOLDER } from "../../base/paths.ts";
 import { endingsBelow, type JournalWriter } from "../../files/journal.ts";
+import type { Territory } from "../../files/territory.ts";
 import type { Access, Look } from "../report.ts";
 import { stampAt } from "../report.ts";
-import type { Territory } from "../territory.ts";
+import type { Change, OtherWriters } from "./other-writers.ts";
 import type { Scribe } from "./scribe.ts";
 
 function stampNow(look: Look, path: AbsolutePath): Access["stamp"] {
@@ -20,11 +21,14 @@ export class Witness {
   private readonly sockets = new Set<string>();
   /** Whether the process that is stopped is the first one of a script. */
   isOwn = false;
+  /** Set if the call that it is stopped at is to give 0 without being made. */
+  skipsCall = false;
 
   constructor(
     readonly scribe: Scribe,
     private readonly territory: Territory,
     private readonly journal: JournalWriter | undefined,
+    private readonly others: OtherWriters | undefined,
   ) {}
 
   /** With `isBlind`, the program does the same whatever it finds. */
@@ -39,40 +43,71 @@ export class Witness {
     this.look(lstatOf(path)?.isSymbolicLink() ? "link" : look, path);
   }
 
-  /** `follows` is for a call that writes through a link at the end of the path. With `keeps`, old content may stay. */
-  write(path: AbsolutePath, follows: boolean, keeps: boolean): void {
-    if (path.startsWith("/dev/") && !path.startsWith("/dev/shm/")) return;
-    const real = follows ? realTarget(path) : join(realLocation(dirname(path)), basename(path));
-    if (this.journal && this.territory.isOutput(path, real)) this.journal.save(real);
-    this.untold.push(() => this.scribe.wrote(path, real, keeps));
+  /** For a call that opens a file for writing. With `keeps`, old content may stay. */
+  open(path: AbsolutePath, keeps: boolean): void {
+    this.change(path, realTarget(path), keeps, keeps ? "opens" : "empties");
+  }
+
+  /** For a call that changes a file by its name or by a descriptor. */
+  write(path: AbsolutePath, keeps: boolean): void {
+    this.change(path, realTarget(path), keeps, "changes");
+  }
+
+  /** For a call that makes an entry of a folder, or with `opens` a new file that it then writes. */
+  make(path: AbsolutePath, opens = false): void {
+    this.change(path, realEntry(path), false, opens ? "empties" : "changes");
+  }
+
+  remove(path: AbsolutePath): void {
+    if (this.hides(path)) return;
+    this.change(path, realEntry(path), false, "removes");
   }
 
   /** For a call that depends on what the file held. */
-  update(path: AbsolutePath): void {
+  buildOn(path: AbsolutePath, look: "read" | "append" = "read"): void {
     const { isOwn } = this;
     // A script's own tracing does not see that a write builds on the old content.
     this.isOwn = false;
-    this.look("read", path);
+    this.look(look, path);
     this.isOwn = isOwn;
-    this.write(path, true, true);
   }
 
   /** For a call that changes a folder's mode or times, which is undone but is no output. */
   saveFolder(path: AbsolutePath): void {
     const real = realLocation(path);
-    if (this.journal && this.territory.isOutput(path, real)) this.journal.saveAlone(real);
+    if (this.journal && this.territory.placeOf(path, real) === "tree") this.journal.saveAlone(real);
   }
 
   move(from: AbsolutePath, to: AbsolutePath): void {
     if (!lstatOf(from)) this.look("probe", from);
     for (const ending of lstatOf(from) ? endingsBelow(from) : []) {
+      const [source, target] = [realEntry(from + ending), realEntry(to + ending)];
       this.lookAtEntry(lstatOf(from + ending)?.isDirectory() ? "list" : "read", from + ending);
-      this.write(from + ending, false, false);
-      this.write(to + ending, false, false);
+      this.change(from + ending, source, false, ending === "" ? "removes" : "leaves");
+      this.change(to + ending, target, false, ending === "" ? "replaces" : "changes");
+      this.others?.follow(source, target, ending === "");
     }
   }
 
+  /**
+   * Whether a call to list or remove this folder is skipped. The state folder looks empty to a job, so one that walks the
+   * root leaves the backups and the journal as they are.
+   */
+  hides(path: AbsolutePath): boolean {
+    this.skipsCall =
+      this.journal !== undefined && path.endsWith(`/${STATE_FOLDER}`) && contains(realLocation(path), this.journal.log);
+    return this.skipsCall;
+  }
+
+  private change(path: AbsolutePath, real: AbsolutePath, keeps: boolean, how: Change): void {
+    if (path.startsWith("/dev/") && !path.startsWith("/dev/shm/")) return;
+    this.journal?.beforeChange(this.territory, path, real, how === "removes" || how === "leaves");
+    if (this.journal?.has(real)) this.others?.expect(real, how);
+    this.untold.push(() => this.scribe.wrote(path, real, keeps));
+  }
+
   untraced(what: string): void {
+    this.others?.giveUp();
     this.untold.push(() => this.scribe.untraced(what));
   }
 

@@ -41,6 +41,8 @@ export class Scope extends Observer {
   readonly listed = new Set<string>();
   /** Every path that it changed in any way. */
   readonly touched = new Set<string>();
+  /** The files that it appended to, if it runs in place. */
+  readonly appended = new Set<string>();
   /** The change time of each file when it was first read. */
   readonly changeTimes = new Map<string, number | undefined>();
   readonly variables = new VariableUse();

@@ -5,10 +5,10 @@ import { attempt, followPath, realLocation } from "../../base/fs.ts";
 import { decodeName } from "../../base/names.ts";
 import type { AbsolutePath, Key } from "../../base/paths.ts";
 import { contains, inPackage, type Paths } from "../../base/paths.ts";
-import type { Bounds } from "../../exec/territory.ts";
 import type { Snapshot } from "../../facts/snapshot.ts";
 import type { NameKind, PathKind, Search, Subject } from "../../facts/subject.ts";
 import { hiding, idOf, subjectOf } from "../../facts/subject.ts";
+import type { Bounds } from "../../files/territory.ts";
 import { framesOf } from "../errors.ts";
 import { Scope } from "./scope.ts";
 

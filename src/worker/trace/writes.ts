@@ -7,8 +7,14 @@ import { type Ending, fs, readFlags, trace, traceReturning } from "./fs-forms.ts
 import { type AnyFunction, wrap } from "./patch.ts";
 import type { Tracer } from "./tracer.ts";
 
-/** `replace` leaves nothing of what was there, `change` may, and `remove` takes the path away. */
-export type Effect = "replace" | "change" | "remove";
+/** `replace` leaves nothing of what was there, `change` may, `append` does, and `remove` takes the path away. */
+export type Effect = "replace" | "change" | "append" | "remove";
+
+function effectOf(flags: unknown): Effect {
+  const { truncates, reads } = readFlags(flags);
+  const appends = typeof flags === "number" ? flags & fs.constants.O_APPEND : String(flags).includes("a");
+  return truncates ? "replace" : appends && !reads ? "append" : "change";
+}
 
 const POLL_MS = 1;
 const { sleep } = Bun;
@@ -33,9 +39,8 @@ export class Writes {
   install(): void {
     const { tracer } = this;
     const opening = (path: unknown, flags: unknown): Ending | undefined => {
-      const { writes, truncates } = readFlags(flags);
-      if (!writes) return undefined;
-      const { done, failed } = this.begin(path, truncates ? "replace" : "change");
+      if (!readFlags(flags).writes) return undefined;
+      const { done, failed } = this.begin(path, effectOf(flags));
       // A failed open is an observation: an exclusive create, for example, shows that a file is there.
       const probe = (): void => {
         failed?.();
@@ -71,8 +76,7 @@ export class Writes {
       trace(name, () => this.begin(undefined, "change", this.scratch));
     wrap(fs, "createWriteStream", (original, args) => {
       const [path, options] = args as [unknown, { flags?: string } | undefined];
-      const effect = readFlags(options?.flags ?? "w").truncates ? "replace" : "change";
-      const note = this.announce(path, effect);
+      const note = this.announce(path, effectOf(options?.flags ?? "w"));
       const stream: WriteStream = original(...args);
       this.streams.add(stream);
       return stream.once("open", note);
@@ -117,6 +121,8 @@ export class Writes {
     if (key !== undefined) tracer.onEffect?.();
     // What it leaves builds on what was there.
     if (effect === "change" && tracer.runsInPlace) tracer.see("file", key);
+    if (effect === "append" && tracer.runsInPlace && key !== undefined && !scope.written.has(key))
+      scope.appended.add(key);
     return (): void => {
       if (key === undefined) return;
       scope.touched.add(key);

@@ -1,0 +1,103 @@
+// What a job's earlier runs say about the run that is about to start.
+
+import type { AbsolutePath, Key } from "../../base/paths.ts";
+import { inPackage } from "../../base/paths.ts";
+import { observedChanges } from "../../cache/changes.ts";
+import type { JobRecord, Output } from "../../cache/record.ts";
+import { isInputFile, MISSING } from "../../facts/fact.ts";
+import { allHold } from "../../facts/observation.ts";
+import { reveal } from "../../facts/secrets.ts";
+import { observationsOf } from "../../facts/sets.ts";
+import type { Observation } from "../../facts/subject.ts";
+import { Classes } from "../../files/classes.ts";
+import { compareOutput, isUntouched } from "../../files/compare.ts";
+import type { Territory } from "../../files/territory.ts";
+import type { Timing } from "../../files/times.ts";
+import type { Job } from "../../plan/job.ts";
+import type { Tools } from "../runner.ts";
+
+export class History {
+  readonly record: JobRecord | undefined;
+  readonly classes: Classes | undefined;
+  /** The files that it has made and that are still its own, each with what the record has for it. */
+  readonly files = new Map<Key, Output | Observation | undefined>();
+  /** Those of them that were gone or changed before this run. */
+  readonly changed: Set<Key>;
+  /** The files in the tree that it read, and that have changed or come since. */
+  readonly edited: Key[] = [];
+  /** Those that are gone. */
+  readonly gone: Key[] = [];
+  /** Whether anything that it depends on has changed. */
+  readonly hasNews: boolean;
+
+  constructor(
+    private readonly tools: Tools,
+    job: Job,
+    private readonly territory: Territory,
+  ) {
+    const { ownership, sets, site } = tools;
+    const record = tools.recordOf(job.id);
+    this.record = record;
+    this.classes = record && new Classes(record);
+    // After `clean --cache`, nothing else says that the tool's state has outputs which are missing.
+    for (const [key, owner] of record ? [] : ownership.removed)
+      if (owner.job === job.id) this.files.set(key, undefined);
+    for (const key of ownership.filesOf(job.id)) this.files.set(key, undefined);
+    for (const file of [...(record?.outputs ?? []), ...(record?.left ?? [])]) {
+      const key = file.path as Key;
+      const isTaken = (ownership.files.get(key)?.job ?? job.id) !== job.id && !this.classes?.isIgnored(key);
+      if (!isTaken) this.files.set(key, file);
+    }
+    if (job.target.path !== undefined) this.files.delete(job.target.path);
+    this.changed = new Set([...this.files.keys()].filter((key) => !this.isAsLeft(key)));
+    const changes = record ? observedChanges(site.snapshot, sets, record) : [];
+    this.hasNews = changes.length > 0 || record?.entry !== job.digest || record.always !== undefined;
+    for (const { path, digest } of this.sources()) {
+      const now = site.snapshot.fileForJob(path);
+      if (now !== digest && (now !== MISSING || isInputFile(digest)))
+        (now === MISSING ? this.gone : this.edited).push(path);
+    }
+    this.edited.push(...(record?.unstable ?? []));
+  }
+
+  /** Whether one of `files` is at this moment as the job last left it. */
+  isAsLeft(key: Key): boolean {
+    const { site, ownership, store } = this.tools;
+    const outputs = { snapshot: site.snapshot, ownership, store };
+    const known = this.files.get(key);
+    if (!known) return isUntouched(outputs, key);
+    return "kind" in known ? allHold(site.snapshot, [known]) : compareOutput(outputs, known) === "unchanged";
+  }
+
+  /** For tools that go by file times. With `isForced`, none of its outputs is to pass for current. */
+  timing(isForced: boolean): Timing {
+    const { classes, record } = this;
+    const absolute = (keys: Key[]): AbsolutePath[] => keys.map((key) => this.territory.paths.absolute(key));
+    const state = new Set(record?.state);
+    const isProduct = (key: Key): boolean => !state.has(key) && classes?.isJudged(key) !== false;
+    const changed = [...this.changed].filter(isProduct);
+    // What a job is updating is its input too.
+    const isUpdating = classes?.traits.isUpdating === true;
+    const edited = new Set([...this.edited, ...(isUpdating ? changed : [])]);
+    const others = edited.size > 0 ? [...this.files.keys(), ...this.sources().map(({ path }) => path)] : [];
+    return {
+      changed: absolute([...edited]),
+      outdated: absolute(isUpdating ? [] : isForced ? [...this.files.keys()].filter(isProduct) : changed),
+      others: absolute(others.filter((key) => !edited.has(key))),
+    };
+  }
+
+  /** The files in the tree that it read or looked for. */
+  private sources(): { path: Key; digest: string }[] {
+    const { record, territory, tools } = this;
+    const isAbove = territory.bounds.trees?.[0] !== territory.paths.root;
+    // What lies outside the root is in the sets.
+    const all = !record ? [] : isAbove ? observationsOf(record, tools.sets) : record.seen;
+    return all.flatMap((stored) => {
+      const { kind, path, digest } = reveal(tools.site.snapshot, stored);
+      if (kind !== "file" || inPackage(path) || path.startsWith("/")) return [];
+      const absolute = territory.paths.absolute(path);
+      return territory.placeOf(absolute, absolute) === "tree" ? { path, digest } : [];
+    });
+  }
+}

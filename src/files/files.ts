@@ -1,0 +1,91 @@
+// The parts of this folder, put together for one run.
+
+import { dirname, join } from "node:path";
+import type { Diagnostic } from "../base/diagnostic.ts";
+import { realLocation } from "../base/fs.ts";
+import type { AbsolutePath, Paths } from "../base/paths.ts";
+import type { Environment } from "../base/variables.ts";
+import type { Records } from "../cache/records.ts";
+import type { StateFolder } from "../cache/state-file.ts";
+import { GitQuestions } from "../git/questions.ts";
+import { workTreeOf } from "../git/tree.ts";
+import { Backups } from "./backups.ts";
+import type { Outputs } from "./compare.ts";
+import { Disk } from "./disk.ts";
+import { Journals } from "./journals.ts";
+import { Removals } from "./removals.ts";
+import { Safekeeping } from "./safekeeping.ts";
+import type { Bounds } from "./territory.ts";
+
+export interface Files {
+  /** Git's work tree, or the root. */
+  tree: AbsolutePath;
+  /** What is the same in the territory of every job. */
+  bounds: Bounds;
+  git: GitQuestions;
+  backups: Backups;
+  journals: Journals;
+  safekeeping: Safekeeping;
+  disk: Disk;
+  removals: Removals;
+  warnings: Diagnostic[];
+}
+
+/** Given if the run is in a temporary copy of a project. */
+export interface Copy {
+  /** The temporary folder that holds it. */
+  base: AbsolutePath;
+  original: Paths;
+}
+
+function scratchFolders({
+  TMPDIR,
+  TMP,
+  TEMP,
+  XDG_CACHE_HOME,
+  XDG_RUNTIME_DIR,
+  LOCALAPPDATA,
+  HOME,
+}: Environment): AbsolutePath[] {
+  const ofSystem = TMPDIR ? [] : ["/tmp", "/var/tmp"];
+  const folders = [
+    TMPDIR,
+    TMP,
+    TEMP,
+    XDG_CACHE_HOME,
+    XDG_RUNTIME_DIR,
+    LOCALAPPDATA,
+    ...ofSystem,
+    HOME && join(HOME, "Library"),
+  ];
+  return folders.flatMap((folder) => (folder && dirname(folder) !== folder ? realLocation(folder) : []));
+}
+
+export function openFiles(outputs: Outputs, state: StateFolder, records: Records, copy: Copy | undefined): Files {
+  const { snapshot, ownership, store } = outputs;
+  const { paths, env } = snapshot;
+  const roots = copy ? [paths.root, copy.original.root] : [paths.root];
+  const tops = roots.map((root) => workTreeOf(root, env));
+  const trees = roots.map((root, at) => tops[at] ?? root);
+  const home = env.HOME ?? env.USERPROFILE;
+  const bounds = {
+    root: paths.root,
+    aliases: paths.aliases,
+    trees,
+    scratch: scratchFolders(env),
+    home: home && realLocation(home),
+  };
+  const git = new GitQuestions(
+    tops.filter((top) => top !== undefined),
+    env,
+  );
+  const warnings: Diagnostic[] = [];
+  const backups = new Backups(copy?.original ?? paths, state);
+  const safekeeping = new Safekeeping(outputs, backups, git, warnings);
+  const disk = new Disk(snapshot, state, ownership, store, safekeeping);
+  return {
+    ...{ tree: trees[0] as AbsolutePath, bounds, git, backups, safekeeping, disk, warnings },
+    journals: new Journals(paths, state, backups, warnings, copy?.base),
+    removals: new Removals(outputs, records, { disk, backups, safekeeping, warnings }),
+  };
+}
