@@ -1,13 +1,13 @@
 // The current record of each job, and a history of earlier ones to restore from.
 
-import { appendFileSync, attempt, statSync } from "../base/fs.ts";
+import { appendFileSync, attempt, statSync, unlinkSync } from "../base/fs.ts";
 import type { ObservationSet, Sets } from "../facts/sets.ts";
 import { setsOf } from "../facts/sets.ts";
 import type { PackedRecord, PackedSet } from "./packing.ts";
 import { packRecord, packSet, unpackRecord, unpackSet } from "./packing.ts";
 import type { Identity } from "./record.ts";
 import { type JobRecord, keyOf } from "./record.ts";
-import { fromLine, readText, type StateFolder, toLine } from "./state-file.ts";
+import { fromLine, readText, type StateFolder, toLine, UNCONFIRMED_MARK } from "./state-file.ts";
 
 export interface StoredRecords {
   jobs: [string, PackedRecord][];
@@ -100,6 +100,7 @@ export class Records {
   /** With `current` false, only the history is written. */
   save(current: boolean): void {
     this.saveHistory();
+    if (current && this.changed) this.markUnconfirmed();
     if (!current || (!this.changed && this.storeBytes === this.savedStoreBytes)) return;
     const line = toLine({ jobs: [...this.packed], sets: this.newSets(), storeBytes: this.storeBytes });
     if (this.part) appendFileSync(this.state.file("records"), `\n${line}`);
@@ -112,6 +113,12 @@ export class Records {
     return [...setsOf(this.jobs.values(), this.sets)]
       .filter((id) => this.sets.has(id) && !known.has(id))
       .map((id) => this.packedSet(id));
+  }
+
+  private markUnconfirmed(): void {
+    const mark = this.state.file(UNCONFIRMED_MARK);
+    if (this.jobs.values().some(({ isUnconfirmed }) => isUnconfirmed)) appendFileSync(mark, "");
+    else if (!this.part) attempt(() => unlinkSync(mark));
   }
 
   private packedSet(id: string): [string, PackedSet] {

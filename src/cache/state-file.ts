@@ -12,6 +12,9 @@ export const FORMAT = 1;
 /** It exists while jobs run in place, and after a run that was killed then. */
 export const JOURNAL_FOLDER = "journal";
 
+/** It exists while some job has run alone on the word of a trial, and no `check` has confirmed that. */
+export const UNCONFIRMED_MARK = "unconfirmed";
+
 /** A file in `tmp/` that lists the temporary files made outside that folder, each path followed by a NUL. */
 export const FOREIGN_TEMPS = "foreign";
 

@@ -15,6 +15,8 @@ export interface Candidate {
   /** A selector asks for it, or for a job that it is tied to. */
   wanted: boolean;
   outcome: Outcome;
+  /** The record that holds for it, if it runs only to see that its group gives the same. */
+  toConfirm?: JobRecord;
 }
 
 /** Gives a reason to a job that has none of its own. */

@@ -83,7 +83,7 @@ class Decider {
     const make = (outcome: Outcome, record: JobRecord | undefined, search: Choosing["search"]): Choosing => {
       return { job, code, identity, previous, wanted, outcome, choices: record ? [record] : [], search };
     };
-    const earlier = ledger.outcomes.get(job.id);
+    const earlier = ledger.thisPass.get(job.id) ?? ledger.outcomes.get(job.id);
     const forced = ledger.forced.get(job.id);
     if (forced) return make(pending(job, [forced]), undefined, "everywhere");
     if (earlier && isSettled(this.parts, earlier, identity) && (!isFinished(earlier) || this.canLandAgain(earlier)))
@@ -107,7 +107,8 @@ class Decider {
       one.choices = one.choices.filter((record) => !misclassed.has(record));
     const ties = new Ties(this.parts.records.sets);
     for (const one of this.runner.isIndependent ? [] : all) ties.know(one, one.choices[0] ?? one.previous, true);
-    const groups = this.runner.isIndependent ? [] : ties.groupsOf(all).filter((group) => !this.standsApart(group));
+    const tied = this.runner.isIndependent ? [] : ties.groupsOf(all);
+    const groups = tied.filter((group) => !this.standsApart(group));
     const grouped = new Set(groups.flatMap(({ members }) => members));
     for (const one of all.filter((other) => !grouped.has(other))) {
       const record = one.choices.find(({ group }) => !group);
@@ -118,6 +119,20 @@ class Decider {
       this.use(one, record);
     }
     for (const group of groups) await this.chooseTogether(group);
+    for (const group of tied) if (!groups.includes(group)) this.confirm(group);
+  }
+
+  /** A job that ran alone on the word of a trial is run with its group by `check`. In a copy, nothing could be put right. */
+  private confirm({ members }: Group<Choosing>): void {
+    const { options, tools } = this.parts;
+    const isOpen = ({ wanted, search, outcome }: Choosing): boolean =>
+      wanted && search !== "settled" && recordOf(outcome)?.isUnconfirmed === true;
+    if (options.mode !== "check" || tools.site.originalRoot !== undefined || !members.some(isOpen)) return;
+    for (const member of members) {
+      member.wanted = true;
+      member.toConfirm = recordOf(member.outcome);
+      member.outcome = withReason(member, { kind: "unconfirmed" });
+    }
   }
 
   /** Whether a trial has shown that the members need not run together. */

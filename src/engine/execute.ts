@@ -5,7 +5,7 @@ import type { Key } from "../base/paths.ts";
 import { inPackage } from "../base/paths.ts";
 import type { Change } from "../cache/changes.ts";
 import { groupToken } from "../cache/groups.ts";
-import type { GroupMark, JobRecord } from "../cache/record.ts";
+import { contentsOf, type GroupMark, type JobRecord } from "../cache/record.ts";
 import type { Result } from "../exec/result.ts";
 import type { Code, Execution, Runner } from "../exec/runner.ts";
 import { observationsOf } from "../facts/sets.ts";
@@ -135,7 +135,7 @@ class Executor {
   private standsApart(group: Group<Candidate>): boolean {
     const ran = group.members.filter((member) => this.runs.has(member));
     const isCleared = this.cleared.has(ran[0]?.code.generator ?? "");
-    if (!group.isTriable) return false;
+    if (!group.isTriable || group.members.some(isRefuted)) return false;
     if (isCleared && (ran.length === 1 || !ran.some(({ outcome }) => isCacheable(outcome)))) return true;
     return (isCleared || ran.length === group.members.length) && this.trialOf(group)?.hasPassed === true;
   }
@@ -143,7 +143,10 @@ class Executor {
   private markApart(group: Group<Candidate>): void {
     const trial = this.trialOf(group);
     if (trial) this.recorder.share(group.members, readInCommon(this.resultsOf(group.members), trial.results));
-    for (const { outcome, code } of group.members) if (outcome.status === "ran") outcome.record.tried = code.generator;
+    const isUnconfirmed = group.members.every((member) => this.runs.has(member)) ? undefined : true;
+    for (const member of group.members)
+      if (member.outcome.status === "ran" && this.runs.has(member))
+        Object.assign(member.outcome.record, { tried: member.code.generator, isUnconfirmed });
   }
 
   /** The jobs of an independent task are never tied, but one may still be served what another made a package read. */
@@ -275,7 +278,7 @@ class Executor {
     const group: GroupMark = {
       ties,
       shares: shares.slice(0, MAX_NAMED),
-      failedTrial: members.some(hasFailed) || undefined,
+      failedTrial: members.some(hasFailed) || members.some(isRefuted) || undefined,
       members: isWhole ? digestJson(members.map(({ job }) => job.id)) : "",
       token: groupToken(records),
     };
@@ -292,6 +295,15 @@ class Executor {
 
 function isCacheable(outcome: Outcome): boolean {
   return isFinished(outcome) && outcome.record.always === undefined;
+}
+
+/** Whether a job gives other bytes with its group than it did alone. */
+function isRefuted({ outcome, toConfirm }: Candidate): boolean {
+  return (
+    toConfirm !== undefined &&
+    isFinished(outcome) &&
+    String(contentsOf(outcome.record)) !== String(contentsOf(toConfirm))
+  );
 }
 
 function isDue({ wanted, outcome }: Candidate): boolean {

@@ -68,8 +68,9 @@ export function keepCheckedRecords(parts: RemovingParts, outcomes: Outcome[]): v
   const { records, checkout } = parts;
   const finished = outcomes.filter(isFinished);
   logOwnership(parts, finished, true);
-  for (const { id, record, status } of finished) {
+  for (const { id, record, status, changes } of finished) {
     if (record === records.get(id)) continue;
+    if (changes.some(({ kind }) => kind === "unconfirmed")) records.set(id, undefined);
     if (!checkout.scratch && isAsLeft(parts, record)) records.set(id, record);
     else if (status === "ran") records.remember(record);
   }

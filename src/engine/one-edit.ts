@@ -137,7 +137,8 @@ export async function runOneEdit(session: Session, options: RunOptions, edited: 
   const execution = parts.tools.ranAlone;
   const handOver = { execution, sets: parts.records.sets };
   if (!executed || !isFinished(executed) || !isAsBefore(parts, executed, previous, execution)) return handOver;
-  if (executed.status === "ran") executed.record.tried = previous.tried;
+  if (executed.status === "ran" && previous.tried)
+    Object.assign(executed.record, { tried: previous.tried, isUnconfirmed: true });
 
   const output = executed.job.target.path as Key;
   const inode = statOf(paths.absolute(output))?.ino;

@@ -52,6 +52,8 @@ export interface Ledger {
   sideWrites: Map<Key, string>;
   /** Where nothing lands, the records of the jobs that run in place. Their files are in the tree until the run ends. */
   laidOut: Map<string, JobRecord>;
+  /** The generators that have run in this pass. One may be tied to another that a command stands before. */
+  thisPass: Map<string, Outcome>;
   /** Jobs that must run although nothing of theirs has changed, with the reason. */
   forced: Map<string, Change>;
   /** Grows whenever outputs land. */
@@ -118,6 +120,7 @@ export function assembleParts(
   const ledger: Ledger = {
     outcomes: new Map(),
     sideWrites: new Map(),
+    thisPass: new Map(),
     laidOut: new Map(),
     forced: new Map(),
     landings: 0,

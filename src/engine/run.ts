@@ -5,28 +5,21 @@ import { onInterrupt } from "../base/cleanup.ts";
 import { Failure, warning } from "../base/diagnostic.ts";
 import { attempt } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
-import type { Entry, Task } from "../config/project.ts";
-import { prepareRunners } from "../exec/kinds.ts";
-import { MISSING } from "../facts/fact.ts";
 import { allHold } from "../facts/observation.ts";
-import type { Observation } from "../facts/subject.ts";
 import { OWNERSHIP_FILE } from "../files/ownership.ts";
-import type { Job } from "../plan/job.ts";
 import type { RunResult } from "../project/events.ts";
 import { loadProject } from "../project/load.ts";
 import type { Outcome } from "../project/outcome.ts";
-import { blocked, changedFilesOf, changedOutputs, failed, isFinished, pending, unstarted } from "../project/outcome.ts";
+import { changedOutputs, isFinished } from "../project/outcome.ts";
 import { presentable } from "../project/session.ts";
-import type { Decision } from "./decide.ts";
-import { decide, isSettled } from "./decide.ts";
-import { execute } from "./execute.ts";
+import { isSettled } from "./decide.ts";
 import type { Landed } from "./land.ts";
 import { keepCheckedRecords, Landing } from "./land.ts";
-import type { Ledger, Parts } from "./parts.ts";
+import type { Parts } from "./parts.ts";
 import { saveParts } from "./parts.ts";
 import { Plan } from "./plan.ts";
 import { buildReaders, runsAlone } from "./readers.ts";
-import { Sharing } from "./sharing.ts";
+import { block, joinLanded, merge, runTask } from "./task.ts";
 
 const PASSES_BEFORE_SUSPICION = 3;
 const MAX_PASSES = 100;
@@ -57,6 +50,7 @@ async function runPasses(parts: Parts): Promise<Passes> {
   const removed = new Set<Key>();
   for (let count = 1; ; count++) {
     const [drift, landings] = [snapshot.drift, ledger.landings];
+    ledger.thisPass.clear();
     const plan = new Plan(parts);
     plan.validate();
     const pass = await runPass(parts, plan);
@@ -112,90 +106,6 @@ async function runPass(parts: Parts, plan: Plan): Promise<Landed> {
   const swept = isWhole ? landing.leftovers.ofGoneTasks() : [];
   parts.session.emit({ kind: "landed", outcomes: [], removed: swept });
   return joinLanded([...tasks, { outcomes: [], removed: swept }]);
-}
-
-async function runTask(parts: Parts, plan: Plan, landing: Landing, task: Task): Promise<Landed> {
-  const stages = plan.stagesOf(task);
-  const isWanted = ({ id }: Job): boolean => plan.isWanted(task, id);
-  const done: Landed[] = [];
-  for (const stage of stages) {
-    const { jobs, missing } = plan.jobsOf(task, stage);
-    const unknown = missing.filter(({ id, entry }) => entry.keys.generator === undefined && plan.isWanted(task, id));
-    // An earlier stage might have made the script or program. Since none did, the config is wrong.
-    if (unknown[0] && parts.options.mode === "write" && joinLanded(done).outcomes.every(isFinished))
-      throw new Failure(unknown[0].diagnostic);
-    const runners = await prepareRunners(parts.tools, jobs, isWanted);
-    const decisions = await Promise.all(runners.map((runner) => decide(parts, runner, isWanted)));
-    const awaited = bringEarlier(parts, plan, decisions);
-    if (awaited !== undefined) {
-      const rest = stages.slice(stages.indexOf(stage)).flatMap((entries) => [...entries]);
-      return joinLanded([...done, block(plan, task, rest, awaited)]);
-    }
-    const executed = await Promise.all(runners.map((runner, at) => execute(parts, runner, decisions[at] as Decision)));
-    for (const { id } of jobs) parts.ledger.forced.delete(id);
-    const unfound = missing
-      .filter(({ id }) => plan.isWanted(task, id))
-      .map(({ id, diagnostic, tried }) => {
-        const seen = tried.map((path): Observation => ({ kind: "file", path, digest: MISSING }));
-        return failed(unstarted(id, undefined, seen), [diagnostic]);
-      });
-    const earlier = stage === stages.at(-1) ? joinLanded(done).outcomes : undefined;
-    const landed = landing.land(task, [...unfound, ...inOrder(jobs, executed.flat(), parts.ledger)], earlier);
-    parts.session.emit({ kind: "landed", ...landed });
-    for (const { id, status } of landed.outcomes) if (status === "skipped") plan.skipped.add(id);
-    done.push(landed);
-  }
-  return joinLanded(done);
-}
-
-/**
- * A job that rewrites an earlier job's ignored files must start from what that one makes. So if that one has been skipped,
- * it is run in another pass. Gives one such job.
- */
-function bringEarlier(parts: Parts, plan: Plan, decisions: Decision[]): string | undefined {
-  const { ledger, options, snapshot } = parts;
-  if (options.mode !== "write" && options.mode !== "check") return undefined;
-  const sharing = new Sharing(parts);
-  const earlier = decisions
-    .flatMap(({ candidates }) => candidates)
-    .flatMap(({ job, wanted, outcome, previous }) =>
-      wanted && outcome.status === "pending" && previous?.inPlace ? sharing.rewrittenBy(job, previous) : [],
-    )
-    .filter((id) => plan.skipped.has(id) && !ledger.outcomes.get(id)?.attempt);
-  for (const id of earlier) ledger.forced.set(id, { kind: "rewritten" });
-  if (earlier.length > 0) snapshot.drift++;
-  return earlier[0];
-}
-
-function block(plan: Plan, task: Task, entries: Entry[], blockedBy: string): Landed {
-  const { jobs, missing } = plan.jobsOf(task, new Set(entries));
-  const all = [...missing.map(({ id }) => unstarted(id, undefined, [])), ...jobs.map((job) => pending(job, []))];
-  return {
-    outcomes: all.filter(({ id }) => plan.isWanted(task, id)).map((one) => blocked(one, blockedBy)),
-    removed: [],
-  };
-}
-
-function joinLanded(all: Landed[]): Landed {
-  return { outcomes: all.flatMap(({ outcomes }) => outcomes), removed: all.flatMap(({ removed }) => removed) };
-}
-
-/** The outcomes in the order of their jobs. One that an earlier pass settled counts as skipped in this pass. */
-function inOrder(jobs: Job[], outcomes: Outcome[], ledger: Ledger): Outcome[] {
-  const byId = new Map(outcomes.map((outcome) => [outcome.id, outcome]));
-  return jobs.flatMap(({ id }) => {
-    const outcome = byId.get(id);
-    const wasSettled = outcome && outcome === ledger.outcomes.get(id) && isFinished(outcome);
-    return wasSettled ? { ...outcome, status: "skipped" } : (outcome ?? []);
-  });
-}
-
-/** An earlier pass's work stays in the report when a later one finds nothing more to do. */
-function merge(earlier: Outcome | undefined, later: Outcome): Outcome {
-  if (!earlier || !isFinished(earlier) || !isFinished(later)) return later;
-  const before = new Map(changedFilesOf(earlier).map(({ path, change }) => [path, change]));
-  const files = later.files.map(({ path, change }) => ({ path, change: before.get(path) ?? change }));
-  return { ...(later.status === "skipped" ? earlier : later), record: later.record, files };
 }
 
 /** Uploads and saves what the run has learnt, and gathers its diagnostics. */

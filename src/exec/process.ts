@@ -146,7 +146,9 @@ export async function runTraced(
   const isToRepeat = answer?.ending.kind === "needsListener";
   if (isToRepeat) site.state.replace(LISTENER_TAKEN, "", true);
   const written = answer?.hasFile === false ? "" : readText(report);
-  return { problem, log, isToRepeat, report: parseReport(new Territory(watch.bounds), written, answer?.lines) };
+  const parsed = parseReport(new Territory(watch.bounds), written, answer?.lines);
+  site.reports?.push(parsed);
+  return { problem, log, isToRepeat, report: parsed };
 }
 
 export async function runUntraced(

@@ -15,6 +15,7 @@ import type { Files } from "../files/files.ts";
 import type { Ownership } from "../files/ownership.ts";
 import type { Action, Job } from "../plan/job.ts";
 import type { ModuleId } from "../plan/locate.ts";
+import type { Report } from "./report.ts";
 import type { Result } from "./result.ts";
 import type { Workers } from "./workers.ts";
 
@@ -73,6 +74,8 @@ export interface Site {
   originalRoot: AbsolutePath | undefined;
   /** It is judged for a commit, which must leave no trace. */
   isForCommit: boolean;
+  /** If it is given, the report of each traced program is added. */
+  reports?: Report[];
 }
 
 /** What a run lends to its runners. */

@@ -153,6 +153,13 @@ export class Journals {
     this.stamps.set(path, stampAt(path));
   }
 
+  /** Every path that a job has changed and that counts, whatever has become of it. */
+  changedPaths(): Set<AbsolutePath> {
+    return new Set(
+      [...this.savers].flatMap(([path, savers]) => (savers.some(([, { role }]) => role !== "uncounted") ? path : [])),
+    );
+  }
+
   unsettledOf(job: string): JobJournal[] {
     return this.byJob.get(job)?.filter(({ state }) => state === "unsettled") ?? [];
   }

@@ -1,5 +1,5 @@
 // A temporary copy of what is about to be committed: the index, plus the files that git ignores.
-import { basename, dirname, join, relative, sep } from "node:path";
+import { basename, dirname, isAbsolute, join, relative, sep } from "node:path";
 import { error, Failure } from "../base/diagnostic.ts";
 import {
   attempt,
@@ -8,24 +8,36 @@ import {
   lstatSync,
   mkdirSync,
   readdirSync,
+  readFileSync,
   readlinkSync,
   realEntry,
   realLocation,
   realpathSync,
   removeTree,
+  statOf,
   unlinkSync,
+  utimesSync,
+  writeFileSync,
 } from "../base/fs.ts";
+import { encodeName } from "../base/names.ts";
 import { type Alias, contains, inPackage, Paths, STATE_FOLDER } from "../base/paths.ts";
+import { Records } from "../cache/records.ts";
 import { isPathFact, MISSING } from "../facts/fact.ts";
 import { type Entries, readCommit, SUBMODULE, withoutIntents } from "../git/entries.ts";
 import type { Repository } from "../git/repository.ts";
 import { Checkout } from "../project/checkout.ts";
 import { Export } from "./export.ts";
+import type { Leaks } from "./leaks.ts";
 import { nameFrom, type Sight, sightsIn } from "./observed.ts";
 import { type Wanted, whileUpdated, writeWanted } from "./trial-add.ts";
 import { makeScratchFolder, type WorkingTree } from "./working-tree.ts";
 
 const MAX_COPIED_BYTES = 1 << 20;
+const MAX_SEARCHED_BYTES = 16 << 20;
+
+function asBytes(text: string): string {
+  return encodeName(text).toString("latin1");
+}
 
 export class IndexCopy {
   readonly remove: () => void;
@@ -61,6 +73,58 @@ export class IndexCopy {
       this.borrowed.set(link, realpathSync(link));
       this.deepen(link);
     }
+    this.leaveOutRootedState();
+  }
+
+  /** Closes the ways that led a job to the working tree, where it can. Gives whether anything has changed. */
+  mend({ links, read }: Leaks): boolean {
+    const { top } = this.repository;
+    const isHidden = (link: string): boolean =>
+      contains(top, link) && realEntry(this.mirror(link)) !== this.mirror(link);
+    const opened = links.filter((link) => isHidden(link) && this.openWayTo(this.mirror(link)));
+    const inCopy = read.map((path) => (contains(top, path) ? this.mirror(path) : path));
+    const rewritten = [...new Set(inCopy)].filter((path) => {
+      const text = this.isIgnored(path) ? this.textWithRoot(path) : undefined;
+      const stats = statOf(path);
+      if (text === undefined || !stats || text.includes("\0") || !this.put(path, undefined)) return false;
+      writeFileSync(
+        path,
+        text.replace(this.rootPattern(), () => asBytes(this.top)),
+        { encoding: "latin1", mode: stats.mode },
+      );
+      utimesSync(path, stats.atime, stats.mtime);
+      return true;
+    });
+    return opened.length + rewritten.length > 0;
+  }
+
+  /** A build folder that holds the root's path would lead back there, or be refused at any other. */
+  private leaveOutRootedState(): void {
+    const { paths, state } = this.original;
+    const records = new Records(state);
+    for (const key of new Set(records.ids().flatMap((id) => records.get(id)?.ignored ?? []))) {
+      const path = this.mirror(paths.absolute(key));
+      if (this.isIgnored(path) && this.textWithRoot(path) !== undefined) this.put(path, undefined);
+    }
+  }
+
+  private isIgnored(path: string): boolean {
+    const exported = this.exports.findLast(({ top }) => contains(top, path));
+    return exported !== undefined && !exported.entries.has(nameFrom(exported.top, path)) && basename(path) !== ".git";
+  }
+
+  /** Matches the path of the working tree, but not as the end of the copy's. */
+  private rootPattern(): RegExp {
+    const [base, top] = [this.base, this.repository.top].map((path) => RegExp.escape(asBytes(path)));
+    return new RegExp(`(?<!${base})${top}(?![\\w.-])`, "g");
+  }
+
+  /** A file's bytes as text, if they hold the path of the working tree. */
+  private textWithRoot(path: string): string | undefined {
+    const stats = statOf(path);
+    const text =
+      stats?.isFile() && stats.size <= MAX_SEARCHED_BYTES ? attempt(() => readFileSync(path, "latin1")) : undefined;
+    return text?.includes(asBytes(this.repository.top)) && this.rootPattern().test(text) ? text : undefined;
   }
 
   /** `commit` is given for a submodule. */
@@ -131,6 +195,15 @@ export class IndexCopy {
 
   /** Writes a file in the copy, and never through a link into the original. Gives whether it could. */
   put(path: string, wanted: Wanted | undefined): boolean {
+    if (!this.openWayTo(path)) return false;
+    this.links.delete(path);
+    removeTree(path);
+    if (wanted) writeWanted(path, wanted);
+    return true;
+  }
+
+  /** Makes the folders above a path the copy's own. Gives whether it could. */
+  private openWayTo(path: string): boolean {
     if (!contains(this.top, path)) return false;
     let folder = this.top;
     for (const name of relative(this.top, dirname(path)).split(sep)) {
@@ -139,9 +212,6 @@ export class IndexCopy {
       if (lstatSync(folder, { throwIfNoEntry: false })?.isSymbolicLink()) return false;
       mkdirSync(folder, { recursive: true });
     }
-    this.links.delete(path);
-    removeTree(path);
-    if (wanted) writeWanted(path, wanted);
     return true;
   }
 
@@ -169,7 +239,9 @@ export class IndexCopy {
       (attempt(() => readdirSync(folder)) ?? []).some((name) =>
         (name.startsWith("@") ? holdsWorkspace : isLinkIntoTree)(join(folder, name)),
       );
-    const hidesLinks = /^(?:node_modules|@.*)$/.test(basename(real)) && holdsWorkspace(real);
+    // A command in .bin finds its package from the folder's real place.
+    const hidesLinks =
+      basename(real) === ".bin" || (/^(?:node_modules|@.*)$/.test(basename(real)) && holdsWorkspace(real));
     if (hidesLinks || this.listed.has(real) || (this.listed.has(dirname(real)) && !inPackage(real))) {
       for (const inner of this.open(link)) this.deepen(inner);
     }
@@ -188,13 +260,16 @@ export class IndexCopy {
     if (realLocation(dirname(to)) !== dirname(to)) return;
     attempt(() => mkdirSync(dirname(to), { recursive: true }));
     if (!attempt(() => lstatSync(dirname(to)))?.isDirectory()) return;
-    if (stats.isFile() && stats.size <= MAX_COPIED_BYTES) attempt(() => copyFileSync(from, to));
-    else if (
+    if (stats.isFile() && stats.size <= MAX_COPIED_BYTES) {
+      attempt(() => copyFileSync(from, to));
+      attempt(() => utimesSync(to, stats.atime, stats.mtime));
+    } else if (
       stats.isSymbolicLink() &&
       basename(from) !== "node_modules" &&
       contains(this.repository.top, attempt(() => realpathSync(from)) ?? "")
     ) {
-      linkOrCopy(readlinkSync(from), to, from);
+      const target = readlinkSync(from);
+      linkOrCopy(isAbsolute(target) ? this.mirror(realpathSync(from)) : target, to, from);
     } else {
       linkOrCopy(from, to, from);
       if (attempt(() => lstatSync(to))?.isSymbolicLink() && attempt(() => lstatSync(realpathSync(from)))?.isDirectory())

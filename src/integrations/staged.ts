@@ -1,7 +1,7 @@
 // `check --staged`: judges git's index. In place if nothing that was observed differs from it, otherwise in a copy.
 
 import { join, relative } from "node:path";
-import { Failure, warning } from "../base/diagnostic.ts";
+import { EXIT, error, Failure, warning } from "../base/diagnostic.ts";
 import { realEntry, realLocation } from "../base/fs.ts";
 import type { Environment } from "../base/variables.ts";
 import { type Checked, diffsOf } from "../engine/check.ts";
@@ -10,11 +10,12 @@ import { run } from "../engine/run.ts";
 import { Ownership } from "../files/ownership.ts";
 import { Repository } from "../git/repository.ts";
 import type { Checkout } from "../project/checkout.ts";
-import type { Emit, RunResult } from "../project/events.ts";
+import type { Emit, Event, RunResult } from "../project/events.ts";
 import { changedOutputs, isFinished, recordOf } from "../project/outcome.ts";
 import type { Summary } from "../project/saved-facts.ts";
 import { explainFailure, type Session, withSession } from "../project/session.ts";
 import { IndexCopy } from "./index-copy.ts";
+import { findLeaks, type Leaks } from "./leaks.ts";
 import { nameFrom, obstacles, seesDifference, sightsOf } from "./observed.ts";
 import { updatesOf, type Wanted } from "./trial-add.ts";
 import { WorkingTree } from "./working-tree.ts";
@@ -22,6 +23,13 @@ import { WorkingTree } from "./working-tree.ts";
 /** How often ignored outputs are put into the copy for the jobs that wait for them. */
 const MAX_ROUNDS = 20;
 const MAX_NOTES = 10;
+
+function cannotJudge({ names }: Leaks): Failure {
+  const more = names.length > 1 ? ` and ${names.length - 1} more` : "";
+  const message = `cannot judge the commit: from a copy of it, a job reaches ${names[0]}${more} in the working tree`;
+  const hint = "stage or stash your other changes, and commit again";
+  return new Failure(error(message, { hint }), EXIT.failed);
+}
 
 export class StagedCheck {
   private readonly repository: Repository;
@@ -40,7 +48,7 @@ export class StagedCheck {
   }
 
   quickCheck(): Summary | undefined {
-    const summary = this.checkout.quickCheck(this.options.selectors);
+    const summary = this.checkout.quickCheck(this.options.selectors, true);
     return summary && !this.seesUnstaged() ? summary : undefined;
   }
 
@@ -131,21 +139,34 @@ export class StagedCheck {
       for (let round = 1; ; round++) {
         const checkout = copy.checkout();
         if (!checkout) return undefined;
+        // What jobs print is shown only for the round that counts.
+        const held: Event[] = [];
+        const emit: Emit = (event) =>
+          event.kind === "landed" || event.kind === "printed" ? void held.push(event) : session.emit(event);
         const judge = async (): Promise<[Parts, RunResult]> => {
-          const parts = await openParts({ ...session, checkout }, this.options);
+          const parts = await openParts({ ...session, checkout, emit }, this.options);
           const { files, removed } = parts.ownership;
           for (const key of this.removedButStaged())
             files.set(key, removed.get(key) ?? { job: "", digest: "", removal: "free" });
           return [parts, await run(parts)];
         };
         const [parts, result] = await judge().catch((cause) => explainFailure(checkout, this.withAdvice(cause)));
+        const leaks = findLeaks(
+          this.tree,
+          checkout.snapshot,
+          checkout.reports ?? [],
+          parts.files.journals.changedPaths(),
+        );
+        if (leaks && round < MAX_ROUNDS && copy.mend(leaks)) continue;
+        if (leaks) throw cannotJudge(leaks);
         const uncommitted = this.uncommitted(parts, copy.top, result);
         const updates = updatesOf(parts, result.outcomes, copy.base);
         const byPath = new Map([...updates].map(([key, wanted]) => [checkout.paths.absolute(key), wanted]));
         const same = new Set(copy.unchangedByAdd(byPath));
         for (const key of updates.keys()) if (same.has(checkout.paths.absolute(key))) uncommitted.add(key);
-        if (round === MAX_ROUNDS || !this.supply(copy, parts, result, uncommitted, updates))
-          return this.conclude(parts, result, uncommitted);
+        if (round < MAX_ROUNDS && this.supply(copy, parts, result, uncommitted, updates)) continue;
+        for (const event of held) session.emit(event);
+        return this.conclude(parts, result, uncommitted);
       }
     } finally {
       session.workers.close();

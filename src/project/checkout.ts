@@ -7,8 +7,9 @@ import { attempt, existsSync, realpathSync, statOf, statSync } from "../base/fs.
 import type { AbsolutePath, Key } from "../base/paths.ts";
 import { type Alias, inPackage, Paths, STATE_FOLDER } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
-import { JOURNAL_FOLDER, readText, StateFolder } from "../cache/state-file.ts";
+import { JOURNAL_FOLDER, readText, StateFolder, UNCONFIRMED_MARK } from "../cache/state-file.ts";
 import { givenProperties } from "../config/properties.ts";
+import type { Report } from "../exec/report.ts";
 import type { Fact } from "../facts/fact.ts";
 import { Snapshot } from "../facts/snapshot.ts";
 import type { Saved, Summary } from "./saved-facts.ts";
@@ -70,6 +71,8 @@ export class Checkout {
   redact: (text: string) => string = (text) => text;
   /** It is judged for a commit, which must leave no trace. */
   isForCommit: boolean;
+  /** In a temporary copy, what its traced programs did. */
+  readonly reports: Report[] | undefined;
   readonly last: SavedFacts | undefined;
   /** The place of the first saved fact that the quick check found to have changed. */
   private firstChange = -1;
@@ -95,18 +98,23 @@ export class Checkout {
     this.given = givenProperties(env, flags);
     this.configFiles = [config];
     this.isForCommit = scratch !== undefined;
+    this.reports = scratch && [];
   }
 
   get originalRoot(): AbsolutePath | undefined {
     return this.scratch?.original.paths.root;
   }
 
-  /** The last run's summary, if it had these selectors, left nothing to do, and all that it relied on still holds. */
-  quickCheck(selectors: string[]): Summary | undefined {
+  /**
+   * The last run's summary, if it had these selectors, left nothing to do, and all that it relied on still holds. `check`
+   * also `confirms` what rests on a trial.
+   */
+  quickCheck(selectors: string[], confirms = false): Summary | undefined {
     const { settled, facts = [] } = this.last?.saved ?? {};
     // Temporary files mean a run that is under way, or one that was killed.
     if (
       settled?.request !== this.request(selectors) ||
+      (confirms && existsSync(this.state.file(UNCONFIRMED_MARK))) ||
       existsSync(this.state.temp) ||
       existsSync(this.state.file(JOURNAL_FOLDER))
     )

@@ -8,7 +8,7 @@ import { Observer } from "../facts/observation.ts";
 import type { Trace } from "../facts/sets.ts";
 import { addSet } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
-import { hiding, isListing } from "../facts/subject.ts";
+import { hiding, idOf, isListing } from "../facts/subject.ts";
 import { CopiedVariables } from "./copied-variables.ts";
 import { PackageMemory } from "./memory.ts";
 import { settleFolders, sideFilesOf } from "./side-files.ts";
@@ -23,6 +23,8 @@ interface Load {
   scope: Scope;
   set: string | undefined;
   unstable: string[];
+  /** How many of the scope's observations are in the set. Work that a module started and did not await adds more. */
+  count: number;
 }
 
 type Found = Pick<
@@ -101,6 +103,9 @@ export class Dependencies {
     const outputs = call.isRegion ? [] : call.kind === "file" ? [call.output] : staged.map(({ output }) => output.path);
     const kept = earlierOutputsThatStay(call, scope, outputs);
     for (const observation of scope.seen.values()) own.add(forOutputs(observation, scope, [...outputs, ...kept]));
+    for (const { scope: loaded, count } of loads)
+      for (const late of loaded.seen.size > count ? loaded.list().slice(count) : [])
+        if (!own.seen.has(idOf(late))) own.add(late);
     const sets = [closure.set, ...[...loads].map((load) => load.set), closure.packages];
     const uses = scopes.map(({ variables }) => variables);
     if (inherited.copiedEnvironment || closure.envReaders.length > 0 || uses.some(({ isCopied }) => isCopied)) {
@@ -173,10 +178,9 @@ export class Dependencies {
   }
 
   private shareLoad(modules: string[], scope: Scope, unstable: string[]): Load {
-    const load = { scope, unstable, set: scope.seen.size > 0 ? addSet(this.tracing.sets, scope.list()) : undefined };
-    const matters = load.set || scope.untraced || scope.variables.isCopied || scope.roots.size > 0;
-    for (const key of matters ? modules : [])
-      this.loadsOfModule.set(key, [...(this.loadsOfModule.get(key) ?? []), load]);
+    const count = scope.seen.size;
+    const load = { scope, unstable, count, set: count > 0 ? addSet(this.tracing.sets, scope.list()) : undefined };
+    for (const key of modules) this.loadsOfModule.getOrInsert(key, []).push(load);
     return load;
   }
 }

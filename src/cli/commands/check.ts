@@ -58,7 +58,7 @@ export async function check(invocation: Invocation): Promise<number> {
       invocation.caller,
     );
   const summary =
-    invocation.allowsQuickCheck && (staged ? staged.quickCheck() : checkout.quickCheck(invocation.args.operands));
+    invocation.allowsQuickCheck && (staged ? staged.quickCheck() : checkout.quickCheck(invocation.args.operands, true));
   if (summary) {
     await invocation.reportQuickly(checkout, summary);
     return EXIT.ok;

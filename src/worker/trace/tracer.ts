@@ -51,6 +51,8 @@ export class Tracer {
   notesPackageReads = false;
   /** Set in a trial: it is called before anything that others could see, and does not return. */
   onEffect: (() => void) | undefined;
+  /** Gives the scope in which a module loaded, if the work that is running was started there. */
+  startedBy: () => Scope | undefined = () => undefined;
   private isGlobbing = false;
 
   constructor(
@@ -82,13 +84,15 @@ export class Tracer {
 
   /** `look`, for a subject that is one path or one name. */
   see(kind: PathKind | NameKind, what: string | undefined): void {
-    if (what !== undefined && !this.scope.seen.has(kind + what)) this.look(subjectOf(kind, what));
+    const isNew = (scope: Scope | undefined): boolean => scope?.seen.has(kind + what) === false;
+    if (what !== undefined && (isNew(this.scope) || isNew(this.startedBy()))) this.look(subjectOf(kind, what));
   }
 
   private look(subject: Subject): void {
     const { scope } = this;
     if ((this.isGlobbing && subject.kind !== "file") || this.isOwnWork(subject)) return;
     const value = scope.look(subject);
+    this.startedBy()?.look(subject);
     if (this.notesPackageReads && framesOf(stackNow()).some(({ path }) => inPackage(path)))
       scope.readByPackages.add(idOf(subject));
     if (subject.kind !== "file") return;
@@ -122,7 +126,7 @@ export class Tracer {
   /** Notes that the job did something that cannot be traced. `what` completes the sentence "the job …". */
   untraced(what: string): void {
     if (/subprocess|network|database|keychain/.test(what)) this.onEffect?.();
-    this.scope.untraced ??= what;
+    for (const scope of [this.scope, this.startedBy() ?? this.scope]) scope.untraced ??= what;
     if (this.scope.untracedInPackage === undefined && this.isCalledByPackage()) this.scope.untracedInPackage = what;
   }
 
