@@ -125,6 +125,8 @@ export function instrument(code: string, keys: Map<string, string>, traits: Map<
       }
     };
     exposeBindings(key, statements, names, own, (offset, text) => edits.push([offset, offset, text]));
+    const { start } = statements[0] ?? {};
+    if (own.active && start !== undefined) edits.unshift([start, start, "__codegen.enter();"]);
     for (const statement of statements) walk(statement, visit);
   }
   let done = 0;

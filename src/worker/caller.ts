@@ -71,7 +71,6 @@ export class Caller {
   private readonly collected = new Map<Call, [folder: string, stamp: string]>();
   /** The modules that changed the working directory as they loaded, in that order. */
   private readonly loadFolders = new Map<string, string>();
-  private readonly loading = new (process.getBuiltinModule("node:async_hooks").AsyncLocalStorage)<Scope>();
   private folder: string | undefined;
   /** Those of the job that is running. */
   warnings: string[] = [];
@@ -86,7 +85,6 @@ export class Caller {
     this.watch = new ModuleWatch([process.env, tracing.properties]);
     this.undoable = new Undoable(tracing.tracer, request.journal);
     this.rootMarks = marksOf(tracing.tracer.paths.root);
-    tracing.tracer.startedBy = () => this.loading.getStore();
     this.unsent = tracing.sets.entries();
     installRuntime(tracing, this.watch, (module) => {
       if (process.cwd() !== this.folder) this.loadFolders.set(module, process.cwd());
@@ -184,12 +182,11 @@ export class Caller {
     const [outer, scope] = [tracer.scope, new Scope(tracer.snapshot)];
     tracer.scope = scope;
     try {
-      const load = async (): Promise<Exports> => {
+      const exports = await this.settled(async () => {
         let last: Exports = {};
         for (const path of entry.steps) last = await import(path);
         return last;
-      };
-      const exports = await this.settled(() => this.loading.run(scope, load), progress);
+      }, progress);
       return entry.wrapped ? (exports.wrapped as Exports) : exports;
     } finally {
       tracer.scope = outer;

@@ -7,6 +7,7 @@ import { IMPORTED_DATA } from "../config/data.ts";
 import { moduleCandidates } from "../facts/lookup.ts";
 import type { ModuleWatch } from "./module-watch.ts";
 import type { Tracing } from "./trace/install.ts";
+import type { Scope } from "./trace/scope.ts";
 
 type Load = (specifier: string) => unknown;
 
@@ -82,7 +83,11 @@ export function installRuntime(
     watch.hold(module, values);
     onLoaded(module);
   };
+  // A module is evaluated outside the context of the code that imports it, so it has to enter one itself.
+  const loading = new (process.getBuiltinModule("node:async_hooks").AsyncLocalStorage)<Scope>();
+  const enter = (): void => loading.enterWith(tracer.scope);
+  tracer.startedBy = () => loading.getStore();
   Object.defineProperty(globalThis, "__codegen", {
-    value: { meta, trust: watch.trust, inspect: watch.inspect, hold },
+    value: { meta, enter, trust: watch.trust, inspect: watch.inspect, hold },
   });
 }
