@@ -6,6 +6,7 @@
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { playEdits } from "../test/support/edits.ts";
 import { killGenerators, killPrograms } from "../test/support/kills.ts";
+import { killAmongNeighbours, playNeighbours } from "../test/support/neighbours.ts";
 import { makeProject } from "../test/support/project.ts";
 import { playSingleEdits } from "../test/support/single-edits.ts";
 import { compile, localEsbuild, ROOT } from "./compile.ts";
@@ -73,6 +74,7 @@ if (mode === "edits") {
     `generators: ${generators.killed} runs killed, ${generators.whileLanding} with old and new outputs side by side`,
   );
   console.log("no torn, lost or stale file");
-} else if (mode === "sabotage")
-  process.exitCode = (await sabotage(amount ?? 2000, seed, process.argv[5] ?? "")) ? 0 : 1;
+} else if (mode === "neighbours") console.log(await playNeighbours({ steps: amount ?? 1000, seed }));
+else if (mode === "neighbour-kills") console.log(await killAmongNeighbours({ kills: amount ?? 200, seed }));
+else if (mode === "sabotage") process.exitCode = (await sabotage(amount ?? 2000, seed, process.argv[5] ?? "")) ? 0 : 1;
 else throw new Error("name one of: edits, kills, sabotage");

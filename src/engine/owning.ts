@@ -29,13 +29,13 @@ export function reportsOf({ files, unjudged = [] }: Finished): FileReport[] {
 
 /** When the last of a job's sources was saved. A build by hand before then gave other bytes, with nobody's edit in them. */
 function lastEditOf({ snapshot, records, ownership }: OwningParts, { id, record }: Finished): number {
-  if (!record.inPlace) return 0;
+  if (!record.inPlace) return -1;
   // Nothing is known of what a tool left before its first run here.
   if (!records.get(id) && !ownership.wasGenerated(id)) return Number.POSITIVE_INFINITY;
   return record.seen.reduce((last, stored) => {
     const read = reveal(snapshot, stored);
     const isSource = read.kind === "file" ? !inPackage(read.path) : read.kind === "list" && read.hidden.length <= 1;
-    return isSource ? Math.max(last, statOf(snapshot.paths.absolute(labelOf(read)))?.mtimeMs ?? 0) : last;
+    return isSource ? Math.max(last, statOf(snapshot.paths.absolute(labelOf(read)))?.ctimeMs ?? 0) : last;
   }, 0);
 }
 

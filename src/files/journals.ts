@@ -4,7 +4,7 @@
 import { dirname, join } from "node:path";
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { warning } from "../base/diagnostic.ts";
-import { attempt, despiteReadOnlyFolder, readdirSync, removeTree, rmdirSync, unlinkSync } from "../base/fs.ts";
+import { attempt, despiteReadOnlyFolder, lstatOf, readdirSync, removeTree, rmdirSync, unlinkSync } from "../base/fs.ts";
 import type { AbsolutePath, Key, Paths } from "../base/paths.ts";
 import { contains } from "../base/paths.ts";
 import { JOURNAL_FOLDER, type StateFolder } from "../cache/state-file.ts";
@@ -143,6 +143,7 @@ export class Journals {
       const { path, role } = saved;
       if (role === "ifGone" ? entryAt(path) || saved.before.type !== "file" : !wasChanged(this.undoing.folder, saved))
         continue;
+      this.yieldToSave(saved);
       journal.changed.set(this.paths.key(path), saved);
       this.savers.getOrInsert(path, []).push([journal, saved]);
       this.stamps.set(path, stampAt(path));
@@ -302,6 +303,25 @@ export class Journals {
       this.killGuard?.close(this.isStuck);
       this.killGuard = undefined;
     }
+  }
+
+  /** If the file was saved after an earlier job of this run had written it, undoing goes back to that save, and no further. */
+  private yieldToSave(saved: SavedPath): void {
+    const { path, before, at } = saved;
+    const earlier = this.savers.get(path)?.filter(([{ state }]) => state === "unsettled") ?? [];
+    const last = earlier.at(-1);
+    if (!last || earlier.some(([{ endedAt }]) => endedAt > at)) return;
+    const copy = this.copyOf(saved);
+    const found =
+      before.type === "file" ? `${before.times[1]} ${lstatOf(copy as string)?.size} ${before.inode}` : MISSING;
+    const isContested = last[0].log.contested.has(path) && this.rivalSavers(...last).length === 0;
+    if (!isContested && found === this.stamps.get(path)) return;
+    const key = this.paths.key(path);
+    if (copy && saved.role !== "uncounted") this.undoing.backups.keep(key, copy);
+    const first = this.copyOf(earliest(earlier) as SavedPath);
+    if (first && saved.role !== "uncounted") this.undoing.backups.keep(key, first);
+    for (const [journal] of earlier) journal.changed.delete(key);
+    this.savers.delete(path);
   }
 
   private rivalSavers(journal: JobJournal, { path, at }: SavedPath): Saver[] {

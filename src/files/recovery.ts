@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { warning } from "../base/diagnostic.ts";
 import { readdirSync, realLocation, removeTree } from "../base/fs.ts";
-import type { AbsolutePath } from "../base/paths.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
 import { contains, type Paths } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import { JOURNAL_FOLDER, readText, type StateFolder } from "../cache/state-file.ts";
@@ -19,7 +19,7 @@ import type { JournalLog } from "./journal-log.ts";
 import { readLog } from "./journal-log.ts";
 import { endOfKilledRun } from "./kill-guard.ts";
 import { isHeldOpen } from "./open-files.ts";
-import { Ownership } from "./ownership.ts";
+import { NEVER_WRITTEN, type Owner, Ownership } from "./ownership.ts";
 import { hasSavedContent, putBackFolders, putBackFolderTimes, wasChanged } from "./put-back.ts";
 import { correctTimes, giveBack } from "./times.ts";
 import { undoPaths } from "./undo.ts";
@@ -133,7 +133,8 @@ export function recover(paths: Paths, state: StateFolder, env: Environment): Dia
   );
   const staying = new Set(changed.filter(({ path }) => aftermath.isChangedSince(path)));
   const open = changed.filter((saved) => !staying.has(saved) && !hasSavedContent(folder, saved));
-  for (const saved of aftermath.takenByGit(git, folder, open)) staying.add(saved);
+  const committed = new Set(aftermath.takenByGit(git, folder, open));
+  for (const saved of committed) staying.add(saved);
   const stayingPaths = Array.from(staying, ({ path }) => path);
   const folders = all.filter(({ path, before }) =>
     before.type === "dir" && !entryAt(path)
@@ -147,7 +148,15 @@ export function recover(paths: Paths, state: StateFolder, env: Environment): Dia
   // With some of a job's files undone and some not, its state may no longer tell the truth about its outputs.
   const torn = new Set(differing.map(({ path }) => path));
   const doubted = logs.flatMap(({ job, saved }) => (job && saved.some(({ path }) => torn.has(path)) ? job : []));
-  if (doubted.length > 0) new Ownership(state).log({ doubted });
+  // A new file that was committed as the run left it may be half written, and its job must not take it for done.
+  const owners = logs.flatMap(({ job = "", saved }) =>
+    saved.flatMap((line): [Key, Owner][] =>
+      committed.has(line) && line.before.type === "missing"
+        ? [[paths.key(line.path), { job, digest: NEVER_WRITTEN, removal: "free" }]]
+        : [],
+    ),
+  );
+  if (doubted.length > 0) new Ownership(state).log({ doubted, owners });
   const due = changed.filter((saved) => !staying.has(saved));
   const undone = undoPaths({ paths, backups, folder, scratch: undefined }, due, end.isExact);
   for (const loan of loans) giveBack(loan);

@@ -106,7 +106,7 @@ export class Safekeeping {
     const isGenerated = isContent(old.found) && store.knows(old.found.digest);
     if (isRepository || loss.losesHistory || isElsewhere(this.outputs, key)) this.noted.add(key);
     else if (kind !== "output" || loss.isRead || standing === "known" || isGenerated) return;
-    else if ((old.modified ?? lstatOf(source)?.mtimeMs ?? 0) < (loss.builtBefore?.() ?? 0)) this.noted.add(key);
+    else if ((old.modified ?? lstatOf(source)?.mtimeMs ?? 0) <= (loss.builtBefore?.() ?? -1)) this.noted.add(key);
     else if (loss.isRemoval) {
       const hint = "keep your own files out of the folders that it empties";
       this.warnings.push(warning(`${key} is removed by the job; it is backed up in ${place}`, { job, hint }));

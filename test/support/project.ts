@@ -121,8 +121,15 @@ export class Project {
     return Object.fromEntries(files.map((name) => [name, this.read(join(folder, name))]));
   }
 
+  /** The texts in the backups that do not expire. */
   backups() {
-    return Object.values(this.tree(".codegen/backup"));
+    return Object.entries(this.tree(".codegen/backup")).flatMap(([name, text]) =>
+      name.startsWith("expiring") ? [] : text,
+    );
+  }
+
+  expiringBackups() {
+    return Object.values(this.tree(".codegen/backup/expiring"));
   }
 
   copy(filter = () => true) {

@@ -1,8 +1,8 @@
 // What a job's earlier runs say about the run that is about to start.
 
 import type { AbsolutePath, Key } from "../../base/paths.ts";
-import { inPackage } from "../../base/paths.ts";
-import { observedChanges } from "../../cache/changes.ts";
+import { child, inPackage, parent } from "../../base/paths.ts";
+import { type Change, observedChanges } from "../../cache/changes.ts";
 import type { JobRecord, Output } from "../../cache/record.ts";
 import { isInputFile, MISSING } from "../../facts/fact.ts";
 import { allHold } from "../../facts/observation.ts";
@@ -29,6 +29,7 @@ export class History {
   readonly gone: Key[] = [];
   /** Whether anything that it depends on has changed. */
   readonly hasNews: boolean;
+  private readonly isNewEntry: boolean;
 
   constructor(
     private readonly tools: Tools,
@@ -57,7 +58,8 @@ export class History {
       if (now !== digest && (now !== MISSING || isInputFile(digest)))
         (now === MISSING ? this.gone : this.edited).push(path);
     }
-    this.edited.push(...(record?.unstable ?? []));
+    this.edited.push(...(record?.unstable ?? []), ...this.arrivals(changes));
+    this.isNewEntry = record !== undefined && record.entry !== job.digest;
   }
 
   /** Whether one of `files` is at this moment as the job last left it. */
@@ -78,13 +80,32 @@ export class History {
     const changed = [...this.changed].filter(isProduct);
     // What a job is updating is its input too.
     const isUpdating = classes?.traits.isUpdating === true;
+    // No file's time shows that a source is gone, or that the command is another.
+    const isAllOutdated = isForced || this.isNewEntry || this.gone.length > 0;
     const edited = new Set([...this.edited, ...(isUpdating ? changed : [])]);
     const others = edited.size > 0 ? [...this.files.keys(), ...this.sources().map(({ path }) => path)] : [];
     return {
       changed: absolute([...edited]),
-      outdated: absolute(isUpdating ? [] : isForced ? [...this.files.keys()].filter(isProduct) : changed),
+      outdated: absolute(isUpdating ? [] : isAllOutdated ? [...this.files.keys()].filter(isProduct) : changed),
       others: absolute(others.filter((key) => !edited.has(key))),
     };
+  }
+
+  /** The files in folders whose listings have changed that it did not look at last time. */
+  private arrivals(changes: Change[]): Key[] {
+    const { snapshot } = this.tools.site;
+    const folders = changes.flatMap((change) =>
+      change.kind === "observed" && change.observation.kind === "list" ? change.observation.path : [],
+    );
+    const known = new Set(folders.length > 0 ? this.sources().map(({ path }) => path) : []);
+    // In a folder where it reads nothing, it has only searched.
+    const read = new Set(Array.from(known, parent));
+    return folders
+      .filter((folder) => read.has(folder) && folder !== ".")
+      .flatMap((folder) =>
+        snapshot.entries(folder).flatMap(([name, type]) => (type === "file" ? child(folder, name) : [])),
+      )
+      .filter((key) => !known.has(key) && !this.files.has(key));
   }
 
   /** The files in the tree that it read or looked for. */
