@@ -18,7 +18,8 @@ test("format 1: outputs are known as codegen's, and hand edits and backups stay"
     reasons: ["codegen's version changed"],
     removed: ["gen/main/tree/two"],
   });
-  expect(diagnostics.map(({ message }) => message.split(" ")[0])).toEqual(["gen/main/tree/one", "gen/main/page.txt"]);
+  expect(diagnostics.map(({ message }) => message.split(" ")[0])).toEqual(["gen/main/tree/one"]);
+  expect(project.backups()).toContain("prose <2>");
   expect(project.tree("gen/main")).toEqual({ "page.txt": "prose <3>", "plain.txt": "3", "tree/one": "edited" });
   expect(project.tree(".codegen/backup")).toMatchObject(backups);
 });

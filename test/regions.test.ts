@@ -178,7 +178,7 @@ test("a region comes from the shared cache, is in the depfile, and is watched", 
   expect((await project.json("generate", "--depfile", ".codegen/s.d")).status.a).toBe("restored");
   expect([project.read("f.md"), project.read(".codegen/s.d")]).toEqual([
     first.read("f.md").replace("top", "other"),
-    expect.stringContaining("  f.md"),
+    expect.stringContaining("  .codegen/../f.md"),
   ]);
   using watching = project.start([BINARY, "watch"]);
   await until(() => watching.stderr.includes("watching"));

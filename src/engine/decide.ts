@@ -201,9 +201,10 @@ class Decider {
   }
 
   /** A generator's side files are not looked at: jobs that write the same one would keep each other running. */
-  private canLandAgain({ job, record }: Finished): boolean {
+  private canLandAgain({ job, record, attempt }: Finished): boolean {
+    const isNews = (change: Change): boolean => change.kind !== "output" || !attempt?.unstable.includes(change.path);
     if (record.inPlace)
-      return this.fitting.outputChanges(job, record).length + this.fitting.besideChanges(job, record).length === 0;
+      return ![...this.fitting.outputChanges(job, record), ...this.fitting.besideChanges(job, record)].some(isNews);
     return this.canLand(job, { ...record, sideFiles: undefined });
   }
 

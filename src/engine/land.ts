@@ -145,7 +145,8 @@ export class Landing {
     );
     if (conflicts.length > 0) return failed(outcome, conflicts);
     for (const path of record.removes ?? []) plan.removedByJobs.add(path);
-    for (const path of [...ignored, ...(record.left ?? []).map(labelOf)]) plan.staying.add(path);
+    for (const path of [...ignored, ...(record.removes ?? []), ...(record.left ?? []).map(labelOf)])
+      plan.staying.add(path);
     plan.claimedLate.add(job.id);
     return outcome;
   }
@@ -251,7 +252,7 @@ export class Landing {
     const written = forFinished(outcomes, (outcome) => this.writeFiles(outcome));
     const settled = written
       .filter(isFinished)
-      .filter(({ id, status }) => status !== "skipped" && ownership.doubted.has(id));
+      .filter(({ id, status, record }) => status !== "skipped" && !record.unstable && ownership.doubted.has(id));
     ownership.log({ trusted: settled.map(({ id }) => id) });
     return written;
   }

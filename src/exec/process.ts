@@ -43,6 +43,8 @@ export interface Exit {
 const NOTHING = IS_WINDOWS ? "NUL" : "/dev/null";
 /** A state file. A program of this project has needed the listener for itself, so none is started over again. */
 const LISTENER_TAKEN = "no-listener";
+/** How long a tracer may take to answer once its program has ended. */
+const LAST_WORDS_MS = 200;
 const UNSAVED = "was stopped, since";
 const UNSTARTED = "could not start";
 
@@ -100,7 +102,9 @@ async function supervise(
   const ended = whileRunning(job);
   let stopping: Promise<void> | undefined;
   const cancel = afterSeconds(seconds, () => {
-    stopping = askToStop(job, "SIGTERM").then(kill);
+    stopping = askToStop(job, "SIGTERM")
+      .then(() => Promise.race([work, Bun.sleep(LAST_WORDS_MS)]))
+      .then(kill);
   });
   const trimmer = setInterval(() => trimLog(log), TRIM_EVERY_MS);
   const problem = await work;
@@ -133,13 +137,17 @@ export async function runTraced(
   const mayListen = !existsSync(site.state.file(LISTENER_TAKEN));
   const running = tracer.run({ ...program, ...watch, report, log: fresh, mayListen });
   const work = running.then((answer) => problemOf(answer?.ending));
-  const beforeStop = (): void => attempt(() => writeFileSync(report + STOPPING, ""));
+  let mayBeKilled = false;
+  const beforeStop = (): void => {
+    mayBeKilled = true;
+    attempt(() => writeFileSync(report + STOPPING, ""));
+  };
   const problem = await supervise(tracer.child, logFd, timeout, work, { isTraced: true, beforeStop });
   const answer = await running;
   if (!answer) killAndWait(tracer.child);
   release?.();
   const log = takeLog(logFd);
-  if (answer) tracers.giveBack(tracer);
+  if (answer && !mayBeKilled) tracers.giveBack(tracer);
   else tracer.close();
   tracers.isRefused ||= answer?.ending.kind === "untraceable";
   if (answer?.ending.kind === "untraceable") return undefined;

@@ -103,7 +103,7 @@ export class Removals {
     const { outputs } = this;
     const { snapshot } = outputs;
     const atFirstSight = (key: Key): Verdict => {
-      if (snapshot.output(key) === MISSING) return "gone";
+      if (snapshot.output(key) === MISSING || snapshot.output(key) === "dir") return "gone";
       if (isElsewhere(outputs, key)) return "theirs";
       if (isHeldOpen(snapshot.paths.absolute(key))) return "held";
       return isUntouched(outputs, key) ? "ours" : "edited";

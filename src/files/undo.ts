@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import { EXIT, Failure, systemError } from "../base/diagnostic.ts";
-import { errorCode, lstatOf } from "../base/fs.ts";
+import { attempt, chmodSync, constants, errorCode, isAllowed, lstatOf } from "../base/fs.ts";
 import type { AbsolutePath, Key, Paths } from "../base/paths.ts";
 import { contains } from "../base/paths.ts";
 import type { Backups } from "./backups.ts";
@@ -31,6 +31,7 @@ function keepAway({ paths, backups, folder, scratch }: Undoing, saved: SavedPath
     for (const file of files) backups.keep(paths.key(file), file);
     return files.length > 0;
   }
+  if (stats.isFile() && !isAllowed(path, constants.R_OK)) attempt(() => chmodSync(path, Number(stats.mode) | 0o400));
   if (hasSavedContent(folder, saved) || !(stats.isFile() || stats.isSymbolicLink())) return false;
   const isWrittenInto = before.type === "file" && before.inode === String(stats.ino);
   backups.keep(paths.key(path), path, { expires, isFinal: !isWrittenInto && stats.nlink === 1n });

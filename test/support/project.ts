@@ -253,3 +253,43 @@ export function exactTree(project) {
     return [name, stats.mode, stats.mtimeNs, stats.isFile() ? project.read(name) : ""];
   });
 }
+
+/** Makes a project a git repository, with all that it has in one commit. */
+export async function committed(project) {
+  await project.sh("git init -qb main; git add -A; git commit -qm work --allow-empty");
+  return project;
+}
+
+export async function cloneOf(project) {
+  const clone = makeProject();
+  clone.env = { ...project.env };
+  await clone.sh(`git clone -q ${project.root} .`);
+  return clone;
+}
+
+/** Lets a test act while a job waits. The job's line of shell has `gate.line` where it is to wait. */
+export class Gate {
+  folder = makeProject();
+  line = `: > ${this.folder.path("reached")}; until [ -e ${this.folder.path("go")} ]; do sleep 0.01; done`;
+  /** For the job's entry. */
+  keys = `ignore = "${this.folder.root}"`;
+
+  [Symbol.dispose]() {
+    this.folder[Symbol.dispose]();
+  }
+
+  /** Runs codegen, and calls `act` once the job waits. */
+  async during(project, words, act) {
+    this.folder.write({ reached: null, go: null });
+    using running = project.start([BINARY, ...words]);
+    await until(() => this.folder.exists("reached"));
+    await act(running);
+    this.folder.write({ go: "" });
+    return await running.done;
+  }
+
+  /** From now on no job waits. */
+  open() {
+    this.folder.write({ go: "" });
+  }
+}

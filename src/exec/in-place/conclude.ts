@@ -10,6 +10,7 @@ import { observe } from "../../facts/observation.ts";
 import type { Observation } from "../../facts/subject.ts";
 import { TREATMENT } from "../../files/classes.ts";
 import { isHeldOpen } from "../../files/open-files.ts";
+import { NEVER_WRITTEN } from "../../files/ownership.ts";
 import { splitCommon } from "../accesses.ts";
 import { marksOf, OutputScan } from "../output-scan.ts";
 import type { InPlace, Result } from "../result.ts";
@@ -107,7 +108,14 @@ export function conclude(tools: Tools, run: JobRun, excused: Set<Key>): Result {
   const reads = new Reads(snapshot, run, excused);
   const { observer, looks } = reads;
   const state = new ToolState(tools, run, reads);
-  const left = state.left();
+  const staying = state.left();
+  // What somebody saved over an output meanwhile is not the job's work, so the record has a digest that never holds.
+  const wasSaved = (key: Key): boolean =>
+    reads.unstable.includes(key) || (!history.changed.has(key) && !history.isAsLeft(key));
+  const savedOver = [...run.overwritten, ...staying.filter(wasSaved)].filter(
+    (key) => !ignored.has(key) || !state.isSetAside(key) || !state.carries,
+  );
+  const left = staying.filter((key) => !savedOver.includes(key));
   const isStored = isStorable(tools, run);
   const scan = new OutputScan(marksOf(paths.root));
   const keys = [...written.keys()].sort(byCodePoint);
@@ -121,10 +129,12 @@ export function conclude(tools: Tools, run: JobRun, excused: Set<Key>): Result {
   if (scan.hasRoot || scan.hasRootName) observer.see("root", scan.hasRoot ? "" : "name");
   seeLinks(reads, run);
   for (const key of reads.earlier) if (looks.has(key) && snapshot.output(key) === MISSING) observer.see("kind", key);
-  for (const key of run.overwritten) if (!ignored.has(key) && !reads.unstable.includes(key)) reads.unstable.push(key);
+  reads.unstable.push(...savedOver.filter((key) => !reads.unstable.includes(key)));
   spareFolders(tools, run);
-  if (tools.lands)
-    tools.ownership.log({ dropped: [...foreign].filter((key) => tools.ownership.files.get(key)?.job === job.id) });
+  const dropped = [...foreign].filter(
+    (key) => tools.ownership.files.get(key)?.job === job.id && !run.overwritten.has(key),
+  );
+  if (tools.lands) tools.ownership.log({ dropped });
 
   const sides = [...reads.sides].filter(
     (key) =>
@@ -132,7 +142,7 @@ export function conclude(tools: Tools, run: JobRun, excused: Set<Key>): Result {
       snapshot.kind(key) === "file" &&
       (looks.get(key) === "read" || !isHeldOpen(paths.absolute(key))),
   );
-  const all = [...outputs.map(({ path }) => path), ...removes, ...left];
+  const all = [...outputs.map(({ path }) => path), ...removes, ...left, ...savedOver];
   const wasAppended = new Set(history.record?.appends);
   const wasRead = new Set(history.record?.state).difference(wasAppended);
   const isAppended = (key: Key): boolean =>
@@ -144,11 +154,12 @@ export function conclude(tools: Tools, run: JobRun, excused: Set<Key>): Result {
     files: {
       removes: listed(removes),
       moved: listed(removes.filter((key) => looks.get(key) === "read")),
-      left: listed(
-        left.map((path) =>
+      left: listed([
+        ...left.map((path) =>
           observe(snapshot, { kind: looks.get(path) === "list" && !state.carries ? "kind" : "file", path }),
         ),
-      ),
+        ...savedOver.map((path): Observation => ({ kind: "file", path, digest: NEVER_WRITTEN })),
+      ]),
       ignored: listed(all.filter((key) => ignored.has(key))),
       state: listed([...state.read].filter((key) => written.has(key) || snapshot.output(key) !== MISSING)),
       appends: listed([...state.read, ...sides].filter(isAppended)),

@@ -34,6 +34,11 @@ export async function settleDoubt(
   const state = new ToolState(tools, first, new Reads(snapshot, first));
   const doubted = state.inDoubt();
   if (!doubted) return first;
+  if (first.overwritten.size > 0) {
+    // A second run would write over the save. The job is out of date as it is, so that can wait.
+    if (tools.lands) tools.ownership.log({ doubted: [first.job.id] });
+    return first;
+  }
 
   const aside = state.toSetAside().filter((key) => !isHeldOpen(paths.absolute(key)));
   const reverted = [...first.written.keys()].filter((key) => !state.isSetAside(key));

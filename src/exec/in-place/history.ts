@@ -58,7 +58,7 @@ export class History {
       if (now !== digest && (now !== MISSING || isInputFile(digest)))
         (now === MISSING ? this.gone : this.edited).push(path);
     }
-    this.edited.push(...(record?.unstable ?? []), ...this.arrivals(changes));
+    this.edited.push(...(record?.unstable ?? []).filter((key) => !this.files.has(key)), ...this.arrivals(changes));
     this.isNewEntry = record !== undefined && record.entry !== job.digest;
   }
 

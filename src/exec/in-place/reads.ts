@@ -66,7 +66,7 @@ export class Reads {
     else {
       const { path } = subject;
       const real = this.realKey(path);
-      if (this.own.has(real) || this.earlier.has(real) || this.sides.has(real)) {
+      if (this.own.has(real) || this.earlier.has(real) || this.sides.has(real) || run.overwritten.has(real)) {
         this.note(real, how);
         // Other jobs may be writing the state that it shares with them.
         if (!this.earlier.has(real) || run.ignored.has(real) || run.disowned) return;

@@ -38,7 +38,7 @@ export function findWritten(tools: Tools, runs: JobRun[]): void {
       const place = written.has(key) ? "tree" : territory.placeOf(path, path);
       if (place === "unwatched" || place === "cache") foreign.add(key);
     }
-    const keys = new Set([...written.keys(), ...history.files.keys()]);
+    const keys = new Set([...written.keys(), ...run.overwritten, ...history.files.keys()]);
     return Array.from(keys, (key) => ({ key, territory, via: written.get(key)?.via, run }));
   });
   for (const { key, run } of findIgnored(tools.files.git, files)) run.ignored.add(key);
