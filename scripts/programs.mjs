@@ -30,6 +30,9 @@ const PACKAGES = {
   chromium: "chromium",
 };
 
+/** @type {Record<string, string>} Those that only `npm run test:tools` needs. */
+export const TOOL_PACKAGES = { cargo: "cargo", go: "golang-go", rake: "rake", "django-admin": "python3-django" };
+
 /** @type {(name: string) => boolean} */
 export function isInstalled(name) {
   const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"];
@@ -38,18 +41,19 @@ export function isInstalled(name) {
 
 /**
  * Installs what is missing where it can. Elsewhere the tests that need it are skipped, which CI must not accept.
- * @type {() => void}
+ * @type {(more?: Record<string, string>) => void}
  */
-export function installPrograms() {
-  const missing = () => Object.keys(PACKAGES).filter((name) => !isInstalled(name));
-  const packages = missing().map((name) => PACKAGES[name]);
+export function installPrograms(more = {}) {
+  const wanted = { ...PACKAGES, ...more };
+  const missing = () => Object.keys(wanted).filter((name) => !isInstalled(name));
+  const packages = missing().map((name) => wanted[name]);
   if (packages.length > 0 && process.getuid?.() === 0 && isInstalled("apt-get")) {
     const options = { stdio: ["ignore", 2, 2], env: { ...process.env, DEBIAN_FRONTEND: "noninteractive" } };
     spawnSync("apt-get", ["update", "-qq"], options);
     spawnSync("apt-get", ["install", "-y", "-qq", "--no-install-recommends", ...packages], options);
   }
   if (missing().length === 0) return;
-  const names = missing().map((name) => `${name} (Debian: ${PACKAGES[name]})`);
+  const names = missing().map((name) => `${name} (Debian: ${wanted[name]})`);
   const isCi = process.env.CI === "true";
   console.error(`${isCi ? "error: the tests need" : "skipping the tests that need"} ${names.join(", ")}`);
   if (isCi) process.exit(1);

@@ -152,7 +152,8 @@ else {
   if (process.argv.includes("--tools")) {
     // The tools work without their install scripts, one of which reports each install to its makers.
     install(join(root, "tools-test"), "--ignore-scripts");
-    (await import("./programs.mjs")).installPrograms();
+    const { installPrograms, TOOL_PACKAGES } = await import("./programs.mjs");
+    installPrograms(TOOL_PACKAGES);
   }
   if (process.argv.includes("--peers")) install(join(root, "scripts/bench"), "--ignore-scripts");
   run(findBun(root), ["scripts/build.ts"], root);

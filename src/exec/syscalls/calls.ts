@@ -1,5 +1,5 @@
 // Every system call that the tracer stops at, and what it means.
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import {
   attempt,
   closeSync,
@@ -48,6 +48,7 @@ function open(witness: Witness, path: AbsolutePath, flags: number): void {
   else if (!(flags & (O_WRONLY | O_RDWR | O_CREAT | O_TRUNC))) witness.look("read", path);
   else if (flags & O_EXCL && flags & O_CREAT) create(witness, path, true);
   else if (cannotWrite()) witness.look("probe", path);
+  else if (!statOf(dirname(path))) witness.look("probe", dirname(path));
   else {
     // Bun opens a file for writing only, and cuts it to size afterwards, while `touch` leaves what it holds.
     if (!(flags & O_TRUNC) && (flags & O_APPEND || !(flags & O_WRONLY)))

@@ -268,6 +268,9 @@ export class World {
     const { code, text } = await this.call(["generate"]);
     expect({ code, text }).toMatchObject({ code: 0 });
     const after = now();
+    // Recovery takes away the temporary file of a formatter that was killed.
+    for (const name of Object.keys(expected))
+      if (name.startsWith("notes/sed") && !(name in after)) delete expected[name];
     const judged = (files) => Object.entries(files).filter(([name]) => hadGenerated || !name.startsWith("dist/"));
     const hasChanged = !Bun.deepEquals(judged(before), judged(after));
     if (checksFirst && (hadGenerated || hasChanged))
