@@ -1,8 +1,10 @@
 // What released versions stored. `support/format-1.json` is a project, its `.codegen/` and its shared cache as version
-// 0.1.0 left them, without the files that only that build reads.
+// 0.1.0 left them, without the files that only that build reads. `support/format-1-journal.json` is a project in which
+// version 0.2.0 was killed during a job.
 import { expect, test } from "bun:test";
 import { decodeIndex, decodePack } from "../src/cache/shared/entries.ts";
 import stored from "./support/format-1.json";
+import killed from "./support/format-1-journal.json";
 import { makeProject } from "./support/project.ts";
 
 const open = () => makeProject(stored);
@@ -44,4 +46,15 @@ test("format 1: every entry of the shared cache is read, and none is harmed", as
   expect(project.tree("store")).toMatchObject(entries);
   using clone = project.copy((path) => path !== ".codegen" && path !== "gen/main/plain.txt");
   expect((await clone.json("generate")).status.plain).toBe("restored");
+});
+
+test("format 1: the journal of a killed run is undone", async () => {
+  using project = makeProject(killed);
+  expect(await project.run("tasks")).toMatchObject({ code: 0, stderr: expect.stringContaining("put back") });
+  expect([project.read("out"), project.read("gone"), project.exists("new")]).toEqual([
+    "by hand\n",
+    "by hand too\n",
+    false,
+  ]);
+  expect([project.expiringBackups(), project.exists(".codegen/journal")]).toEqual([["1\n", "1\n"], false]);
 });

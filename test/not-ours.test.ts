@@ -79,7 +79,7 @@ test.each(
   ]),
 )("a save %s stays when %s undoes a formatter%s", async (how, word, ending, code) => {
   using gate = new Gate();
-  using project = commandProject(`sed -i s/a/A/ one two; ${gate.line}${ending}`, { one: "a", two: "a" }, gate.keys);
+  using project = commandProject(`sed -i s/a/A/ two one; ${gate.line}${ending}`, { one: "a", two: "a" }, gate.keys);
   const result = await gate.during(project, [word], () => SAVES[how](project, "one"));
   expect([result.code, project.read("one"), project.read("two")]).toEqual([code, "saved", "a"]);
 });

@@ -55,7 +55,9 @@ async function play(steps, isDone, playStep) {
   const counts = { compared: 0, saves: 0, failingChecks: 0, warnings: 0 };
   for (let first = 0; !isDone(counts); first += STEPS_PER_PROJECT) {
     using world = await World.create();
-    await world.compare(true);
+    await world
+      .compare(true)
+      .catch((cause) => Promise.reject(Object.assign(cause, { message: `in the first run: ${cause.message}` })));
     for (const [at, step] of steps.slice(first, first + STEPS_PER_PROJECT).entries()) {
       if (isDone(counts)) break;
       try {

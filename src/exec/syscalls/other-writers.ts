@@ -2,7 +2,7 @@
 // is closed after writing, replaced or removed, and the tracer knows how many of those are the program's own.
 
 import { basename, dirname } from "node:path";
-import { attempt } from "../../base/fs.ts";
+import { attempt, lstatOf } from "../../base/fs.ts";
 import type { Libc } from "../../base/libc.ts";
 import { addressOf, callNumber } from "../../base/libc.ts";
 import { decodeName, encodeName } from "../../base/names.ts";
@@ -40,6 +40,8 @@ interface Watched {
   /** The program has only opened it, and nothing was written while it had it open. */
   isIdle: boolean;
   isContested: boolean;
+  /** That of the file which the program has renamed to it. The kernel reports two such renames in a row as one. */
+  inode?: number;
 }
 
 /** Closing one takes many milliseconds, so a tracer keeps its own. It is negative if the system allows no more. */
@@ -68,6 +70,7 @@ export class OtherWriters {
     if (change === "replaces") file.arrivals++;
     if (change === "removes") file.departures++;
     if (change !== "opens") file.isIdle = false;
+    if (change !== "changes") file.inode = undefined;
     if (change !== "opens" && change !== "changes") this.mark(file, false);
   }
 
@@ -75,8 +78,11 @@ export class OtherWriters {
   follow(from: AbsolutePath, to: AbsolutePath, isRenamed: boolean): void {
     const [source, target] = [this.byPath.get(from), this.byPath.get(to)];
     if (!isRenamed && source) this.byPath.set(to, Object.assign(source, { path: to, isIdle: false }));
-    // Opening a file outside the tree is not counted.
-    else if (target) target.closes += source?.closes ?? Number(isHeldOpen(from));
+    else if (target) {
+      // Opening a file outside the tree is not counted.
+      target.closes += source?.closes ?? Number(isHeldOpen(from));
+      target.inode = lstatOf(from)?.ino;
+    }
   }
 
   /** Something may be writing on the program's behalf. */
@@ -88,7 +94,11 @@ export class OtherWriters {
   close(): void {
     attempt(() => {
       this.listen();
-      const idle = this.isUnsure ? [] : [...this.files.values()].filter(({ isIdle }) => isIdle);
+      const files = this.isUnsure ? [] : [...this.files.values()];
+      for (const file of files)
+        if (file.inode !== undefined && file.arrivals === 0 && file.inode !== lstatOf(file.path)?.ino)
+          this.mark(file, true);
+      const idle = files.filter(({ isIdle }) => isIdle);
       if (idle.length > 0) this.journal.add(...idle.map(({ path }) => ({ idle: path })));
     });
     for (const watch of this.watches) this.libc.syscall(REMOVE_WATCH, queue, watch);

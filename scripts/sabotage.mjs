@@ -1,0 +1,100 @@
+// What `soak.mjs sabotage` takes out of a build, one thing at a time. Each must make a random test fail.
+
+/** @typedef {[what: string, file: string, line: string, replacement?: string]} Sabotage */
+
+/** @type {Sabotage[]} */
+const OF_TRACING = [
+  ["file reads", "worker/trace/node-fs.ts", 'trace("readFile", read);'],
+  ["probes", "worker/trace/node-fs.ts", 'trace("exists", probe);'],
+  ["variables", "worker/dependencies.ts", "settleVariables(scope, this.tracing.variables);"],
+  ["loaded packages", "worker/trace/modules.ts", 'const content = node.fresh.see("file", key);', 'const content = "";'],
+  [
+    "an edge of the index of readers",
+    "engine/readers.ts",
+    'isAlone && (readers.get(path) ?? id) === id ? id : ""',
+    'isAlone ? id : ""',
+  ],
+  ["an edge that one job's run adds to that index", "engine/readers.ts", "(reader !== id || !isOwn)", "!isOwn"],
+  ["changes to shared state", "worker/module-watch.ts", "this.changed.add(module);\n          changed = true;"],
+  [
+    "the trial",
+    "engine/execute.ts",
+    "if (!group.isTriable || group.members.some(isRefuted)) return false;",
+    "return group.isTriable;",
+  ],
+  ["a trial that can fail", "engine/trial.ts", "return tried.every((job) => {", "return [].every((job) => {"],
+  ["what packages remember", "engine/recording.ts", "record.sets = [...record.sets, ...trace.sets];"],
+  [
+    "the reads of programs",
+    "exec/report.ts",
+    "if (looks.add(line) &&",
+    'if (line.look !== "read" && looks.add(line) &&',
+  ],
+];
+
+/** @type {Sabotage[]} */
+const OF_FILES = [
+  [
+    "git's ignore rules",
+    "files/classes.ts",
+    "if (found.has(path)) ignored.add(file);",
+    "if (!found) ignored.add(file);",
+  ],
+  ["judging the files of a job with no outputs", "files/classes.ts", "!job.hasOutputs && job.wasGenerated", "false"],
+  ["removing ignored leftovers", "files/classes.ts", '!job.hasState ? "free"', '!job.hasState ? "never"'],
+  ["state in node_modules/.cache", "files/territory.ts", "`__pycache__|", "`node_modules/.cache|__pycache__|"],
+  ["undoing under check", "files/journals.ts", "this.discard(this.all);"],
+  ["undoing a failure", "exec/in-place/written.ts", "(key) => !staying.has(key)", "() => false"],
+  ["leaving a tool's unwritten outputs", "exec/in-place/state.ts", "if (this.carries) return there;"],
+  ["doubting a changed output", "exec/in-place/state.ts", "unseen.filter((key) => !history.isAsLeft(key))", "[]"],
+  [
+    "doubting outputs when a source is gone",
+    "exec/in-place/state.ts",
+    "history.gone.length > 0 || isForeignState",
+    "isForeignState",
+  ],
+  [
+    "doubting state that a build by hand has changed",
+    "exec/in-place/state.ts",
+    "history.gone.length > 0 || isForeignState",
+    "history.gone.length > 0",
+  ],
+  [
+    "restoring only onto the state that a job started from",
+    "engine/fitting.ts",
+    "(allHold(snapshot, state) || isStateAsLeft())",
+    "true",
+  ],
+  [
+    "following the files that a job left alone",
+    "engine/fitting.ts",
+    "const { left = [], sideFiles = [] } = record;",
+    "const [left, sideFiles] = [[], []];",
+  ],
+  ["a newer time for a changed source", "files/times.ts", "modified <= newest ? later : undefined", "undefined"],
+  ["an older time for a changed output", "files/times.ts", "() => LONG_AGO", "() => undefined"],
+  ["sparing files that are held open", "files/open-files.ts", "return isRefused &&", "return false &&"],
+  ["noticing a save during a job", "exec/syscalls/other-writers.ts", "if (file.isContested !== isSo)", "if (false)"],
+  ["backing up what a job replaces", "engine/land.ts", "losses.get(outcome)?.forEach(keep);"],
+  [
+    "asking git before a warning",
+    "files/safekeeping.ts",
+    "const found = this.git.standingOf(versions);",
+    "const found = new Map();",
+  ],
+  ["knowing a project's own build", "files/safekeeping.ts", "loss.builtBefore?.() ?? -1", "-1"],
+];
+
+/** @type {Sabotage[]} */
+const OF_RECOVERY = [
+  ["recovery", "files/recovery.ts", "const due = changed.filter((saved) => !staying.has(saved));", "const due = [];"],
+  [
+    "sparing what has changed since a kill",
+    "files/recovery.ts",
+    "changed.filter(({ path }) => aftermath.isChangedSince(path))",
+    "[]",
+  ],
+];
+
+/** By the test that must fail. */
+export const SABOTAGE = { edits: OF_TRACING, neighbours: OF_FILES, "neighbour-kills": OF_RECOVERY };
