@@ -120,6 +120,17 @@ test.each([
   expect(sources.map((name) => fs.statSync(project.path(name)).mtimeMs)).toEqual(sources.map(() => 1e6));
 });
 
+test("an output that git takes away and brings back is still the job's", async () => {
+  using project = commandProject("for f in *.in; do [ $f.out -nt $f ] || cat $f > $f.out; done", { "a.in": "a" });
+  await (await committed(project)).write({ "b.in": "b" }).generate();
+  await project.sh("git switch -qc other; git add -A; git commit -qm b; git switch -q main");
+  await project.generate();
+  await project.sh("git switch -q other; touch -d 2001-01-01 b.in; rm -r .codegen/history");
+  await project.generate();
+  await project.write({ "b.in": null }).generate();
+  expect(project.exists("b.in.out")).toBe(false);
+});
+
 test("a job that wrote nothing and only asked for times gets a warning", async () => {
   using project = commandProject("[ ! in -nt out ] || cat in > out", { in: "new", out: "stale" });
   fs.utimesSync(project.path("in"), 1000, 1000);

@@ -92,9 +92,10 @@ function ownersOf(parts: OwningParts, outcome: Finished, onlyUnchanged: boolean)
     owners.push([path, { job, digest, previous, place, removal }]);
   }
   for (const key of onlyUnchanged ? [] : (record.left ?? []).map(labelOf)) {
-    const [owner, removal] = [ownership.files.get(key), classes.removalOf(key)];
-    if (owner?.job === job && owner.removal !== "never" && owner.removal !== removal)
-      owners.push([key, { ...owner, removal }]);
+    const [known, removal] = [ownership.files.get(key), classes.removalOf(key)];
+    const owner = known ?? ownership.removed.get(key);
+    if (owner?.job === job && owner.removal !== "never" && (owner.removal !== removal || !known))
+      owners.push([key, { ...owner, place: owner.place ?? placeOf(snapshot, key), removal }]);
   }
   return owners;
 }

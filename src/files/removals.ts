@@ -4,7 +4,7 @@ import type { Diagnostic } from "../base/diagnostic.ts";
 import { warning } from "../base/diagnostic.ts";
 import type { Key } from "../base/paths.ts";
 import type { Records } from "../cache/records.ts";
-import { isContent, MISSING } from "../facts/fact.ts";
+import { type Content, isContent, MISSING } from "../facts/fact.ts";
 import type { Backups } from "./backups.ts";
 import type { Outputs } from "./compare.ts";
 import { isElsewhere, isUntouched } from "./compare.ts";
@@ -14,7 +14,7 @@ import type { Safekeeping } from "./safekeeping.ts";
 
 /**
  * - `ours`: it holds what codegen wrote
- * - `rebuilt`: its tool may have written it without codegen, from a source that is gone now
+ * - `rebuilt`: it holds an earlier output, or its tool may have written it without codegen from a source that is gone now
  * - `theirs`: git has put it there, or it is the target of a link that was moved
  * - `held`: another process has it open for writing
  */
@@ -111,7 +111,8 @@ export class Removals {
     const verdicts = new Map(keys.map((key) => [key, atFirstSight(key)]));
     const changed = keys.filter((key) => verdicts.get(key) === "edited" && isContent(snapshot.output(key)));
     for (const [{ key }, standing] of this.helpers.safekeeping.standingsOf(changed.map((key) => ({ key })))) {
-      if (standing === "committed") verdicts.set(key, "theirs");
+      if (outputs.store.knows((snapshot.output(key) as Content).digest)) verdicts.set(key, "rebuilt");
+      else if (standing === "committed") verdicts.set(key, "theirs");
       else if (this.inPlace.has(this.jobOf(key)) && hasLostSource(this.jobOf(key))) verdicts.set(key, "rebuilt");
     }
     return verdicts;

@@ -4,13 +4,14 @@ import type { AbsolutePath, Key } from "../../base/paths.ts";
 import { child, inPackage, parent } from "../../base/paths.ts";
 import { type Change, observedChanges } from "../../cache/changes.ts";
 import type { JobRecord, Output } from "../../cache/record.ts";
-import { isInputFile, MISSING } from "../../facts/fact.ts";
+import { isContent, isInputFile, MISSING } from "../../facts/fact.ts";
 import { allHold } from "../../facts/observation.ts";
 import { reveal } from "../../facts/secrets.ts";
 import { observationsOf } from "../../facts/sets.ts";
 import type { Observation } from "../../facts/subject.ts";
 import { Classes } from "../../files/classes.ts";
 import { compareOutput, isUntouched } from "../../files/compare.ts";
+import { foundAt } from "../../files/journal.ts";
 import type { Territory } from "../../files/territory.ts";
 import type { Timing } from "../../files/times.ts";
 import type { Job } from "../../plan/job.ts";
@@ -40,9 +41,13 @@ export class History {
     const record = tools.recordOf(job.id);
     this.record = record;
     this.classes = record && new Classes(record);
-    // After `clean --cache`, nothing else says that the tool's state has outputs which are missing.
-    for (const [key, owner] of record ? [] : ownership.removed)
-      if (owner.job === job.id) this.files.set(key, undefined);
+    for (const [key, { job: owner, digest }] of ownership.removed) {
+      if (owner !== job.id) continue;
+      const found = foundAt(site.paths.absolute(key));
+      // Git may have brought it back. After `clean --cache`, nothing else says that the tool's state has outputs.
+      if (isContent(found) && found.digest === digest) this.files.set(key, { path: key, digest });
+      else if (!record) this.files.set(key, undefined);
+    }
     for (const key of ownership.filesOf(job.id)) this.files.set(key, undefined);
     for (const file of [...(record?.outputs ?? []), ...(record?.left ?? [])]) {
       const key = file.path as Key;
