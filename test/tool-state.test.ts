@@ -121,14 +121,16 @@ test.each([
 });
 
 test("an output that git takes away and brings back is still the job's", async () => {
-  using project = commandProject("for f in *.in; do [ $f.out -nt $f ] || cat $f > $f.out; done", { "a.in": "a" });
-  await (await committed(project)).write({ "b.in": "b" }).generate();
+  using project = commandProject("for f in $(ls in); do [ $f.out -nt in/$f ] || cat in/$f > $f.out; done", {
+    "in/a": "a",
+  });
+  await (await committed(project)).write({ "in/b": "b" }).generate();
   await project.sh("git switch -qc other; git add -A; git commit -qm b; git switch -q main");
   await project.generate();
-  await project.sh("git switch -q other; touch -d 2001-01-01 b.in; rm -r .codegen/history");
+  await project.sh("git switch -q other; touch -d tomorrow b.out; rm -r .codegen/history");
   await project.generate();
-  await project.write({ "b.in": null }).generate();
-  expect(project.exists("b.in.out")).toBe(false);
+  await project.write({ "in/b": null }).generate();
+  expect(project.exists("b.out")).toBe(false);
 });
 
 test("a job that wrote nothing and only asked for times gets a warning", async () => {

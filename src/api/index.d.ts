@@ -103,7 +103,7 @@ export interface TaskTable {
     region?: string;
     /** What `Writer.indent` adds in a generator; two spaces by default. */
     indent?: string;
-    /** Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root. */
+    /** Globs from the root for what a script or command writes, where that cannot be seen, or to make outputs of files that git ignores or that lie outside the repository. */
     outputs?: string | string[];
   };
   /** Generators, scripts and commands, by name, in the order that they run. */
@@ -124,7 +124,7 @@ export interface TaskTable {
     region?: string;
     /** What `Writer.indent` adds in a generator; two spaces by default. */
     indent?: string;
-    /** Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root. */
+    /** Globs from the root for what a script or command writes, where that cannot be seen, or to make outputs of files that git ignores or that lie outside the repository. */
     outputs?: string | string[];
   }>;
   /** The task's one directory generator. */

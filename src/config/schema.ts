@@ -80,7 +80,7 @@ export const FileEntrySchema = v.strictObject({
   ),
   outputs: key(
     Paths,
-    "Globs from the root for what a script or command writes, where that cannot be seen or lies outside the root.",
+    "Globs from the root for what a script or command writes, where that cannot be seen, or to make outputs of files that git ignores or that lie outside the repository.",
   ),
   ...sharedKeys,
 });

@@ -7,12 +7,13 @@ import { relative, resolve, sep } from "node:path";
 import * as v from "valibot";
 import { digest, digestJson } from "../../base/digest.ts";
 import type { AbsolutePath, Key } from "../../base/paths.ts";
-import { contains, type Paths } from "../../base/paths.ts";
+import { contains, foldersOf, type Paths } from "../../base/paths.ts";
 import { runsInPlace } from "../../config/project.ts";
 import { MISSING } from "../../facts/fact.ts";
 import { matchOutputs, treeOf } from "../../facts/glob.ts";
 import type { ObservationSet } from "../../facts/sets.ts";
 import { SUBJECT_KINDS } from "../../facts/subject.ts";
+import { foldCase } from "../../plan/claims.ts";
 import type { Job } from "../../plan/job.ts";
 import { findsOutputs } from "../../plan/job.ts";
 import { packRecord, packSet, unpackRecord, unpackSet } from "../packing.ts";
@@ -136,7 +137,11 @@ export function hasSafeOutputs(
   const isPlain = (path: Key): boolean => !/[\0\\]/.test(path) && paths.key(resolve(paths.root, path)) === path;
   const isDeclared = (path: Key): boolean =>
     job.outputs !== undefined && matchOutputs(treeOf(paths, [path]), job.outputs).includes(path);
+  const files = new Set(others.map(({ path }) => foldCase(path)));
   return (
+    ![...files, ...removes].some((path) => /(?:^|\/)\.(?:git|codegen)(?:\/|$)/i.test(path)) &&
+    // A file below a link could end up anywhere.
+    !files.values().some((path) => foldersOf(path).some((folder) => files.has(folder))) &&
     others.every(({ mode }) => mode) &&
     [...others.map(({ path }) => path), ...removes].every(
       (path) => (isPlain(path) && placeIn(job, paths, tree, path) !== undefined) || isDeclared(path),

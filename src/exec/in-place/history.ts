@@ -1,5 +1,6 @@
 // What a job's earlier runs say about the run that is about to start.
 
+import { posix } from "node:path";
 import type { AbsolutePath, Key } from "../../base/paths.ts";
 import { child, inPackage, parent } from "../../base/paths.ts";
 import { type Change, observedChanges } from "../../cache/changes.ts";
@@ -103,14 +104,14 @@ export class History {
       change.kind === "observed" && change.observation.kind === "list" ? change.observation.path : [],
     );
     const known = new Set(folders.length > 0 ? this.sources().map(({ path }) => path) : []);
-    // In a folder where it reads nothing, it has only searched.
-    const read = new Set(Array.from(known, parent));
+    // It may only have searched the folder, so a file must be like one that it read there.
+    const sortOf = (key: Key): string => `${parent(key)}/${posix.extname(key)}`;
+    const sorts = new Set(Array.from(known, sortOf));
     return folders
-      .filter((folder) => read.has(folder) && folder !== ".")
       .flatMap((folder) =>
         snapshot.entries(folder).flatMap(([name, type]) => (type === "file" ? child(folder, name) : [])),
       )
-      .filter((key) => !known.has(key) && !this.files.has(key));
+      .filter((key) => sorts.has(sortOf(key)) && !known.has(key) && !this.files.has(key));
   }
 
   /** The files in the tree that it read or looked for. */
