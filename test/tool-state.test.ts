@@ -124,6 +124,7 @@ test("an output that git takes away and brings back is still the job's", async (
   using project = commandProject("for f in $(ls in); do [ $f.out -nt in/$f ] || cat in/$f > $f.out; done", {
     "in/a": "a",
   });
+  await project.generate();
   await (await committed(project)).write({ "in/b": "b" }).generate();
   await project.sh("git switch -qc other; git add -A; git commit -qm b; git switch -q main");
   await project.generate();
