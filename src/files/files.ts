@@ -38,25 +38,14 @@ export interface Copy {
   original: Paths;
 }
 
-function scratchFolders({
-  TMPDIR,
-  TMP,
-  TEMP,
-  XDG_CACHE_HOME,
-  XDG_RUNTIME_DIR,
-  LOCALAPPDATA,
-  HOME,
-}: Environment): AbsolutePath[] {
-  const ofSystem = TMPDIR ? [] : ["/tmp", "/var/tmp"];
+const SCRATCH_VARIABLES = ["TMPDIR", "TMP", "TEMP", "XDG_CACHE_HOME", "XDG_RUNTIME_DIR", "LOCALAPPDATA"];
+
+function scratchFolders(env: Environment): AbsolutePath[] {
+  const ofSystem = env.TMPDIR ? [] : ["/tmp", "/var/tmp"];
   const folders = [
-    TMPDIR,
-    TMP,
-    TEMP,
-    XDG_CACHE_HOME,
-    XDG_RUNTIME_DIR,
-    LOCALAPPDATA,
+    ...SCRATCH_VARIABLES.map((name) => env[name]),
     ...ofSystem,
-    HOME && join(HOME, "Library"),
+    env.HOME && join(env.HOME, "Library/Caches"),
   ];
   return folders.flatMap((folder) => (folder && dirname(folder) !== folder ? realLocation(folder) : []));
 }

@@ -1,12 +1,11 @@
 // The journal, as a run sees it. What a job writes in place stays there, unsettled, until it is kept or undone. `generate`
 // keeps what has landed. All that is unsettled when the run ends is undone, which under `check` is everything.
 
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { warning } from "../base/diagnostic.ts";
-import { attempt, despiteReadOnlyFolder, lstatOf, readdirSync, removeTree, rmdirSync, unlinkSync } from "../base/fs.ts";
+import { attempt, lstatOf, removeTree, unlinkSync } from "../base/fs.ts";
 import type { AbsolutePath, Key, Paths } from "../base/paths.ts";
-import { contains } from "../base/paths.ts";
 import { JOURNAL_FOLDER, type StateFolder } from "../cache/state-file.ts";
 import type { Found } from "../facts/fact.ts";
 import { MISSING } from "../facts/fact.ts";
@@ -20,7 +19,6 @@ import { KillGuard } from "./kill-guard.ts";
 import { isHeldOpen } from "./open-files.ts";
 import {
   hasSavedContent,
-  inPutBackOrder,
   putBackFile,
   putBackFolders,
   putBackFolderTimes,
@@ -196,29 +194,6 @@ export class Journals {
     if (hasSavedContent(this.undoing.folder, saved)) setSavedTimes(saved.path, saved.before.times);
     else if (!isHeldOpen(saved.path)) putBackFile(this.undoing.folder, saved);
     this.restamp(saved.path);
-  }
-
-  /**
-   * Makes the tree look as if a job had never run here: `written` are as it found them, and `state` is gone. Undoing the
-   * journal that it gives brings back the very same files.
-   */
-  setAside({ job, changed }: JobJournal, stage: object, written: Key[], state: AbsolutePath[]): JobJournal {
-    const originals = inPutBackOrder(written.flatMap((key) => changed.get(key) ?? []));
-    const journal = this.begin(job, stage);
-    for (const path of state) despiteReadOnlyFolder(path, () => journal.writer.moveAside(path));
-    for (const saved of originals) {
-      journal.writer.save(saved.path);
-      putBackFile(this.undoing.folder, saved);
-    }
-    for (const folder of new Set(state.map((path) => dirname(path)))) {
-      for (let empty = folder; !contains(empty, this.paths.root); empty = dirname(empty)) {
-        if (attempt(() => readdirSync(empty))?.length !== 0) break;
-        journal.writer.save(empty);
-        if (!attempt(() => rmdirSync(empty) ?? true)) break;
-      }
-    }
-    this.end(journal);
-    return journal;
   }
 
   /** The journal's copy of a saved file. */

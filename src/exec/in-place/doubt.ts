@@ -4,7 +4,7 @@ import type { Key } from "../../base/paths.ts";
 import { foldersOf } from "../../base/paths.ts";
 import type { JobJournal } from "../../files/journals.ts";
 import { isHeldOpen } from "../../files/open-files.ts";
-import { putBackFolders } from "../../files/put-back.ts";
+import { bringBack, setAside } from "../../files/set-aside.ts";
 import type { Tools } from "../runner.ts";
 import { Reads } from "./reads.ts";
 import type { Evidence, JobRun } from "./run.ts";
@@ -43,12 +43,7 @@ export async function settleDoubt(
   const aside = state.toSetAside().filter((key) => !isHeldOpen(paths.absolute(key)));
   const reverted = [...first.written.keys()].filter((key) => !state.isSetAside(key));
   const stage = {};
-  const preparation = journals.setAside(
-    first.journals[0] as JobJournal,
-    stage,
-    reverted,
-    aside.map((key) => paths.absolute(key)),
-  );
+  const preparation = setAside(journals, first.journals[0] as JobJournal, stage, reverted, aside);
   snapshot.wroteElsewhere();
   const [journal, evidence] = await start(stage);
   snapshot.wroteElsewhere();
@@ -77,8 +72,7 @@ export async function settleDoubt(
   const isState = (key: Key): boolean =>
     state.isSetAside(key) || (!history.files.has(key) && !first.written.has(key) && freshState.isSetAside(key));
   const stateFiles = new Set([...aside, ...[...fresh.written.keys()].filter(isState)]);
-  journals.undo([journal, preparation], (key) => stateFiles.has(key));
-  putBackFolders([...journal.log.saved, ...preparation.log.saved]);
+  bringBack(journals, [journal, preparation], stateFiles);
   snapshot.wroteElsewhere();
 
   const written = new Map([
