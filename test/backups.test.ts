@@ -64,6 +64,14 @@ test("an ignored file, and one that the job read, are backed up with no warning"
   expect(project.backups().sort()).toEqual(["banana", "mine"]);
 });
 
+test("check and generate agree on a leftover that a build by hand has changed", async () => {
+  using project = commandProject("mkdir -p out; cp in/* out", { "in/a": "a", "in/b": "b" });
+  await project.generate();
+  await project.write({ "in/b": "built" }).sh("cp in/* out; rm in/b");
+  expect([(await project.run("check")).code, (await project.run("generate")).stderr]).toEqual([1, ""]);
+  expect([project.tree("out"), project.backups()]).toEqual([{ a: "a" }, ["built"]]);
+});
+
 test("each content is backed up once, and clean --backups empties the backups", async () => {
   using project = commandProject("echo made | tee one > two");
   await project.generate();

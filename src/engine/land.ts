@@ -63,6 +63,14 @@ function isAsLeft(parts: RemovingParts, { outputs, removes = [], left = [], regi
   );
 }
 
+/** What becomes of them depends on the record that they belong to, and on why that no longer holds. */
+function hasLeftovers({ ownership, snapshot }: RemovingParts, id: string, { outputs, left = [] }: JobRecord): boolean {
+  const own = new Set([...outputs, ...left].map(({ path }) => path));
+  return ownership
+    .filesOf(id)
+    .some((key) => !own.has(key) && !ownership.isKept(key) && isContent(snapshot.output(key)));
+}
+
 /** Under `check`, once all is undone: a record becomes the current one only if the files are as it would leave them. */
 export function keepCheckedRecords(parts: RemovingParts, outcomes: Outcome[]): void {
   const { records, checkout } = parts;
@@ -71,7 +79,8 @@ export function keepCheckedRecords(parts: RemovingParts, outcomes: Outcome[]): v
   for (const { id, record, status, changes } of finished) {
     if (record === records.get(id)) continue;
     if (changes.some(({ kind }) => kind === "unconfirmed")) records.set(id, undefined);
-    if (!checkout.scratch && isAsLeft(parts, record)) records.set(id, record);
+    if (!checkout.scratch && isAsLeft(parts, record) && !(record.inPlace && hasLeftovers(parts, id, record)))
+      records.set(id, record);
     else if (status === "ran") records.remember(record);
   }
 }

@@ -223,6 +223,7 @@ export class World {
     const warnings = result.stderr.split("\n").filter((line) => line.includes("warning"));
     expect({ words, falseWarnings: warnings.filter((line) => !isTrue(line)) }).toEqual({ words, falseWarnings: [] });
     this.counts.warnings += warnings.length;
+    for (const path of Object.keys(before)) if (!wasKilled && !project.exists(path)) this.written.delete(path);
     if (words[0] === "generate" && !wasKilled) {
       this.hasGenerated ||= result.code === 0;
       for (const [path, text] of Object.entries(this.outputs()))
