@@ -72,6 +72,28 @@ test("check and generate agree on a leftover that a build by hand has changed", 
   expect([project.tree("out"), project.backups()]).toEqual([{ a: "a" }, ["built"]]);
 });
 
+test("a file of the user's in a folder that the job swaps for a new one gets a warning", async () => {
+  using project = commandProject("mkdir new; cp in new; [ ! -d gen ] || mv gen old; mv new gen; rm -rf old", {
+    in: "1",
+  });
+  await project.generate();
+  expect((await project.write({ "gen/notes": "mine" }).run("generate")).stderr).toContain(
+    "gen/notes is removed by the job; it is backed up",
+  );
+});
+
+test("a script that empties a folder and appends to a new file in it is not updating that", async () => {
+  const script =
+    'const fs = require("fs"); fs.rmSync("gen", { recursive: true, force: true }); fs.mkdirSync("gen"); fs.appendFileSync("gen/all", "made");';
+  using project = makeProject({
+    "codegen.toml": '[generate.a]\nscript = "job.cjs"',
+    "job.cjs": script,
+    "gen/all": "old",
+  });
+  await project.generate();
+  expect((await project.write({ "gen/all": "mine" }).run("generate")).stderr).toContain("gen/all was edited by hand");
+});
+
 test("each content is backed up once, and clean --backups empties the backups", async () => {
   using project = commandProject("echo made | tee one > two");
   await project.generate();

@@ -124,6 +124,16 @@ test("without tracing, a match of outputs that was there before is never removed
   expect(project.tree("src")).toEqual({ old: "A" });
 });
 
+test("a job that turns its output folder into a link runs once, and the link's target stays", async () => {
+  using project = commandProject(
+    "rm -rf out; if [ -e link ]; then ln -s mine out; else mkdir out; echo made > out/x; fi",
+    { "mine/x": "mine" },
+  );
+  await project.generate();
+  expect((await project.write({ link: "" }).run("generate")).stdout.match(/^ran/gm)).toHaveLength(1);
+  expect([project.read("out/x"), await project.generate()]).toEqual(["mine", []]);
+});
+
 test("a job writes where its link now leads, and what was there is backed up", async () => {
   using project = commandProject("cat in > current/api", { in: "made", "v1/other": "", "v2/api": "draft" }).link(
     "current",

@@ -1,7 +1,7 @@
 // Tools that skip work, by their state or by file times.
 import { describe, expect, test } from "bun:test";
 import * as fs from "node:fs";
-import { command, commandProject, committed, exactTree, makeProject } from "./support/project.ts";
+import { command, commandProject, committed, exactTree, makeProject, testWith } from "./support/project.ts";
 
 /** It never looks at its outputs, and never forgets a source. */
 const COMPILER = `mkdir -p out build; known=$(cat build/state 2>/dev/null || :)
@@ -164,6 +164,55 @@ test("a later job that rewrites an ignored file brings the earlier one with it",
     expect([project.read("built"), await project.generate()]).toEqual([built, []]);
   }
 });
+
+testWith("ninja")("two entries share ninja's build folder through an edit that git takes back", async () => {
+  const rules =
+    "builddir=build\nrule c\n  command=cat $in > $out\nbuild build/t: c t\nbuild a.h: c a build/t\nbuild b.h: c b build/t\n";
+  const config = command("a", ["ninja", "a.h"]) + command("b", ["ninja", "b.h"]);
+  using project = await committed(
+    makeProject({ "codegen.toml": config, "build.ninja": rules, ".gitignore": "build", a: "a", b: "b", t: "1" }),
+  );
+  await project.generate();
+  await project.sh("git add -A");
+  await project.write({ t: "2" }).generate();
+  await project.sh("git checkout -q .");
+  await project.generate();
+  await project.write({ a: "x" }).generate();
+  expect([project.read("a.h"), project.read("b.h"), await project.generate()]).toEqual(["x1", "b1", []]);
+});
+
+testWith("cmake", "ninja")("CMake's build does not configure again after the entry that has", async () => {
+  const lists =
+    "cmake_minimum_required(VERSION 3.10)\nproject(x NONE)\nconfigure_file(v.in ${CMAKE_SOURCE_DIR}/v.h)\nadd_custom_command(OUTPUT t COMMAND touch t)\nadd_custom_target(g ALL DEPENDS t)\n";
+  const config =
+    command("configure", ["cmake", "-B", "build", "-G", "Ninja"]) + command("build", ["cmake", "--build", "build"]);
+  using project = await committed(
+    makeProject({ "codegen.toml": config, "CMakeLists.txt": lists, ".gitignore": "build", "v.in": "1" }),
+  );
+  await project.generate();
+  expect((await project.write({ "v.in": "2" }).run("check")).code).toBe(1);
+  expect(await project.write({ "v.in": "3" }).run("generate")).toMatchObject({
+    code: 0,
+    stderr: expect.not.stringContaining("Re-running"),
+  });
+  expect([project.read("v.h"), await project.generate()]).toEqual(["3\n", []]);
+});
+
+testWith("make")(
+  "make lists its output folder, and yet a leftover goes; an old source gets no time in the future",
+  async () => {
+    const rules = `all: $(patsubst src/%,gen/%.h,$(wildcard src/*))
+gen/%.h: build/%.o\n\tmkdir -p gen; cp $< $@\nbuild/%.o: src/%\n\tmkdir -p build; cp $< $@\n.SECONDARY:\n`;
+    using project = await committed(
+      commandProject(["make", "-s"], { Makefile: rules, "src/a": "a", "src/b": "b", ".gitignore": "build" }),
+    );
+    await project.generate();
+    fs.utimesSync(project.write({ "src/a": "x" }).path("src/a"), 1000, 1000);
+    expect(await project.run("generate")).toMatchObject({ code: 0, stderr: "" });
+    await project.write({ "src/b": null }).generate();
+    expect([project.tree("gen"), await project.generate()]).toEqual([{ "a.h": "x" }, []]);
+  },
+);
 
 test("jobs that each add a migration do not set each other off", async () => {
   const line = "cat m/*/up > /dev/null; new=m/$(date +%s%N)-$0; mkdir $new; cat $0 > $new/up";

@@ -56,8 +56,6 @@ export interface JobRecord extends Identity, Trace {
   onlyProbes?: true;
   /** The files that it removed. */
   removes?: Key[];
-  /** Those of them that it had read, as when it renames a file. */
-  moved?: Key[];
   /** Files of its earlier runs that it left alone, and that stay. */
   left?: Observation[];
   /** Those among `outputs`, `removes` and `left` that git ignores. The others are outputs in the manual's sense. */

@@ -197,7 +197,7 @@ class Decider {
   }
 
   private canLand(job: Job, record: JobRecord): boolean {
-    return this.fitting.fits(job, record) && this.fitting.isAtHand(job, record);
+    return this.fitting.fits(job, record) && this.fitting.isAtHand(record);
   }
 
   /** A generator's side files are not looked at: jobs that write the same one would keep each other running. */

@@ -5,12 +5,12 @@ import type { Key } from "../base/paths.ts";
 import type { Change } from "../cache/changes.ts";
 import type { JobRecord } from "../cache/record.ts";
 import { territoryOf } from "../exec/bounds.ts";
-import { isContent, MISSING } from "../facts/fact.ts";
+import { MISSING } from "../facts/fact.ts";
 import { allHold, digestOf } from "../facts/observation.ts";
 import { reveal } from "../facts/secrets.ts";
 import { labelOf } from "../facts/subject.ts";
 import { Classes, findIgnored } from "../files/classes.ts";
-import { compareOutput, compareRegion } from "../files/compare.ts";
+import { compareOutput, compareRegion, isToRemove } from "../files/compare.ts";
 import { isHeldOpen } from "../files/open-files.ts";
 import type { Job } from "../plan/job.ts";
 import type { Parts } from "./parts.ts";
@@ -57,14 +57,17 @@ export class Fitting {
   fits(job: Job, record: JobRecord): boolean {
     if (this.besideChanges(job, record).length > 0) return false;
     if (!record.start && !record.inPlace) return true;
-    const isAsLeft = this.outputChanges(job, record).length === 0;
+    // Of the latest record alone is it known that other jobs have gone on from its state.
+    if (record !== this.parts.tools.recordOf(job.id) && !allHold(this.parts.snapshot, record.left ?? [])) return false;
+    const isAsLeft = record.inPlace
+      ? this.differing(record).length === 0
+      : this.outputChanges(job, record).length === 0;
     return this.knowsState(job, record) && (isAsLeft || (this.startsAlike(record) && this.mayReplace(job, record)));
   }
 
-  isAtHand(job: Job, record: JobRecord): boolean {
+  isAtHand(record: JobRecord): boolean {
     const { snapshot, store } = this.parts;
-    const { region, outputs, inPlace } = record;
-    if (inPlace && this.outputChanges(job, record).length === 0) return true;
+    const { region, outputs } = record;
     const hasText = !region || compareRegion(snapshot, region) === "unchanged" || store.has(region.digest);
     return (
       hasText &&
@@ -93,7 +96,7 @@ export class Fitting {
       const change = compareOutput(this.parts, output);
       if (change !== "unchanged") differing.push([output.path, change === "created"]);
     }
-    for (const path of removes) if (isContent(this.parts.snapshot.output(path))) differing.push([path, false]);
+    for (const path of removes) if (isToRemove(this.parts.snapshot, outputs, path)) differing.push([path, false]);
     return differing;
   }
 

@@ -13,7 +13,7 @@ import { reveal } from "../facts/secrets.ts";
 import { Snapshot } from "../facts/snapshot.ts";
 import { labelOf } from "../facts/subject.ts";
 import { Classes } from "../files/classes.ts";
-import { compareOutput, compareRegion } from "../files/compare.ts";
+import { compareOutput, compareRegion, isToRemove } from "../files/compare.ts";
 import { blame, findsOutputs } from "../plan/job.ts";
 import type { FileReport, Finished, Outcome } from "../project/outcome.ts";
 import { failed, isFinished } from "../project/outcome.ts";
@@ -58,7 +58,7 @@ function isAsLeft(parts: RemovingParts, { outputs, removes = [], left = [], regi
   return (
     (!region || compareRegion(snapshot, region) === "unchanged") &&
     outputs.every((output) => compareOutput(parts, output) === "unchanged") &&
-    !removes.some((path) => isContent(snapshot.output(path))) &&
+    !removes.some((path) => isToRemove(snapshot, outputs, path)) &&
     allHold(snapshot, left)
   );
 }
@@ -225,9 +225,11 @@ export class Landing {
     const { id, record, status } = outcome;
     if (!record.removes) return outcome;
     const classes = this.classesOf(outcome);
-    const keys = record.removes.filter(
-      (key) => !(status === "skipped" && classes.isIgnored(key)) && isContent(oldOf(this.parts, outcome, key).found),
-    );
+    const wasThere = (key: Key): boolean =>
+      this.hasWritten(outcome)
+        ? isContent(oldOf(this.parts, outcome, key).found)
+        : isToRemove(this.parts.snapshot, record.outputs, key);
+    const keys = record.removes.filter((key) => !(status === "skipped" && classes.isIgnored(key)) && wasThere(key));
     removed.push(...keys.filter((key) => classes.isJudged(key)));
     if (!this.writes) return outcome;
     files.safekeeping.keepAll(lossesOf(this.parts, outcome, keys));

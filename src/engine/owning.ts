@@ -3,7 +3,7 @@
 import { statOf } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { inPackage } from "../base/paths.ts";
-import { isUpdating } from "../cache/record.ts";
+import { contentsOf, isUpdating } from "../cache/record.ts";
 import { isContent, MISSING } from "../facts/fact.ts";
 import { reveal } from "../facts/secrets.ts";
 import { labelOf } from "../facts/subject.ts";
@@ -48,7 +48,8 @@ export function lossesOf(parts: OwningParts, outcome: Finished, removed: Key[]):
   if (replaced.length + removed.length === 0) return [];
   const classes = new Classes(record);
   const read = new Set(record.start?.flatMap(({ kind, path }) => (kind === "file" ? path : [])));
-  const moved = new Set(record.moved);
+  const contents = new Set(contentsOf(record));
+  const wasMoved = ({ found }: Old): boolean => isContent(found) && contents.has(found.digest);
   let lastEdit: number | undefined;
   const builtBefore = (): number => {
     lastEdit ??= lastEditOf(parts, outcome);
@@ -57,7 +58,7 @@ export function lossesOf(parts: OwningParts, outcome: Finished, removed: Key[]):
   const lossOf = (key: Key, isRemoval: boolean): Loss => ({
     ...{ key, job, isRemoval, builtBefore, old: oldOf(parts, outcome, key) },
     kind: !classes.isIgnored(key) ? "output" : classes.traits.hasState ? "state" : "ignored",
-    isRead: (isRemoval ? moved : read).has(key),
+    isRead: isRemoval ? wasMoved(oldOf(parts, outcome, key)) : read.has(key),
     losesHistory:
       !classes.isIgnored(key) && parts.ownership.isKept(key) && !isUpdating(record) && record.inPlace !== "declared",
   });

@@ -116,7 +116,8 @@ export function findRestlessCycle(parts: ReadingParts, outcomes: Outcome[], give
       // A job does not see its own outputs in listings.
       return observation.kind === "file" ? sources : sources.filter((source) => source !== outcome);
     });
-  const cycle = findCycle(restless, sourcesOf) ?? (giveUp ? restless : undefined);
+  const cycle =
+    findCycle(restless, sourcesOf) ?? (giveUp ? outcomes.filter(({ status }) => status !== "skipped") : undefined);
   if (!cycle) return undefined;
   const job = cycle[0]?.job;
   return error(

@@ -19,7 +19,7 @@ const KINDS = { read: "file", append: "file", stat: "file", probe: "kind", link:
 /** One look at a path, by a traced program or by code that traces itself. */
 export interface Sighting {
   subject: Subject;
-  /** A `probe` asks only whether the file is there, or how old it is. */
+  /** A `probe` asks only whether the file is there, or how old it is. A listing that is one only serves such questions. */
   how: "read" | "append" | "probe";
   foundNothing?: boolean;
   /** Whether what it saw is still so. `isMine` tells the paths that the job itself has touched. */
@@ -71,7 +71,7 @@ export function sightingsOf(snapshot: Snapshot, accesses: Access[], lookup: Look
           const names = new Set(snapshot.entries(key).map(([name]) => name)).symmetricDifference(new Set(stamp));
           return [...names].every((name) => isToolName(name) || isMine(join(path, name)));
         };
-        return { subject: { kind: "list", path: key, hidden: [] }, how: "read", holds };
+        return { subject: { kind: "list", path: key, hidden: [] }, how: access.isLookup ? "probe" : "read", holds };
       }
       const program =
         KINDS[look] !== look && searched.has(dirname(path)) ? asProgram(snapshot, lookup, access) : undefined;
@@ -123,7 +123,7 @@ export function sightingOf(snapshot: Snapshot, observation: Observation, touched
   const holds = (): boolean => (isListing(subject) && isWrittenIn(subject.path)) || allHold(snapshot, [observation]);
   return {
     subject,
-    how: subject.kind === "file" ? "read" : "probe",
+    how: subject.kind === "file" || isListing(subject) ? "read" : "probe",
     foundNothing: observation.digest === MISSING,
     holds,
   };

@@ -25,6 +25,8 @@ export interface Access {
   stamp: string | string[];
   /** By the first process of a script, which also traces itself. */
   isOwn?: boolean;
+  /** For a listing by a program that lists a folder in order to look up any name in it. */
+  isLookup?: boolean;
 }
 
 export type ReportLine =
@@ -53,7 +55,8 @@ export function stampAt(look: Look, stats: Stats | undefined): string {
 
 const BITS: Record<Look, number> = { read: 1, stat: 2, probe: 4, link: 8, real: 16, list: 32, append: 64 };
 
-function bitOf({ look, isOwn }: Omit<Access, "stamp">): number {
+function bitOf({ look, isOwn, isLookup }: Omit<Access, "stamp">): number {
+  if (isLookup) return 1 << 14;
   return isOwn ? BITS[look] << 7 : BITS[look];
 }
 

@@ -20,7 +20,7 @@ export interface InPlace {
   isUpdating: boolean;
   /** The files that it has left in the tree. Their content is in the store already. */
   outputs: Output[];
-  files: Pick<JobRecord, "removes" | "moved" | "left" | "ignored" | "state" | "appends" | "departed" | "isUnstored">;
+  files: Pick<JobRecord, "removes" | "left" | "ignored" | "state" | "appends" | "departed" | "isUnstored">;
 }
 
 export interface Result extends Trace {

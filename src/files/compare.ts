@@ -3,7 +3,7 @@
 import { digestFile } from "../base/digest.ts";
 import { attempt, realLocation } from "../base/fs.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
-import { IS_WINDOWS, parent } from "../base/paths.ts";
+import { foldersOf, IS_WINDOWS, parent } from "../base/paths.ts";
 import type { Output, RegionOutput } from "../cache/record.ts";
 import type { Store } from "../cache/store.ts";
 import type { Found } from "../facts/fact.ts";
@@ -109,6 +109,13 @@ export function isUntouched(outputs: Outputs, key: Key, old: Old = { found: outp
     (ownership.wrote(key, textOf(snapshot, key, old)?.withLf ?? MISSING) ||
       [owner.digest, owner.previous].some((written) => isCrlfFormOf(outputs, key, old, written)))
   );
+}
+
+/** Whether a file that a job removes is there. Behind a link that is among its `outputs`, the path leads to another file. */
+export function isToRemove(snapshot: Snapshot, outputs: Output[], key: Key): boolean {
+  const isLinked = (folder: Key): boolean =>
+    outputs.some(({ path }) => path === folder) && isContent(snapshot.output(folder));
+  return isContent(snapshot.output(key)) && !foldersOf(key).some(isLinked);
 }
 
 export function compareRegion(snapshot: Snapshot, { path, name, digest }: RegionOutput): FileChange {

@@ -159,6 +159,10 @@ export class Journals {
     );
   }
 
+  isChangedByOther(job: string, path: AbsolutePath): boolean {
+    return this.savers.get(path)?.some(([other]) => other.job !== job && other.state !== "undone") === true;
+  }
+
   unsettledOf(job: string): JobJournal[] {
     return this.byJob.get(job)?.filter(({ state }) => state === "unsettled") ?? [];
   }

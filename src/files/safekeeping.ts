@@ -21,7 +21,7 @@ export interface Loss {
   old: Old;
   kind: "output" | "ignored" | "state";
   isRemoval?: boolean;
-  /** The job has read it, so what it holds has gone into the new file. */
+  /** The job has read or moved it, so what it holds has gone into a new file. */
   isRead?: boolean;
   /** The job used to update it, and now makes it from nothing. */
   losesHistory?: boolean;

@@ -7,7 +7,7 @@ import type { Loan, SavedPath } from "./journal.ts";
 import { exactStats } from "./journal.ts";
 import { setSavedTimes } from "./put-back.ts";
 
-const SECOND = 1_000_000_000n;
+const [MILLISECOND, SECOND] = [1_000_000n, 1_000_000_000n];
 /** In 1985. Some tools take a time of 0 for a missing file, and an archive cannot hold one before 1980. */
 const LONG_AGO = 500_000_000n * SECOND;
 
@@ -33,8 +33,9 @@ export function loansFor({ changed, outdated, others }: Timing): Loan[] {
     const time = exactStats(path)?.mtimeNs ?? 0n;
     if (time > newest) newest = time;
   }
-  // A whole second, which every file system can hold and every tool can tell from the one before.
-  const later = (newest / SECOND + 1n) * SECOND;
+  // Some tools compare whole seconds. But a time in the future, or past what an earlier job has just written, does harm.
+  const isRecent = BigInt(Date.now()) * MILLISECOND - newest < 5n * SECOND;
+  const later = newest + (isRecent && newest % SECOND !== 0n ? MILLISECOND : 2n * SECOND);
   return [
     ...changed.flatMap((path) => loanOf(path, (modified) => (modified <= newest ? later : undefined))),
     ...outdated.flatMap((path) => loanOf(path, () => LONG_AGO)),

@@ -55,7 +55,6 @@ const Index = v.array(
       start: v.optional(Observations),
       onlyProbes: v.optional(v.literal(true)),
       removes: v.optional(Strings),
-      moved: v.optional(Strings),
       left: v.optional(Observations),
       ignored: v.optional(Strings),
       state: v.optional(Strings),

@@ -153,7 +153,6 @@ export function conclude(tools: Tools, run: JobRun, excused: Set<Key>): Result {
     outputs,
     files: {
       removes: listed(removes),
-      moved: listed(removes.filter((key) => looks.get(key) === "read")),
       left: listed([
         ...left.map((path) =>
           observe(snapshot, { kind: looks.get(path) === "list" && !state.carries ? "kind" : "file", path }),

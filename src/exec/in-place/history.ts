@@ -31,7 +31,10 @@ export class History {
   readonly gone: Key[] = [];
   /** Whether anything that it depends on has changed. */
   readonly hasNews: boolean;
+  /** Those of its ignored files that something else than a job has changed. */
+  readonly foreignState: Key[];
   private readonly isNewEntry: boolean;
+  private readonly id: string;
 
   constructor(
     private readonly tools: Tools,
@@ -40,6 +43,7 @@ export class History {
   ) {
     const { ownership, sets, site } = tools;
     const record = tools.recordOf(job.id);
+    this.id = job.id;
     this.record = record;
     this.classes = record && new Classes(record);
     for (const [key, { job: owner, digest }] of ownership.removed) {
@@ -57,6 +61,7 @@ export class History {
     }
     if (job.target.path !== undefined) this.files.delete(job.target.path);
     this.changed = new Set([...this.files.keys()].filter((key) => !this.isAsLeft(key)));
+    this.foreignState = [...this.changed].filter((key) => this.classes?.isIgnored(key) !== false && !this.isByJob(key));
     const changes = record ? observedChanges(site.snapshot, sets, record) : [];
     this.hasNews = changes.length > 0 || record?.entry !== job.digest || record.always !== undefined;
     for (const { path, digest } of this.sources()) {
@@ -77,6 +82,16 @@ export class History {
     return "kind" in known ? allHold(site.snapshot, [known]) : compareOutput(outputs, known) === "unchanged";
   }
 
+  /** Whether another job was the last to write a file. */
+  private isByJob(key: Key): boolean {
+    const { ownership, files, site, store } = this.tools;
+    const isOthers = (ownership.files.get(key)?.job ?? this.id) !== this.id;
+    return (
+      (isOthers && isUntouched({ snapshot: site.snapshot, ownership, store }, key)) ||
+      files.journals.isChangedByOther(this.id, site.paths.absolute(key))
+    );
+  }
+
   /** For tools that go by file times. With `isForced`, none of its outputs is to pass for current. */
   timing(isForced: boolean): Timing {
     const { classes, record } = this;
@@ -89,11 +104,14 @@ export class History {
     // No file's time shows that a source is gone, or that the command is another.
     const isAllOutdated = isForced || this.isNewEntry || this.gone.length > 0;
     const edited = new Set([...this.edited, ...(isUpdating ? changed : [])]);
-    const others = edited.size > 0 ? [...this.files.keys(), ...this.sources().map(({ path }) => path)] : [];
+    // What another job has written since is up to date with the same sources.
+    const isOther = (key: Key): boolean => !edited.has(key) && !this.isByJob(key);
+    const others =
+      edited.size > 0 ? [...this.files.keys(), ...this.sources().map(({ path }) => path)].filter(isOther) : [];
     return {
       changed: absolute([...edited]),
       outdated: absolute(isUpdating ? [] : isAllOutdated ? [...this.files.keys()].filter(isProduct) : changed),
-      others: absolute(others.filter((key) => !edited.has(key))),
+      others: absolute(others),
     };
   }
 

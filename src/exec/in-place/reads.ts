@@ -61,7 +61,7 @@ export class Reads {
 
   private add({ subject, how, foundNothing, holds }: Sighting): void {
     const { observer, snapshot, run } = this;
-    if (isListing(subject)) this.addListing(subject);
+    if (isListing(subject)) this.addListing(subject, how === "probe");
     else if (!isAboutOnePath(subject)) observer.look(subject);
     else {
       const { path } = subject;
@@ -109,7 +109,7 @@ export class Reads {
     return isPlain ? key : paths.key(realLocation(paths.absolute(key)));
   }
 
-  private addListing(listing: Listing): void {
+  private addListing(listing: Listing, isLookup: boolean): void {
     const { observer, snapshot, own, earlier } = this;
     const real = this.realKey(listing.path);
     const isMade = this.touched.has(snapshot.paths.absolute(listing.path)) || this.folders.has(real);
@@ -121,7 +121,9 @@ export class Reads {
         : matchesOf(treeOf(snapshot.paths, [...own, ...earlier]), listing).filter(
             (key) => own.has(key) || earlier.has(key),
           );
-    for (const key of shown) this.note(key, "list");
+    // It may have been looking for any of them. But once a source is gone, what was made from that must be able to go.
+    if (!isLookup || this.run.history.gone.length === 0)
+      for (const key of shown) this.note(key, isLookup ? "probe" : "list");
     if (listing.kind !== "list") return void observer.look(hiding(listing, [...this.mineByFolder.values()].flat()));
     this.seeNames(listing.path, real, isMade);
   }

@@ -91,7 +91,7 @@ export class ToolState {
     const hasReturned = history.record?.departed?.some((key) => this.snapshot.kind(key) === "file");
     // A build by hand may have brought the state up to date, with outputs that have been taken back since.
     const isForeignState =
-      history.hasNews && history.changed.values().some((key) => this.read.has(key) && looks.get(key) === "read");
+      history.hasNews && history.foreignState.some((key) => this.read.has(key) && looks.get(key) === "read");
     if (hasReturned || this.tools.ownership.doubted.has(job.id)) return unseen;
     const doubted = history.gone.length > 0 || isForeignState ? unseen : unseen.filter((key) => !history.isAsLeft(key));
     return doubted.length > 0 ? doubted : undefined;

@@ -144,8 +144,10 @@ const SOUGHT_ABOVE = ["package.json", "tsconfig.json", "jsconfig.json", "node_mo
 
 function list(tracee: Tracee, witness: Witness, path: AbsolutePath): void {
   if (witness.hides(path)) return;
-  const program = witness.isAboveRoot(path) ? attempt(() => readlinkSync(`/proc/${tracee.id}/exe`)) : undefined;
-  if (program === process.execPath || /\/(?:esbuild|bun(?:\.exe)?)$/.test(program ?? ""))
+  if (witness.scribe.looks.has({ look: "list", path, isOwn: witness.isOwn })) return;
+  const program = attempt(() => readlinkSync(`/proc/${tracee.id}/exe`)) ?? "";
+  if (/\/g?make$/.test(program)) witness.listToLookUp(path);
+  else if (witness.isAboveRoot(path) && (program === process.execPath || /\/(?:esbuild|bun(?:\.exe)?)$/.test(program)))
     for (const name of SOUGHT_ABOVE) witness.look("probe", join(path, name));
   else witness.look("list", path);
 }

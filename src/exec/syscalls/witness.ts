@@ -38,6 +38,12 @@ export class Witness {
     this.untold.push(() => this.scribe.saw(access));
   }
 
+  /** See `isLookup`. */
+  listToLookUp(path: AbsolutePath): void {
+    const access = { look: "list", path, stamp: stampNow("list", path), isLookup: true } as const;
+    this.untold.push(() => this.scribe.saw(access));
+  }
+
   /** For a call that does not follow a link at the end of the path. */
   lookAtEntry(look: Look, path: AbsolutePath): void {
     this.look(lstatOf(path)?.isSymbolicLink() ? "link" : look, path);

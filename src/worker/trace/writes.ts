@@ -3,6 +3,7 @@ import type { WriteStream } from "node:fs";
 import { dirname, resolve } from "node:path";
 import type { BunFile } from "bun";
 import { attempt, lstatSync, realpathSync } from "../../base/fs.ts";
+import type { Key } from "../../base/paths.ts";
 import { type Ending, fs, readFlags, trace, traceReturning } from "./fs-forms.ts";
 import { type AnyFunction, wrap } from "./patch.ts";
 import type { Tracer } from "./tracer.ts";
@@ -119,10 +120,10 @@ export class Writes {
     const { scope } = tracer;
     const key = target === undefined ? undefined : tracer.keyOf(target);
     if (key !== undefined) tracer.onEffect?.();
+    const isOwn = (one: Key): boolean => scope.touched.has(one) || scope.madeFolderOf(one) !== undefined;
     // What it leaves builds on what was there.
     if (effect === "change" && tracer.runsInPlace) tracer.see("file", key);
-    if (effect === "append" && tracer.runsInPlace && key !== undefined && !scope.written.has(key))
-      scope.appended.add(key);
+    if (effect === "append" && tracer.runsInPlace && key !== undefined && !isOwn(key)) scope.appended.add(key);
     return (): void => {
       if (key === undefined) return;
       scope.touched.add(key);
