@@ -19,7 +19,7 @@ import type { FileReport, Finished, Outcome } from "../project/outcome.ts";
 import { failed, isFinished } from "../project/outcome.ts";
 import type { RemovingParts } from "./leftovers.ts";
 import { Leftovers } from "./leftovers.ts";
-import { logOwnership, lossesOf, oldOf, reportsOf } from "./owning.ts";
+import { changesOf, logOwnership, lossesOf, oldOf, reportsOf } from "./owning.ts";
 import type { Plan } from "./plan.ts";
 import { withSiblingsHidden } from "./siblings.ts";
 
@@ -184,10 +184,8 @@ export class Landing {
       removed.push(...cleared);
       return { path, change: cleared.length > 0 ? compareOutput(this.parts, output) : change };
     });
-    const { true: files = [], false: unjudged } = Object.groupBy(
-      all,
-      ({ path }) => `${classes?.isJudged(path) ?? true}`,
-    );
+    const files = classes ? all.filter(({ path }) => classes.isJudged(path)) : all;
+    const unjudged = classes && all.filter(({ path }) => !classes.isJudged(path));
     if (record.region) files.push(this.compareRegion(record.region, status === "ran"));
     return { ...outcome, files, unjudged };
   }
@@ -271,10 +269,11 @@ export class Landing {
   private writeFiles(outcome: Finished): Outcome {
     const { disk, journals } = this.parts.files;
     const { id, record, status } = outcome;
-    const changes = new Map(reportsOf(outcome).map(({ path, change }) => [path, change]));
+    const changeOf = changesOf(outcome);
     const isWritten = this.hasWritten(outcome);
-    for (const output of record.outputs.filter(({ mode }) => !isWritten || !mode)) {
-      if (changes.get(output.path) !== "unchanged") disk.write(output, id, record.inPlace !== undefined);
+    for (const output of record.outputs) {
+      if (isWritten && output.mode) continue;
+      if (changeOf(output.path) !== "unchanged") disk.write(output, id, record.inPlace !== undefined);
       else if (status !== "skipped") disk.setPermissions(output);
     }
     if (record.region && outcome.files.at(-1)?.change !== "unchanged") disk.fill(record.region, id);
@@ -283,7 +282,7 @@ export class Landing {
     const state = new Set(record.state && record.ignored);
     for (const { path, digest, mode } of record.outputs) {
       if (!mode) continue;
-      if (changes.get(path) === "unchanged" && !state.has(path)) journals.leaveAsBefore(id, path);
+      if (changeOf(path) === "unchanged" && !state.has(path)) journals.leaveAsBefore(id, path);
       else if (journals.isAsLeft(id, path)) this.parts.snapshot.wrote(path, { digest, mode });
     }
     journals.keep(id);

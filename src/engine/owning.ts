@@ -8,7 +8,7 @@ import { isContent, MISSING } from "../facts/fact.ts";
 import { reveal } from "../facts/secrets.ts";
 import { labelOf } from "../facts/subject.ts";
 import { Classes, type Removal } from "../files/classes.ts";
-import type { Old } from "../files/compare.ts";
+import type { FileChange, Old } from "../files/compare.ts";
 import { isElsewhere, placeOf } from "../files/compare.ts";
 import type { Owner } from "../files/ownership.ts";
 import { NEVER_WRITTEN } from "../files/ownership.ts";
@@ -25,6 +25,14 @@ export function oldOf({ files, snapshot }: OwningParts, { id, record }: Finished
 
 export function reportsOf({ files, unjudged = [] }: Finished): FileReport[] {
   return unjudged.length === 0 ? files : [...files, ...unjudged];
+}
+
+/** Looks up how a job's file has changed. Most jobs have one file, and there may be many thousands of them. */
+export function changesOf(outcome: Finished): (key: Key) => FileChange | undefined {
+  const reports = reportsOf(outcome);
+  if (reports.length === 1) return () => reports[0]?.change;
+  const changes = new Map(reports.map(({ path, change }) => [path, change]));
+  return (key) => changes.get(key);
 }
 
 /** When the last of a job's sources was saved. A build by hand before then gave other bytes, with nobody's edit in them. */
@@ -69,18 +77,18 @@ function ownersOf(parts: OwningParts, outcome: Finished, onlyUnchanged: boolean)
   const { ownership, snapshot } = parts;
   const { id: job, record, status } = outcome;
   const classes = new Classes(record);
-  const changes = new Map(reportsOf(outcome).map(({ path, change }) => [path, change]));
+  const changeOf = changesOf(outcome);
   const owners: [Key, Owner][] = [];
   for (const { path, digest: made, mode } of record.outputs) {
     const owner = ownership.files.get(path);
-    const isThere = changes.get(path) === "unchanged";
+    const isThere = changeOf(path) === "unchanged";
     const isIgnored = classes.isIgnored(path);
     if ((onlyUnchanged && (!isThere || isIgnored)) || (isIgnored && status === "skipped" && owner)) continue;
     // Where writes cannot be seen, a match of `outputs` that was there before may be a source that the job has fixed.
     const mayBeSource =
       record.inPlace === "declared" &&
       mode !== undefined &&
-      (owner ? owner.removal === "never" : changes.get(path) !== "created");
+      (owner ? owner.removal === "never" : changeOf(path) !== "created");
     const removal: Removal = mayBeSource ? "never" : classes.removalOf(path);
     // An updated file that comes out the same may hold hand edits, which must be backed up when it is next replaced.
     const digest = removal === "never" && isThere && !isIgnored ? (owner?.digest ?? NEVER_WRITTEN) : made;

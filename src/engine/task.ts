@@ -45,12 +45,10 @@ export async function runTask(parts: Parts, plan: Plan, landing: Landing, task: 
       await Promise.all(runners.map((runner, one) => execute(parts, runner, decisions[one] as Decision)))
     ).flat();
     for (const { id } of jobs) ledger.forced.delete(id);
-    const fresh = new Set(
-      executed.filter(
-        (outcome) => outcome !== ledger.thisPass.get(outcome.id) && outcome !== ledger.outcomes.get(outcome.id),
-      ),
-    );
-    for (const outcome of stage.size < generators.size ? fresh : [])
+    const isFresh = (outcome: Outcome): boolean =>
+      outcome !== ledger.thisPass.get(outcome.id) && outcome !== ledger.outcomes.get(outcome.id);
+    const fresh = new Set(stages.length > 1 ? executed.filter(isFresh) : []);
+    for (const outcome of fresh)
       if (outcome.attempt && generators.has(outcome.job?.entry as Entry)) ledger.thisPass.set(outcome.id, outcome);
     const isAgain = (outcome: Outcome): boolean =>
       done.has(outcome.id) && fresh.has(outcome) && outcome.status !== "skipped";

@@ -65,16 +65,18 @@ export const TREATMENT: Record<WriteClass, Treatment> = {
   side: { isJudged: () => false, removal: () => "never", isStored: () => false },
 };
 
+const NONE: ReadonlySet<Key> = new Set();
+
 /** The table, applied to the files of one record. */
 export class Classes {
   readonly traits: Traits;
-  private readonly ignored: Set<Key>;
-  private readonly state: Set<Key>;
+  private readonly ignored: ReadonlySet<Key>;
+  private readonly state: ReadonlySet<Key>;
 
   constructor(record: JobRecord, wasGenerated = true) {
     const { outputs, removes = [], left = [], region } = record;
-    this.ignored = new Set(record.ignored);
-    this.state = new Set(record.state);
+    this.ignored = record.ignored ? new Set(record.ignored) : NONE;
+    this.state = record.state ? new Set(record.state) : NONE;
     const leavesOutputs = left.some(({ path = "" }) => !this.ignored.has(path));
     const writesOutputs =
       outputs.some(({ path }) => !this.ignored.has(path)) || removes.some((key) => !this.ignored.has(key));
