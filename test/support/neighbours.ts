@@ -19,7 +19,7 @@ const BY_OTHERS = [
   weighted(12, source),
   weighted(2, act("removeOutput", fc.nat(50))),
   weighted(2, act("editOutput", fc.nat(50))),
-  weighted(1, act("removeIgnored", fc.constantFrom("dist", "node_modules"))),
+  weighted(2, act("removeIgnored", fc.constantFrom("dist", "report", "node_modules"))),
   weighted(1, act("serve", fc.boolean())),
   weighted(4, act("buildByHand", fc.constantFrom("incremental", "incremental", "times", "assets", "notes"))),
   weighted(1, act("commit")),

@@ -15,9 +15,9 @@ echo "$now" | while read -r sum size file; do
   case $known in *"$sum $size $file"*) ;; *) make $file out/$file ;; esac
 done
 echo "$now" >$state`,
-  // Like a file task of rake. The index is made of all the sources.
+  // Like a file task of rake. The index is made of all the sources, and git ignores the report.
   times: `
-mkdir -p out/times; index=
+mkdir -p out/times report; echo $$ >report/last; index=
 for file in times/*; do
   if [ ! -e out/$file ] || [ $file -nt out/$file ]; then make $file out/$file; fi
   if [ ! -e out/index ] || [ $file -nt out/index ]; then index=due; fi

@@ -40,7 +40,7 @@ export class World {
       "codegen.toml": names
         .map((name) => command(name, ["sh", "-e", `${name}.sh`], `ignore = "${gate.root}"`))
         .join(""),
-      ".gitignore": "node_modules\ndist\ndev.*\n",
+      ".gitignore": "node_modules\ndist\nreport\ndev.*\n",
       ...Object.fromEntries(names.map((name) => [`${name}.sh`, scriptOf(name)])),
       ...Object.fromEntries(SOURCE_FOLDERS.map((folder) => [`${folder}/always`, "always\n"])),
     });
@@ -245,7 +245,7 @@ export class World {
 
   /** Every file but the server's, with its time. */
   exactFiles() {
-    const files = filesIn(this.project, [...SOURCE_FOLDERS, "out", "dist", "node_modules"]);
+    const files = filesIn(this.project, [...SOURCE_FOLDERS, "out", "dist", "report", "node_modules"]);
     return Object.entries(files).map(([name, text]) => [
       name,
       text,
