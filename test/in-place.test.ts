@@ -48,7 +48,7 @@ test("a hand edit to an output is backed up, and an earlier output goes to the b
   await project.generate();
   await project.write({ one: "mine" }).generate();
   await project.write({ name: "two" }).generate();
-  expect([project.exists("one"), project.backups().sort()]).toEqual([false, ["made\n", "mine"]]);
+  expect([project.exists("one"), project.backups(), project.expiringBackups()]).toEqual([false, ["mine"], ["made\n"]]);
 });
 
 test.each([

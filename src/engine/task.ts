@@ -52,9 +52,8 @@ export async function runTask(parts: Parts, plan: Plan, landing: Landing, task: 
       if (outcome.attempt && generators.has(outcome.job?.entry as Entry)) ledger.thisPass.set(outcome.id, outcome);
     const isAgain = (outcome: Outcome): boolean =>
       done.has(outcome.id) && fresh.has(outcome) && outcome.status !== "skipped";
-    const due = executed.filter(
-      (outcome) => isReached(outcome.job as Job) && (!done.has(outcome.id) || isAgain(outcome)),
-    );
+    const later = new Set(jobs.flatMap((job) => (isReached(job) ? [] : job.id)));
+    const due = executed.filter((outcome) => !later.has(outcome.id) && (!done.has(outcome.id) || isAgain(outcome)));
     // What it made the first time may be a leftover now.
     if (due.some(isAgain) && options.mode === "write") snapshot.drift++;
     const unfound = missing.map(({ id, diagnostic, tried }) => {

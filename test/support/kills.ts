@@ -218,7 +218,8 @@ async function recoverAndFinish(world, { killed, next }, before) {
   if (next === "edit") {
     project.write({ "out/2": "edited after the kill" });
     const stderr = await world.finish();
-    expect(project.backups().join()).toContain("edited after the kill");
+    // So soon after the kill, the edit may pass for the last write of a job.
+    expect([...project.backups(), ...project.expiringBackups()]).toContain("edited after the kill");
     return stderr;
   }
   const { stderr } = await project.run(next);
