@@ -104,6 +104,17 @@ export class World {
     await this.project.sh(`mkdir -p out; sh -e ${name}.sh`);
   }
 
+  /** The person tries an edit with the project's own build, and takes back what that did to the outputs. */
+  async tryByHand(name) {
+    const before = filesIn(this.project, ["out"]);
+    this.source(name, "always", "typed");
+    await this.buildByHand(name);
+    const changed = Object.entries(filesIn(this.project, ["out"])).filter(
+      ([path, text]) => path in before && text !== before[path],
+    );
+    this.project.write(Object.fromEntries(changed.map(([path]) => [path, before[path]])));
+  }
+
   async commit() {
     await this.project.sh("git add -A; git commit -q --allow-empty -m work");
   }
