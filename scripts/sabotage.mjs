@@ -60,10 +60,10 @@ const OF_FILES = [
     "history.gone.length > 0",
   ],
   [
-    "restoring only onto the state that a job started from",
-    "engine/fitting.ts",
-    "(allHold(snapshot, state) || isStateAsLeft())",
-    "true",
+    "restoring state with the outputs",
+    "engine/land.ts",
+    "if (isWritten && output.mode) continue;",
+    "if ((isWritten && output.mode) || record.state?.includes(output.path)) continue;",
   ],
   [
     "following the files that a job left alone",

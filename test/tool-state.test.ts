@@ -91,6 +91,12 @@ test("if the run without the state fails, the first run counts, and a warning na
   ]);
 });
 
+test("a job is restored only onto the state that it started from", async () => {
+  using project = await committed(commandProject("cat in > out; cat in >> seen", { in: "1", ".gitignore": "seen" }));
+  for (const text of "121") await project.write({ in: text }).generate();
+  expect(project.read("seen")).toBe("121");
+});
+
 test("a missing file in a folder with a CACHEDIR.TAG is not in doubt", async () => {
   const script =
     "mkdir -p build; cat build/state 2>/dev/null || { echo > build/CACHEDIR.TAG; date +%N | tee build/state > build/object; }";

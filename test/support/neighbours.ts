@@ -22,7 +22,7 @@ const BY_OTHERS = [
   weighted(2, act("removeIgnored", fc.constantFrom("dist", "report", "node_modules"))),
   weighted(1, act("serve", fc.boolean())),
   weighted(4, act("buildByHand", fc.constantFrom("incremental", "incremental", "times", "assets", "notes"))),
-  weighted(1, act("tryByHand", fc.constantFrom("incremental", "times"))),
+  weighted(2, act("tryByHand", fc.constantFrom("incremental", "times"), fc.boolean())),
   weighted(1, act("commit")),
   weighted(2, act("switchBranch")),
   weighted(1, act("revertOutputs")),

@@ -104,11 +104,12 @@ export class World {
     await this.project.sh(`mkdir -p out; sh -e ${name}.sh`);
   }
 
-  /** The person tries an edit with the project's own build, and takes back what that did to the outputs. */
-  async tryByHand(name) {
+  /** The person tries an edit with the project's own build, and then edits on, or takes back the new outputs. */
+  async tryByHand(name, editsOn) {
     const before = filesIn(this.project, ["out"]);
     this.source(name, "always", "typed");
     await this.buildByHand(name);
+    if (editsOn) return this.source(name, "always", "typed");
     const changed = Object.entries(filesIn(this.project, ["out"])).filter(
       ([path, text]) => path in before && text !== before[path],
     );
