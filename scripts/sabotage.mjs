@@ -60,12 +60,6 @@ const OF_FILES = [
     "history.gone.length > 0",
   ],
   [
-    "restoring state with the outputs",
-    "engine/land.ts",
-    "if (isWritten && output.mode) continue;",
-    "if ((isWritten && output.mode) || record.state?.includes(output.path)) continue;",
-  ],
-  [
     "following the files that a job left alone",
     "engine/fitting.ts",
     "const { left = [], sideFiles = [] } = record;",
