@@ -46,7 +46,7 @@ const KILL = fc.record({
   moment: fc.nat(1000),
   job: fc.option(fc.nat(3), { freq: 3 }),
   acts: fc.array(fc.oneof(...BY_OTHERS), { maxLength: 2 }),
-  checksFirst: fc.constantFrom(false, false, true),
+  checksFirst: fc.boolean(),
 });
 
 const STEPS_PER_PROJECT = 25;

@@ -193,7 +193,16 @@ export class World {
       await Bun.sleep(5);
       return [];
     });
+    this.afterKill = filesIn(project, ["out", "dist", "notes"]);
     return wasKilled;
+  }
+
+  /** Has a command that runs no job undo a killed run. What has been written since the kill must stay. */
+  async recover() {
+    const now = () => filesIn(this.project, ["out", "dist", "notes"]);
+    const since = Object.entries(now()).filter(([name, text]) => text !== this.afterKill[name]);
+    await this.call(["tasks"]);
+    expect(now()).toMatchObject(Object.fromEntries(since));
   }
 
   typedIn(folders) {
@@ -271,7 +280,7 @@ export class World {
     const now = () => filesIn(project, ["out", "dist", "notes"]);
     let verdict = 0;
     if (checksFirst) {
-      if (project.exists(".codegen/journal")) await this.call(["tasks"]);
+      if (project.exists(".codegen/journal")) await this.recover();
       const before = this.exactFiles();
       verdict = (await this.call(["check"])).code;
       expect(this.exactFiles()).toEqual(before);
