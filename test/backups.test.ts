@@ -94,6 +94,13 @@ test("a script that empties a folder and appends to a new file in it is not upda
   expect((await project.write({ "gen/all": "mine" }).run("generate")).stderr).toContain("gen/all was edited by hand");
 });
 
+test("clean keeps what a build by hand has written, with no warning", async () => {
+  using project = commandProject(UPPER, { in: "one" });
+  await project.generate();
+  await project.write({ in: "two" }).sh(UPPER);
+  expect([await project.json("clean"), project.read("out")]).toMatchObject([{ kept: ["out"], diagnostics: [] }, "TWO"]);
+});
+
 test("each content is backed up once, and clean --backups empties the backups", async () => {
   using project = commandProject("echo made | tee one > two");
   await project.generate();

@@ -36,7 +36,7 @@ export class Removals {
 
   constructor(
     private readonly outputs: Outputs,
-    records: Records,
+    private readonly records: Records,
     private readonly helpers: Helpers,
   ) {
     for (const id of records.ids()) {
@@ -70,7 +70,9 @@ export class Removals {
     for (const key of having("rebuilt")) safekeeping.keepNoted(key);
     const going = having("ours", "rebuilt");
     for (const key of going) disk.remove(key, foundBy(key) !== undefined);
-    for (const key of having("edited")) {
+    // The project's own build may have written what a tool writes, so `clean` only counts it among the files that it keeps.
+    const edited = having("edited").filter((key) => !(isWanted && foundBy(key)));
+    for (const key of edited.filter((one) => !this.records.get(this.jobOf(one))?.ignored?.includes(one))) {
       const hint = "delete it if you do not need it; a job that writes it again backs it up first";
       warnings.push(warning(`${key} was edited by hand, so it is not removed`, { hint }));
     }
@@ -80,7 +82,7 @@ export class Removals {
         this.jobOf(key),
         ownership.files.get(key)?.digest ?? "",
       ]),
-      dropped: having("edited", "theirs"),
+      dropped: [...edited, ...having("theirs")],
     });
     return going;
   }

@@ -16,7 +16,7 @@ export function clean(invocation: Invocation): Promise<number> {
     for (const path of invocation.verbose ? kept : []) invocation.say(`kept     ${path}`);
     if (kept.length > 0)
       invocation.say(
-        `kept ${count(kept.length, "file")} that a job reads as well as writes, and may not be able to make again`,
+        `kept ${count(kept.length, "file")} that a job reads as well as writes, or that something else has changed`,
       );
     const emptied = ["cache", "backups"].flatMap((name) => (invocation.has(name) ? `the ${name}` : []));
     invocation.say(
