@@ -150,6 +150,15 @@ test("under check, a job reads what the command before it wrote", async () => {
   expect([code, stdout, project.read("out")]).toEqual([1, expect.stringMatching(/middle.*out/s), "1"]);
 });
 
+test("a job that check has to run twice starts from the old files both times", async () => {
+  const config = command("a", "cat late; cmp -s in out || cat in > out") + command("b", "cat in > late; echo > other");
+  using project = await committed(makeProject({ "codegen.toml": config, in: "1", late: "1", ".gitignore": "late" }));
+  await project.generate();
+  const before = exactTree(project.write({ in: "2" }));
+  const { code, generators } = await project.json("check");
+  expect([code, generators[0].outputs, exactTree(project)]).toEqual([1, [{ path: "out", change: "updated" }], before]);
+});
+
 test("an input's executable bit counts", async () => {
   using project = commandProject("rm -f out; cp in out", { in: "1" });
   await project.generate();

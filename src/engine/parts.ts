@@ -138,6 +138,11 @@ export function assembleParts(
       files,
       recordOf: (id) => ledger.laidOut.get(id) ?? records.get(id),
       jobsInPlace: () => ledger.laidOut.keys(),
+      takeBack(id): void {
+        const journals = ledger.laidOut.delete(id) ? files.journals.unsettledOf(id) : [];
+        files.journals.undo(journals);
+        if (journals.length > 0) snapshot.wroteElsewhere();
+      },
       width,
       limit: limiter(width),
       emit,

@@ -91,6 +91,8 @@ export interface Tools {
   recordOf(job: string): JobRecord | undefined;
   /** The jobs whose latest record is of this run and has not been kept. */
   jobsInPlace(): Iterable<string>;
+  /** Call before a job runs in place. Where nothing lands, it would otherwise take the files of its last run for old ones. */
+  takeBack(job: string): void;
   /** How many processes may work at once, which `limit` sees to. */
   width: number;
   limit: Limiter;

@@ -66,6 +66,7 @@ class Stage<J extends Job> {
 
   async run(jobs: J[]): Promise<Map<J, [Result, JobRun]>> {
     const { tools } = this;
+    for (const { id } of jobs) tools.takeBack(id);
     const planned = jobs.map((job) => {
       const territory = territoryOf(tools, job);
       return { job, territory, history: new History(tools, job, territory) };
