@@ -84,6 +84,11 @@ function slashes(path: string): string {
   return sep === "/" ? path : path.replaceAll(sep, "/");
 }
 
+/** The path from a folder, with forward slashes. It is empty for the folder itself. */
+export function nameFrom(top: string, path: string): string {
+  return slashes(relative(top, path));
+}
+
 export function child(folder: Key, name: string): Key {
   return folder === "." ? name : `${folder}/${name}`;
 }

@@ -118,8 +118,10 @@ export class Leftovers {
     });
     if (stale.length === 0) return [];
     const classes = new Map<string, Classes | undefined>();
-    const classesOf = (job: string): Classes | undefined =>
-      [records.get(job)].map((record) => record && new Classes(record))[0];
+    const classesOf = (job: string): Classes | undefined => {
+      const record = records.get(job);
+      return record && new Classes(record);
+    };
     const judged = new Set(
       stale.filter(
         (key) => classes.getOrInsertComputed(ownership.files.get(key)?.job ?? "", classesOf)?.isJudged(key) ?? true,

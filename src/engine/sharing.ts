@@ -46,10 +46,10 @@ export class Sharing {
   }
 
   /** The earlier jobs whose files this one has rewritten. By hand, it would start from what they make. */
-  rewrittenBy(job: Job, { outputs, state, sideFiles = [], ...rest }: JobRecord): string[] {
+  rewrittenBy(job: Job, latest: JobRecord): string[] {
     const { tools } = this.parts;
-    const mine = sharedFilesOf({ outputs, state, sideFiles, ...rest });
-    const builtOn = [...(state ?? []), ...sideFiles.map(labelOf)];
+    const mine = sharedFilesOf(latest);
+    const builtOn = [...(latest.state ?? []), ...(latest.sideFiles ?? []).map(labelOf)];
     const isMadeBy = (other: string, key: Key): boolean => {
       const record = tools.recordOf(other);
       return !record?.state?.includes(key) && !record?.appends?.includes(key);

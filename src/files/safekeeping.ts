@@ -74,8 +74,8 @@ export class Safekeeping {
   }
 
   /** Backs up the file as it is, and mentions that in the note. */
-  keepNoted(key: Key, source: AbsolutePath = this.outputs.snapshot.paths.absolute(key)): void {
-    this.backups.keep(key, source);
+  keepNoted(key: Key): void {
+    this.backups.keep(key, this.outputs.snapshot.paths.absolute(key));
     this.noted.add(key);
   }
 

@@ -1,8 +1,8 @@
 // Which of the paths that a job touches count as its inputs, and what a write to each means.
 
-import { relative, sep } from "node:path";
+import { sep } from "node:path";
 import type { AbsolutePath, Alias, Key } from "../base/paths.ts";
-import { contains, inPackage, isOutside, Paths, STATE_FOLDER } from "../base/paths.ts";
+import { contains, inPackage, isOutside, nameFrom, Paths, STATE_FOLDER } from "../base/paths.ts";
 import { isIgnored, matchOutputs, treeOf } from "../facts/glob.ts";
 import { hasToolName } from "../facts/snapshot.ts";
 
@@ -105,7 +105,7 @@ export class Territory {
     const isInnerScratch = scratch.some((folder) => contains(folder, path) && !contains(folder, root));
     if (isInnerScratch || (!contains(root, path) && this.isInDotFolder(path) && !this.isInDotFolder(top)))
       return undefined;
-    return relative(top, path).replaceAll(sep, "/");
+    return nameFrom(top, path);
   }
 
   private isScratch(path: AbsolutePath): boolean {

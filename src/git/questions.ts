@@ -1,10 +1,11 @@
 // What git knows of the files that jobs write. Where it cannot answer, it ignores nothing and has nothing.
 
-import { dirname, join, relative, resolve, sep } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { attempt, lstatOf, lstatSync, readChunks, readFileSync, readlinkSync } from "../base/fs.ts";
 import { MAX_INPUT_BYTES } from "../base/limits.ts";
 import { encodeName } from "../base/names.ts";
 import type { AbsolutePath } from "../base/paths.ts";
+import { nameFrom } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import { callGit, withPlainPathspecs } from "./repository.ts";
 import { nearestTop } from "./tree.ts";
@@ -65,7 +66,7 @@ export class GitQuestions {
   standingOf(versions: Version[]): Map<Version, Standing> {
     const standings = new Map<Version, Standing>(versions.map((version) => [version, "untracked"]));
     for (const [top, inside] of this.byRepository(versions, ({ path }) => path)) {
-      const names = inside.map(({ path }) => nameIn(top, path));
+      const names = inside.map(({ path }) => nameFrom(top, path));
       const [head, ...ids] = this.lookUp(top, ["HEAD", ...names.flatMap((name) => REVISIONS.map((at) => at + name))]);
       const hash = (head ?? ids.find(Boolean))?.length === 64 ? "sha256" : "sha1";
       const filtered = this.filteredIn(top, names);
@@ -89,7 +90,7 @@ export class GitQuestions {
   versionsOf(path: AbsolutePath): { contents: Buffer[]; isInConflict: boolean } {
     const [top] = this.byRepository([path], (one) => one).keys();
     if (top === undefined) return { contents: [], isInConflict: false };
-    const name = nameIn(top, path);
+    const name = nameFrom(top, path);
     const [committed, staged, ...sides] = this.lookUp(
       top,
       REVISIONS.map((at) => at + name),
@@ -106,7 +107,7 @@ export class GitQuestions {
       [...this.byRepository(paths, (path) => path)].flatMap(([top, inside]) => {
         const ids = this.lookUp(
           top,
-          inside.map((path) => `:0:${nameIn(top, path)}`),
+          inside.map((path) => `:0:${nameFrom(top, path)}`),
         );
         return inside.filter((_, at) => ids[at]);
       }),
@@ -131,7 +132,7 @@ export class GitQuestions {
 
   private ignoredIn(top: AbsolutePath, paths: AbsolutePath[]): AbsolutePath[] {
     // With the index, git goes through all of it for each path. Without the prefix, a colon starts a pathspec.
-    const input = paths.map((path) => `./${nameIn(top, path)}\0`).join("");
+    const input = paths.map((path) => `./${nameFrom(top, path)}\0`).join("");
     const matched = this.ask(top, ["check-ignore", "-z", "--no-index", "--stdin"], input).split("\0").filter(Boolean);
     const ignored = matched.map((name) => join(top, name));
     const tracked = this.tracked(ignored);
@@ -160,8 +161,4 @@ export class GitQuestions {
     // A partial clone would ask its server for each object that it lacks.
     return callGit(top, { ...this.env, GIT_NO_LAZY_FETCH: "1", GIT_ALLOW_PROTOCOL: "" }, args, input).out;
   }
-}
-
-function nameIn(top: AbsolutePath, path: AbsolutePath): string {
-  return relative(top, path).replaceAll(sep, "/");
 }

@@ -20,7 +20,7 @@ import {
   writeFileSync,
 } from "../base/fs.ts";
 import { encodeName } from "../base/names.ts";
-import { type Alias, contains, inPackage, Paths, STATE_FOLDER } from "../base/paths.ts";
+import { type Alias, contains, inPackage, nameFrom, Paths, STATE_FOLDER } from "../base/paths.ts";
 import { Records } from "../cache/records.ts";
 import { isPathFact, MISSING } from "../facts/fact.ts";
 import { type Entries, readCommit, SUBMODULE, withoutIntents } from "../git/entries.ts";
@@ -28,7 +28,7 @@ import type { Repository } from "../git/repository.ts";
 import { Checkout } from "../project/checkout.ts";
 import { Export } from "./export.ts";
 import type { Leaks } from "./leaks.ts";
-import { nameFrom, type Sight, sightsIn } from "./observed.ts";
+import { type Sight, sightsIn } from "./observed.ts";
 import { type Wanted, whileUpdated, writeWanted } from "./trial-add.ts";
 import { makeScratchFolder, type WorkingTree } from "./working-tree.ts";
 

@@ -4,12 +4,12 @@
 import { dirname } from "node:path";
 import { routeOf } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
-import { contains } from "../base/paths.ts";
+import { contains, nameFrom } from "../base/paths.ts";
 import type { Report } from "../exec/report.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 import { hasToolName } from "../facts/snapshot.ts";
 import type { Sight } from "./observed.ts";
-import { nameFrom, sightsOf } from "./observed.ts";
+import { sightsOf } from "./observed.ts";
 import type { WorkingTree } from "./working-tree.ts";
 
 export interface Leaks {

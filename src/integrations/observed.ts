@@ -1,8 +1,8 @@
 // Whether what a run saw in the working tree may be otherwise in a checkout of the index.
 
-import { basename, dirname, join, relative, sep } from "node:path";
+import { basename, dirname, join, sep } from "node:path";
 import { attempt, existsSync, readdirSync, realLocation, routeOf } from "../base/fs.ts";
-import { contains, inPackage } from "../base/paths.ts";
+import { contains, inPackage, nameFrom } from "../base/paths.ts";
 import { type FactKind, isPathFact, MISSING } from "../facts/fact.ts";
 import type { Snapshot } from "../facts/snapshot.ts";
 import { isToolName } from "../facts/snapshot.ts";
@@ -16,10 +16,6 @@ export interface Sight {
   program: string | undefined;
   /** Every link on the way to the path, and last the place that it leads to. */
   route: string[];
-}
-
-export function nameFrom(top: string, path: string): string {
-  return relative(top, path).replaceAll(sep, "/");
 }
 
 export function sightsOf(snapshot: Snapshot): Sight[] {

@@ -3,6 +3,7 @@
 import { join, relative } from "node:path";
 import { EXIT, error, Failure, warning } from "../base/diagnostic.ts";
 import { realEntry, realLocation } from "../base/fs.ts";
+import { nameFrom } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import { type Checked, diffsOf } from "../engine/check.ts";
 import { openParts, type Parts, type RunOptions } from "../engine/parts.ts";
@@ -16,7 +17,7 @@ import type { Summary } from "../project/saved-facts.ts";
 import { explainFailure, type Session, withSession } from "../project/session.ts";
 import { IndexCopy } from "./index-copy.ts";
 import { findLeaks, type Leaks } from "./leaks.ts";
-import { nameFrom, obstacles, seesDifference, sightsOf } from "./observed.ts";
+import { obstacles, seesDifference, sightsOf } from "./observed.ts";
 import { updatesOf, type Wanted } from "./trial-add.ts";
 import { WorkingTree } from "./working-tree.ts";
 

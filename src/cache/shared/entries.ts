@@ -3,11 +3,11 @@
 // - A pack, under its digest: observation sets.
 // - An output, under its digest, as it is.
 
-import { relative, resolve, sep } from "node:path";
+import { resolve } from "node:path";
 import * as v from "valibot";
 import { digest, digestJson } from "../../base/digest.ts";
 import type { AbsolutePath, Key } from "../../base/paths.ts";
-import { contains, foldersOf, type Paths } from "../../base/paths.ts";
+import { contains, foldersOf, nameFrom, type Paths } from "../../base/paths.ts";
 import { runsInPlace } from "../../config/project.ts";
 import { MISSING } from "../../facts/fact.ts";
 import { matchOutputs, treeOf } from "../../facts/glob.ts";
@@ -156,5 +156,5 @@ export function placeIn({ target, entry }: Job, paths: Paths, tree: AbsolutePath
   ];
   const path = resolve(paths.root, key);
   const folder = folders.find((one) => one !== path && contains(one, path));
-  return folder === undefined ? undefined : relative(folder, path).replaceAll(sep, "/");
+  return folder === undefined ? undefined : nameFrom(folder, path);
 }

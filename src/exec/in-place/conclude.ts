@@ -1,6 +1,5 @@
 // Turns a job's run in place into its result. The tree is as the job left it.
 
-import { dirname } from "node:path";
 import { lstatOf, routeOf } from "../../base/fs.ts";
 import type { AbsolutePath, Key } from "../../base/paths.ts";
 import { byCodePoint, hasFolder } from "../../base/paths.ts";
@@ -63,7 +62,7 @@ function seeLinks({ observer }: Reads, { written }: JobRun): void {
     for (const link of via === undefined ? [] : routeOf(via, routes).slice(0, -1)) {
       const key = paths.portableKey(link);
       const isAlias = paths.aliases.some(([, alias]) => alias === key);
-      if (!written.has(key) && !isAlias && dirname(link) !== link) observer.see("link", key);
+      if (!written.has(key) && !isAlias) observer.see("link", key);
     }
   }
 }

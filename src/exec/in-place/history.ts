@@ -33,6 +33,8 @@ export class History {
   readonly hasNews: boolean;
   /** Those of its ignored files that something else than a job has changed. */
   readonly foreignState: Key[];
+  /** The files in the tree that it read or looked for. */
+  private readonly sources: { path: Key; digest: string }[];
   private readonly isNewEntry: boolean;
   private readonly id: string;
 
@@ -64,7 +66,8 @@ export class History {
     this.foreignState = [...this.changed].filter((key) => this.classes?.isIgnored(key) !== false && !this.isByJob(key));
     const changes = record ? observedChanges(site.snapshot, sets, record) : [];
     this.hasNews = changes.length > 0 || record?.entry !== job.digest || record.always !== undefined;
-    for (const { path, digest } of this.sources()) {
+    this.sources = this.findSources();
+    for (const { path, digest } of this.sources) {
       const now = site.snapshot.fileForJob(path);
       if (now !== digest && (now !== MISSING || isInputFile(digest)))
         (now === MISSING ? this.gone : this.edited).push(path);
@@ -107,7 +110,7 @@ export class History {
     // What another job has written since is up to date with the same sources.
     const isOther = (key: Key): boolean => !edited.has(key) && !this.isByJob(key);
     const others =
-      edited.size > 0 ? [...this.files.keys(), ...this.sources().map(({ path }) => path)].filter(isOther) : [];
+      edited.size > 0 ? [...this.files.keys(), ...this.sources.map(({ path }) => path)].filter(isOther) : [];
     return {
       changed: absolute([...edited]),
       outdated: absolute(isUpdating ? [] : isAllOutdated ? [...this.files.keys()].filter(isProduct) : changed),
@@ -121,7 +124,7 @@ export class History {
     const folders = changes.flatMap((change) =>
       change.kind === "observed" && change.observation.kind === "list" ? change.observation.path : [],
     );
-    const known = new Set(folders.length > 0 ? this.sources().map(({ path }) => path) : []);
+    const known = new Set(folders.length > 0 ? this.sources.map(({ path }) => path) : []);
     // It may only have searched the folder, so a file must be like one that it read there.
     const sortOf = (key: Key): string => `${parent(key)}/${posix.extname(key)}`;
     const sorts = new Set(Array.from(known, sortOf));
@@ -132,8 +135,7 @@ export class History {
       .filter((key) => sorts.has(sortOf(key)) && !known.has(key) && !this.files.has(key));
   }
 
-  /** The files in the tree that it read or looked for. */
-  private sources(): { path: Key; digest: string }[] {
+  private findSources(): { path: Key; digest: string }[] {
     const { record, territory, tools } = this;
     const isAbove = territory.bounds.trees?.[0] !== territory.paths.root;
     // What lies outside the root is in the sets.

@@ -90,10 +90,8 @@ export function undoFailures(tools: Tools, failures: JobRun[], others: JobRun[])
   const { journals, safekeeping } = tools.files;
   // Undoing state that a job shares with one that succeeded would put that one's outputs at odds with it.
   const shared = new Set(others.flatMap(({ written }) => [...written.keys()]));
-  const [keeping, undone] = [
-    failures.filter((run) => keepsIgnored(tools, run)),
-    failures.filter((run) => !keepsIgnored(tools, run)),
-  ];
+  const keeping = failures.filter((run) => keepsIgnored(tools, run));
+  const undone = failures.filter((run) => !keeping.includes(run));
   const staying = new Set([...shared, ...keeping.flatMap(({ ignored }) => [...ignored])]);
   const doubted = undone.flatMap(({ job, written }) => (written.keys().some((key) => staying.has(key)) ? job.id : []));
   if (tools.lands) tools.ownership.log({ doubted });
