@@ -22,7 +22,7 @@ export function buildId(root: string = ROOT): string {
   const names = readdirSync(join(root, "src"), { recursive: true, encoding: "utf8" }).map((name) =>
     name.replaceAll("\\", "/"),
   );
-  for (const name of names.filter((file) => file.endsWith(".ts")).sort()) {
+  for (const name of names.filter((file) => /\.(?:ts|c|h)$/.test(file)).sort()) {
     hasher.update(`${name}\0${readFileSync(join(root, "src", name), "utf8").replaceAll("\r\n", "\n")}`);
   }
   return hasher.digest("hex").slice(0, 12);

@@ -151,7 +151,7 @@ else {
   }
   if (process.argv.includes("--tools")) {
     // The tools work without their install scripts, one of which reports each install to its makers.
-    install(join(root, "tools-test"), "--ignore-scripts");
+    install(join(root, "test/tools"), "--ignore-scripts");
     const { installPrograms, TOOL_PACKAGES } = await import("./programs.mjs");
     installPrograms(TOOL_PACKAGES);
   }

@@ -2,7 +2,7 @@
 // 0.1.0 left them, without the files that only that build reads. `support/format-1-journal.json` is a project in which
 // version 0.2.0 was killed during a job.
 import { expect, test } from "bun:test";
-import { decodeIndex, decodePack } from "../src/cache/shared/entries.ts";
+import { decodeIndex, decodePack } from "../src/store/shared/entries.ts";
 import stored from "./support/format-1.json";
 import killed from "./support/format-1-journal.json";
 import { makeProject } from "./support/project.ts";

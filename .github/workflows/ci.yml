@@ -56,7 +56,7 @@ jobs:
           bun-version: ${{ needs.build.outputs.bun }}
       - run: chmod +x release/codegen-*
         if: runner.os != 'Windows'
-      - run: bun test --timeout 120000 ./platforms-test/native.test.ts
+      - run: bun test --timeout 120000 ./test/platforms/native.ts
         env:
           CODEGEN_BINARY: ${{ github.workspace }}/release/${{ matrix.binary }}
 
@@ -76,7 +76,7 @@ jobs:
       - run: chmod +x release/codegen-*
       - run: >-
           docker run --init --volume "$PWD:/src" --workdir /src --env CODEGEN_BINARY "$IMAGE"
-          sh -c "apk add git curl libstdc++ && bun test --timeout 120000 ./platforms-test/native.test.ts"
+          sh -c "apk add git curl libstdc++ && bun test --timeout 120000 ./test/platforms/native.ts"
         env:
           CODEGEN_BINARY: /src/release/${{ matrix.binary }}
           IMAGE: oven/bun:${{ needs.build.outputs.bun }}-alpine

@@ -5,7 +5,7 @@ import { ROOT } from "../compile.ts";
 
 export const BINARY: string = join(ROOT, "codegen");
 export const LIBRARIES: string = join(ROOT, "examples/node_modules");
-export const NODE_TOOLS: string = join(ROOT, "tools-test/node_modules");
+export const NODE_TOOLS: string = join(ROOT, "test/tools/node_modules");
 export const PEERS: string = join(import.meta.dir, "node_modules");
 const SCALES = join(ROOT, "dist/weigh");
 

@@ -12,6 +12,16 @@ declare module "embedded:text" {
   export const notices: string;
 }
 
+declare module "*.c" {
+  const text: string;
+  export default text;
+}
+
+declare module "*.h" {
+  const text: string;
+  export default text;
+}
+
 // The package's main file also loads node:stream, which takes longer than the parser.
 declare module "@iarna/toml/parse-string.js" {
   export default function parseString(text: string): unknown;

@@ -3,10 +3,10 @@
 import { join } from "node:path";
 import { digestFile, digestJson } from "../base/digest.ts";
 import { attempt, existsSync, readdirSync, removeTree } from "../base/fs.ts";
-import type { StateFolder } from "../cache/state-file.ts";
 import { allHold } from "../facts/observation.ts";
-import type { Snapshot } from "../facts/snapshot.ts";
+import type { Snapshot } from "../files/snapshot.ts";
 import type { ModuleId } from "../plan/locate.ts";
+import type { StateFolder } from "../store/state-file.ts";
 import type { BundledEntry, Graph, GraphRequest } from "./graph.ts";
 
 interface StoredGraph extends Pick<Graph, "exposed" | "seen" | "files"> {

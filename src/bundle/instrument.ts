@@ -3,7 +3,7 @@
 
 import { type AnyNode, type Comment, type Pattern, parse, type TaggedTemplateExpression } from "acorn";
 import type { Key } from "../base/paths.ts";
-import { GLOBAL_STATE } from "../cache/groups.ts";
+import { GLOBAL_STATE } from "../store/groups.ts";
 import { type ChunkNames, exposeBindings, type ModuleTraits } from "./bindings.ts";
 import { dropNeedlessMark, type Edit } from "./names.ts";
 import { asciiJson, namesIn, pathName, targetOf, walk } from "./syntax.ts";

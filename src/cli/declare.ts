@@ -5,11 +5,11 @@ import { EXIT, error, Failure } from "../base/diagnostic.ts";
 import { escapeGlob } from "../base/escape.ts";
 import type { Key } from "../base/paths.ts";
 import { parent } from "../base/paths.ts";
-import { readFiles } from "../exec/declared.ts";
 import type { Observation } from "../facts/subject.ts";
-import { isOrdinaryPlace } from "../files/territory.ts";
+import { isOrdinaryPlace } from "../files/path-rules.ts";
+import type { Outcome } from "../model/outcome.ts";
+import { readFiles } from "../observe/declared.ts";
 import { entryId } from "../plan/select.ts";
-import type { Outcome } from "../project/outcome.ts";
 import type { Invocation } from "./invocation.ts";
 import { stdout } from "./terminal.ts";
 

@@ -4,8 +4,8 @@ import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { attempt, lstatSync, mkdirSync, readFileSync, renameSync, unlinkSync, writeFileSync } from "../base/fs.ts";
 import { encodeName } from "../base/names.ts";
 import { STATE_FOLDER } from "../base/paths.ts";
-import { TEMP_SUFFIX } from "../facts/snapshot.ts";
-import { DEPFILE_HEADER, renderDepfile } from "../output/depfile.ts";
+import { TEMP_SUFFIX } from "../files/snapshot.ts";
+import { DEPFILE_HEADER, renderDepfile } from "../integrations/depfile.ts";
 import type { Checkout } from "../project/checkout.ts";
 
 export class Depfile {

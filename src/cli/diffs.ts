@@ -2,8 +2,8 @@
 
 import { relative, sep } from "node:path";
 import type { Key } from "../base/paths.ts";
-import type { Checked } from "../engine/check.ts";
 import type { Checkout } from "../project/checkout.ts";
+import type { Checked } from "../schedule/check.ts";
 import type { Invocation } from "./invocation.ts";
 import { type Style, stdout } from "./terminal.ts";
 

@@ -1,12 +1,12 @@
 // What is known of a job from its record, for `explain` and `graph`.
 import { isRootOrAbove, type Key } from "../base/paths.ts";
-import type { GroupMark } from "../cache/record.ts";
-import type { Parts } from "../engine/parts.ts";
 import { observationsOf } from "../facts/sets.ts";
 import { idOf, type Observation } from "../facts/subject.ts";
 import { Classes } from "../files/classes.ts";
-import { findsOutputs } from "../plan/job.ts";
-import { type Outcome, recordOf } from "../project/outcome.ts";
+import { findsOutputs } from "../model/job.ts";
+import { type Outcome, recordOf } from "../model/outcome.ts";
+import type { GroupMark } from "../model/record.ts";
+import type { Parts } from "../schedule/parts.ts";
 
 export interface Explained {
   outcome: Outcome;

@@ -1,10 +1,10 @@
 // One run of `generate`, with its report.
 import type { Key } from "../base/paths.ts";
-import { generate } from "../engine/one-edit.ts";
-import type { Workers } from "../exec/workers.ts";
 import type { Checkout } from "../project/checkout.ts";
 import type { RunResult } from "../project/events.ts";
 import { withSession } from "../project/session.ts";
+import type { Workers } from "../run/workers.ts";
+import { generate } from "../schedule/one-edit.ts";
 import type { Invocation } from "./invocation.ts";
 import { changedFiles, exitCodeOf, Reporter } from "./reporter.ts";
 import { count, stderr } from "./terminal.ts";

@@ -1,6 +1,7 @@
 // For the commands that look at a project without running its jobs.
-import { openParts, type Parts, type RunOptions } from "../engine/parts.ts";
+
 import { withSession } from "../project/session.ts";
+import { openParts, type Parts, type RunOptions } from "../schedule/parts.ts";
 import type { Invocation } from "./invocation.ts";
 import { Reporter } from "./reporter.ts";
 

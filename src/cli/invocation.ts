@@ -4,9 +4,9 @@ import { cleanUp } from "../base/cleanup.ts";
 import { EXIT } from "../base/diagnostic.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import { type Environment, withoutGitHook } from "../base/variables.ts";
-import type { RunMode, RunOptions } from "../engine/parts.ts";
 import { Checkout, locateProject } from "../project/checkout.ts";
 import type { Summary } from "../project/saved-facts.ts";
+import type { RunMode, RunOptions } from "../schedule/parts.ts";
 import type { Arguments } from "./arguments.ts";
 import { printDiagnostics } from "./diagnostics.ts";
 import type { CommandName } from "./spec.ts";
@@ -60,7 +60,7 @@ export class Invocation {
   trapSignals(): void {
     if (this.trapped) return;
     this.trapped = true;
-    const signals = (): typeof import("../exec/signals.ts") => require("../exec/signals.ts");
+    const signals = (): typeof import("../process/signals.ts") => require("../process/signals.ts");
     for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
       process.on(signal, async () => {
         await signals().interruptJobs(signal);

@@ -1,14 +1,14 @@
 // Changes and observations in words.
 
 import { HOME_KEY, inPackage, isRootOrAbove } from "../base/paths.ts";
-import type { Change } from "../cache/changes.ts";
-import { GLOBAL_STATE } from "../cache/groups.ts";
 import { globOfSelector, SELECT_ALL, UNSET } from "../facts/environment.ts";
 import { MISSING } from "../facts/fact.ts";
 import { MARK } from "../facts/secrets.ts";
 import type { Subject } from "../facts/subject.ts";
 import { labelOf, mapText } from "../facts/subject.ts";
-import type { Outcome } from "../project/outcome.ts";
+import type { Outcome } from "../model/outcome.ts";
+import type { Change } from "../store/changes.ts";
+import { GLOBAL_STATE } from "../store/groups.ts";
 
 /** What an observation is about, as the subject of a sentence. */
 export function describeSubject(stored: Subject): string {

@@ -2,10 +2,10 @@
 
 import { commonFolder } from "../base/common-folder.ts";
 import { EXIT } from "../base/diagnostic.ts";
+import type { FileReport, Outcome } from "../model/outcome.ts";
+import { changedFilesOf, changedOutputs, isFinished } from "../model/outcome.ts";
 import type { Checkout } from "../project/checkout.ts";
 import type { Emit, RunResult } from "../project/events.ts";
-import type { FileReport, Outcome } from "../project/outcome.ts";
-import { changedFilesOf, changedOutputs, isFinished } from "../project/outcome.ts";
 import { diagnosticJson, printDiagnostics } from "./diagnostics.ts";
 import type { Invocation } from "./invocation.ts";
 import { ProgressLine } from "./progress.ts";

@@ -4,8 +4,8 @@ import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { attempt, lstatSync, mkdirSync, readFileSync, unlinkSync, writeFileSync } from "../base/fs.ts";
 import { encodeName } from "../base/names.ts";
 import { Ownership } from "../files/ownership.ts";
-import { DEPFILE_HEADER } from "../output/depfile.ts";
-import { escapePlainly, renderPlainDepfile } from "../output/plain-depfile.ts";
+import { DEPFILE_HEADER } from "../integrations/depfile.ts";
+import { escapePlainly, renderPlainDepfile } from "../integrations/plain-depfile.ts";
 import type { Checkout } from "../project/checkout.ts";
 
 /** The plain form has no comments, so it is known by its shape: a target alone, and then one name on each line. */

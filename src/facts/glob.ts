@@ -5,9 +5,9 @@ import { error, Failure } from "../base/diagnostic.ts";
 import { MAX_GLOB_ALTERNATIVES } from "../base/limits.ts";
 import type { Key } from "../base/paths.ts";
 import { byCodePoint, child, hasFolder, isRootOrAbove, type Paths } from "../base/paths.ts";
+import type { Snapshot } from "../files/snapshot.ts";
 import type { EntryType } from "./fact.ts";
 import { MISSING } from "./fact.ts";
-import type { Snapshot } from "./snapshot.ts";
 
 /** What globs are matched against: the snapshot, or a few given paths. */
 export type Tree = Pick<Snapshot, "paths" | "kind" | "entries" | "real">;

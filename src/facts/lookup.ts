@@ -3,7 +3,7 @@
 import { delimiter, isAbsolute, sep } from "node:path";
 import type { Key } from "../base/paths.ts";
 import { child, IS_WINDOWS, type Paths } from "../base/paths.ts";
-import type { Snapshot } from "./snapshot.ts";
+import type { Snapshot } from "../files/snapshot.ts";
 
 export const MODULE_EXTENSIONS = [".ts", ".tsx", ".mts", ".cts", ".js", ".jsx", ".mjs", ".cjs", ".json"];
 

@@ -2,8 +2,8 @@
 
 import { attempt, readFileSync } from "../base/fs.ts";
 import { child } from "../base/paths.ts";
+import type { Snapshot } from "../files/snapshot.ts";
 import type { Observer } from "./observation.ts";
-import type { Snapshot } from "./snapshot.ts";
 
 /** Users write these files, so a field may hold anything. */
 export type Fields = Record<string, unknown>;

@@ -6,13 +6,13 @@ import { digest, digestJson } from "../base/digest.ts";
 import { attempt, readFileSync } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { child, packageOf } from "../base/paths.ts";
+import type { Snapshot } from "../files/snapshot.ts";
 import { selectByGlob, selectVariables, UNSET } from "./environment.ts";
 import { MISSING } from "./fact.ts";
 import { isIgnored, matchGlob, matchInputs, type Tree } from "./glob.ts";
 import { findPackage, findProgram } from "./lookup.ts";
 import { regionOf } from "./region.ts";
 import { reveal } from "./secrets.ts";
-import type { Snapshot } from "./snapshot.ts";
 import type { Listing, NameKind, Observation, PathKind, Search, Subject } from "./subject.ts";
 import { idOf, labelOf, subjectOf } from "./subject.ts";
 

@@ -6,8 +6,8 @@ import { statOf } from "../base/fs.ts";
 import { MAX_INPUT_BYTES } from "../base/limits.ts";
 import type { Key, Paths } from "../base/paths.ts";
 import { readBytes } from "../config/text.ts";
+import type { Snapshot } from "../files/snapshot.ts";
 import { findRegion } from "./markers.ts";
-import type { Snapshot } from "./snapshot.ts";
 
 /** A legacy file is in some code page. Which one is not known, so only ASCII can be added to it. */
 type Encoding = "utf-8" | "utf-16le" | "utf-16be" | "legacy";

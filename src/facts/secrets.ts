@@ -3,7 +3,7 @@
 import { inPackage, isOutside } from "../base/paths.ts";
 import { SHORTEST_SECRET } from "../config/properties.ts";
 import { asText } from "../config/value.ts";
-import type { Snapshot } from "./snapshot.ts";
+import type { Snapshot } from "../files/snapshot.ts";
 import type { Observation, Subject, SubjectKind } from "./subject.ts";
 import { isAboutOnePath, labelOf, mapText } from "./subject.ts";
 

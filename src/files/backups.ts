@@ -16,8 +16,8 @@ import {
 } from "../base/fs.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
 import { type Paths, STATE_FOLDER } from "../base/paths.ts";
-import { fromLine, readText, type StateFolder, toLine } from "../cache/state-file.ts";
 import { isContent, packFound } from "../facts/fact.ts";
+import { fromLine, readText, type StateFolder, toLine } from "../store/state-file.ts";
 import { foundAt } from "./journal.ts";
 import { SpareCopies } from "./spare-copies.ts";
 

@@ -4,10 +4,10 @@ import { basename, dirname, join } from "node:path";
 import { routeOf } from "../base/fs.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
 import { contains, hasFolder, inPackage } from "../base/paths.ts";
-import type { JobRecord } from "../cache/record.ts";
-import { isUpdating } from "../cache/record.ts";
 import type { GitQuestions } from "../git/questions.ts";
-import type { Territory } from "./territory.ts";
+import type { JobRecord } from "../model/record.ts";
+import { isUpdating } from "../model/record.ts";
+import type { PathRules } from "./path-rules.ts";
 
 /**
  * - `output`: git would commit it, or the entry names it
@@ -106,10 +106,10 @@ export class Classes {
   }
 }
 
-/** A file in the tree that a job with this territory writes. `via` is the path that it used, if that has a link in it. */
+/** A file in the tree that a job with these rules writes. `via` is the path that it used, if that has a link in it. */
 export interface TreeFile {
   key: Key;
-  territory: Territory;
+  rules: PathRules;
   via?: AbsolutePath;
 }
 
@@ -119,10 +119,10 @@ export function findIgnored<T extends TreeFile>(git: GitQuestions, files: T[]): 
   const asked = new Map<T, AbsolutePath>();
   const routes = new Map<AbsolutePath, AbsolutePath[]>();
   for (const file of files) {
-    const { key, territory, via } = file;
-    const { paths, bounds } = territory;
+    const { key, rules, via } = file;
+    const { paths, bounds } = rules;
     const names = via === undefined ? [key] : [key, paths.key(via)];
-    if (territory.isNamed(names)) continue;
+    if (rules.isNamed(names)) continue;
     if (names.some(inPackage) || hasFolder(key, ".git")) ignored.add(file);
     else {
       // Git does not look past a link. If that leads out of the tree, the link stands for the files behind it.

@@ -4,13 +4,13 @@ import { digestFile } from "../base/digest.ts";
 import { attempt, realLocation } from "../base/fs.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
 import { foldersOf, IS_WINDOWS, parent } from "../base/paths.ts";
-import type { Output, RegionOutput } from "../cache/record.ts";
-import type { Store } from "../cache/store.ts";
 import type { Found } from "../facts/fact.ts";
 import { isContent, MISSING } from "../facts/fact.ts";
 import { Region, regionOf } from "../facts/region.ts";
-import type { Snapshot } from "../facts/snapshot.ts";
+import type { Output, RegionOutput } from "../model/record.ts";
+import type { Store } from "../store/store.ts";
 import type { Ownership } from "./ownership.ts";
+import type { Snapshot } from "./snapshot.ts";
 
 /** What is on disk, what codegen wrote there, and the content of that. */
 export interface Outputs {

@@ -26,16 +26,16 @@ import {
 import { permissionsFor } from "../base/modes.ts";
 import type { Key } from "../base/paths.ts";
 import { contains } from "../base/paths.ts";
-import type { Output, RegionOutput } from "../cache/record.ts";
-import { FOREIGN_TEMPS, type StateFolder } from "../cache/state-file.ts";
-import type { Store } from "../cache/store.ts";
 import type { Found } from "../facts/fact.ts";
 import { isContent, isSameContent, MISSING } from "../facts/fact.ts";
 import { readRegion } from "../facts/region.ts";
-import { type Snapshot, TEMP_SUFFIX } from "../facts/snapshot.ts";
+import type { Output, RegionOutput } from "../model/record.ts";
+import { FOREIGN_TEMPS, type StateFolder } from "../store/state-file.ts";
+import type { Store } from "../store/store.ts";
 import { waitUntilClosed } from "./open-files.ts";
 import type { Ownership } from "./ownership.ts";
 import type { Safekeeping } from "./safekeeping.ts";
+import { type Snapshot, TEMP_SUFFIX } from "./snapshot.ts";
 
 /** A job that ran in place may itself have left its folders read-only. Any other read-only folder is respected. */
 function changeEntry(path: string, ranInPlace: boolean, change: () => unknown): unknown {

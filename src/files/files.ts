@@ -5,22 +5,22 @@ import type { Diagnostic } from "../base/diagnostic.ts";
 import { realLocation } from "../base/fs.ts";
 import type { AbsolutePath, Paths } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
-import type { Records } from "../cache/records.ts";
-import type { StateFolder } from "../cache/state-file.ts";
 import { GitQuestions } from "../git/questions.ts";
 import { workTreeOf } from "../git/tree.ts";
+import type { Records } from "../store/records.ts";
+import type { StateFolder } from "../store/state-file.ts";
 import { Backups } from "./backups.ts";
 import type { Outputs } from "./compare.ts";
 import { Disk } from "./disk.ts";
 import { Journals } from "./journals.ts";
+import type { Bounds } from "./path-rules.ts";
 import { Removals } from "./removals.ts";
 import { Safekeeping } from "./safekeeping.ts";
-import type { Bounds } from "./territory.ts";
 
 export interface Files {
   /** Git's work tree, or the root. */
   tree: AbsolutePath;
-  /** What is the same in the territory of every job. */
+  /** What is the same in the rules of every job. */
   bounds: Bounds;
   git: GitQuestions;
   backups: Backups;

@@ -1,7 +1,7 @@
 // One job's part of the journal, read back.
 
 import type { AbsolutePath } from "../base/paths.ts";
-import { fromLine, readText } from "../cache/state-file.ts";
+import { fromLine, readText } from "../store/state-file.ts";
 import type { JournalLine, Loan, SavedPath } from "./journal.ts";
 
 export interface JournalLog {

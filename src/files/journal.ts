@@ -21,10 +21,10 @@ import {
 import { modeOf } from "../base/modes.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import { STATE_FOLDER } from "../base/paths.ts";
-import { toLine } from "../cache/state-file.ts";
 import type { Found } from "../facts/fact.ts";
 import { MISSING } from "../facts/fact.ts";
-import type { Territory } from "./territory.ts";
+import { toLine } from "../store/state-file.ts";
+import type { PathRules } from "./path-rules.ts";
 
 /** The file in the journal that names the root which it was written in. */
 export const HOME_MARK = "root";
@@ -143,9 +143,9 @@ export class JournalWriter {
   }
 
   /** Call before a job changes `path`, which leads to `real`. If it throws, the change must not go ahead. */
-  beforeChange(territory: Territory, path: AbsolutePath, real: AbsolutePath, isRemoval: boolean): void {
-    const place = territory.placeOf(path, real);
-    const { alsoUndone } = territory.bounds;
+  beforeChange(rules: PathRules, path: AbsolutePath, real: AbsolutePath, isRemoval: boolean): void {
+    const place = rules.placeOf(path, real);
+    const { alsoUndone } = rules.bounds;
     try {
       if (place === "side" && !this.sides.has(real)) {
         // Only a run that is to leave no change has a use for the old content.

@@ -4,7 +4,7 @@
 import { appendFileSync } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { foldersOf } from "../base/paths.ts";
-import { fromLine, readText, type StateFolder, toLine } from "../cache/state-file.ts";
+import { fromLine, readText, type StateFolder, toLine } from "../store/state-file.ts";
 import type { Removal } from "./classes.ts";
 
 export interface Owner {

@@ -3,8 +3,8 @@
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { warning } from "../base/diagnostic.ts";
 import type { Key } from "../base/paths.ts";
-import type { Records } from "../cache/records.ts";
 import { type Content, isContent, MISSING } from "../facts/fact.ts";
+import type { Records } from "../store/records.ts";
 import type { Backups } from "./backups.ts";
 import type { Outputs } from "./compare.ts";
 import { isElsewhere, isUntouched } from "./compare.ts";

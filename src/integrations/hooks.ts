@@ -3,7 +3,7 @@ import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { Failure, systemError } from "../base/diagnostic.ts";
 import { attempt, errorCode, lstatSync, mkdirSync, renameSync, unlinkSync, writeFileSync } from "../base/fs.ts";
 import { contains } from "../base/paths.ts";
-import { TEMP_SUFFIX } from "../facts/snapshot.ts";
+import { TEMP_SUFFIX } from "../files/snapshot.ts";
 import type { Repository } from "../git/repository.ts";
 import { findObstacle, hookText, huskyScripts, isPreCommits, type Obstacle } from "./hook-managers.ts";
 import {

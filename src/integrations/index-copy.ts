@@ -21,11 +21,11 @@ import {
 } from "../base/fs.ts";
 import { encodeName } from "../base/names.ts";
 import { type Alias, contains, inPackage, nameFrom, Paths, STATE_FOLDER } from "../base/paths.ts";
-import { Records } from "../cache/records.ts";
 import { isPathFact, MISSING } from "../facts/fact.ts";
 import { type Entries, readCommit, SUBMODULE, withoutIntents } from "../git/entries.ts";
 import type { Repository } from "../git/repository.ts";
 import { Checkout } from "../project/checkout.ts";
+import { Records } from "../store/records.ts";
 import { Export } from "./export.ts";
 import type { Leaks } from "./leaks.ts";
 import { type Sight, sightsIn } from "./observed.ts";

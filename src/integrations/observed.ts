@@ -4,8 +4,8 @@ import { basename, dirname, join, sep } from "node:path";
 import { attempt, existsSync, readdirSync, realLocation, routeOf } from "../base/fs.ts";
 import { contains, inPackage, nameFrom } from "../base/paths.ts";
 import { type FactKind, isPathFact, MISSING } from "../facts/fact.ts";
-import type { Snapshot } from "../facts/snapshot.ts";
-import { isToolName } from "../facts/snapshot.ts";
+import type { Snapshot } from "../files/snapshot.ts";
+import { isToolName } from "../files/snapshot.ts";
 import type { WorkingTree } from "./working-tree.ts";
 
 /** A fact about a path. */

@@ -13,9 +13,9 @@ import {
 } from "../base/fs.ts";
 import { type Mode, modeOf, permissionsFor } from "../base/modes.ts";
 import type { Key } from "../base/paths.ts";
-import type { Parts } from "../engine/parts.ts";
 import { Region } from "../facts/region.ts";
-import { changedFilesOf, isFinished, type Outcome } from "../project/outcome.ts";
+import { changedFilesOf, isFinished, type Outcome } from "../model/outcome.ts";
+import type { Parts } from "../schedule/parts.ts";
 
 /** What `generate` would write. Without a `mode`, the file keeps its own. */
 export interface Wanted {

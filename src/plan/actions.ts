@@ -8,8 +8,8 @@ import { didYouMean } from "../base/suggest.ts";
 import type { Entry, EntryKeys, Task } from "../config/project.ts";
 import { mapStrings } from "../config/value.ts";
 import { binFolders, findProgram, moduleCandidates, programFiles, programName } from "../facts/lookup.ts";
-import type { Snapshot } from "../facts/snapshot.ts";
-import type { Action } from "./job.ts";
+import type { Snapshot } from "../files/snapshot.ts";
+import type { Action } from "../model/job.ts";
 import { locateModule, whereLooked } from "./locate.ts";
 
 /** Gives the text of a key's value for one job. */

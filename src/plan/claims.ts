@@ -5,8 +5,8 @@ import { realLocation } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { contains, LOCAL_CONFIG, type Paths } from "../base/paths.ts";
 import { originOf, type Project, runsInPlace, type Task, taskOrigin } from "../config/project.ts";
-import type { Job } from "./job.ts";
-import { codePathsOf, inputFileOf } from "./job.ts";
+import type { Job } from "../model/job.ts";
+import { codePathsOf, inputFileOf } from "../model/job.ts";
 
 interface Claim {
   key: Key;

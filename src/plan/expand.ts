@@ -11,9 +11,9 @@ import { howToSet, isOn } from "../config/properties.ts";
 import { asText } from "../config/value.ts";
 import { fixedPart, matchGlobs } from "../facts/glob.ts";
 import { REGION_NAME } from "../facts/markers.ts";
-import type { Snapshot } from "../facts/snapshot.ts";
+import type { Snapshot } from "../files/snapshot.ts";
+import type { Job, Target } from "../model/job.ts";
 import { actionOf } from "./actions.ts";
-import type { Job, Target } from "./job.ts";
 import { filePlaceholder, findMisspelt, substitute } from "./placeholders.ts";
 import { entryId } from "./select.ts";
 

@@ -6,7 +6,7 @@ import { isRelative, packageName } from "../base/paths.ts";
 import { packageHint } from "../base/plug-n-play.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { findPackage, moduleCandidates } from "../facts/lookup.ts";
-import type { Snapshot } from "../facts/snapshot.ts";
+import type { Snapshot } from "../files/snapshot.ts";
 
 /** Names a project file, or a package with the folder that it is looked up from. It is a string to be a map's key. */
 export type ModuleId = string;

@@ -7,11 +7,11 @@ import { attempt, existsSync, realpathSync, statOf, statSync } from "../base/fs.
 import type { AbsolutePath, Key } from "../base/paths.ts";
 import { type Alias, inPackage, Paths, STATE_FOLDER } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
-import { JOURNAL_FOLDER, readText, StateFolder, UNCONFIRMED_MARK } from "../cache/state-file.ts";
 import { givenProperties } from "../config/properties.ts";
-import type { Report } from "../exec/report.ts";
 import type { Fact } from "../facts/fact.ts";
-import { Snapshot } from "../facts/snapshot.ts";
+import { Snapshot } from "../files/snapshot.ts";
+import type { Report } from "../observe/linux/report.ts";
+import { JOURNAL_FOLDER, readText, StateFolder, UNCONFIRMED_MARK } from "../store/state-file.ts";
 import type { Saved, Summary } from "./saved-facts.ts";
 import { SavedFacts } from "./saved-facts.ts";
 import { usableStateFolder } from "./state-access.ts";

@@ -1,8 +1,8 @@
 // What a run reports. Only the CLI turns these into words.
 
 import type { Diagnostic } from "../base/diagnostic.ts";
-import type { Progress } from "../exec/runner.ts";
-import type { Outcome } from "./outcome.ts";
+import type { Outcome } from "../model/outcome.ts";
+import type { Progress } from "../run/runner.ts";
 
 export type Event =
   | { kind: "waiting" }

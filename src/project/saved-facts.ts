@@ -3,8 +3,8 @@
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { appendFileSync, statOf } from "../base/fs.ts";
 import { BUILD } from "../base/version.ts";
-import { fromLine, readText, type StateFolder, toLine } from "../cache/state-file.ts";
 import type { Fact } from "../facts/fact.ts";
+import { fromLine, readText, type StateFolder, toLine } from "../store/state-file.ts";
 
 const FILE = "snapshot";
 const MAX_AMENDMENTS = 32;

@@ -21,7 +21,7 @@ import {
 } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
 import { STATE_FOLDER } from "../base/paths.ts";
-import { readText, type StateFolder } from "../cache/state-file.ts";
+import { readText, type StateFolder } from "../store/state-file.ts";
 
 function isWritable(path: AbsolutePath): boolean {
   return isAllowed(path, constants.W_OK);

@@ -6,12 +6,12 @@ import { attempt, lstatOf, readdirSync, readFileSync, removeTree, renameSync, wr
 import type { AbsolutePath } from "../base/paths.ts";
 import { Paths } from "../base/paths.ts";
 import { BUILD } from "../base/version.ts";
-import { toLine } from "../cache/state-file.ts";
-import type { LibraryFile, LibraryIndex } from "../exec/libraries.ts";
-import { INDEX_FILE, LARGE_FILE_BYTES, ORDER_FILE, readIndex } from "../exec/libraries.ts";
-import type { LibraryOrder } from "../exec/protocol.ts";
-import { Snapshot } from "../facts/snapshot.ts";
-import { mentionsOfBun } from "./trace/bun-mentions.ts";
+import { Snapshot } from "../files/snapshot.ts";
+import { mentionsOfBun } from "../observe/js/bun-mentions.ts";
+import type { LibraryFile, LibraryIndex } from "../run/libraries.ts";
+import { INDEX_FILE, LARGE_FILE_BYTES, ORDER_FILE, readIndex } from "../run/libraries.ts";
+import type { LibraryOrder } from "../run/protocol.ts";
+import { toLine } from "../store/state-file.ts";
 
 const MAX_CACHE_BYTES = 256 << 20;
 const LOWEST_PRIORITY = 19;

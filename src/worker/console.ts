@@ -1,6 +1,6 @@
 // Bun's own console prints values in a style of its own, and a script's stdout may be its output.
 
-import type { Patchable } from "./trace/patch.ts";
+import type { Patchable } from "../observe/js/patch.ts";
 
 const METHODS = "log info debug warn error dir dirxml table assert count countReset group groupCollapsed groupEnd";
 

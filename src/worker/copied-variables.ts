@@ -9,7 +9,7 @@ import { SELECT_ALL, selectByWords } from "../facts/environment.ts";
 import { Observer, seeVariables } from "../facts/observation.ts";
 import type { Sets } from "../facts/sets.ts";
 import { addSet } from "../facts/sets.ts";
-import type { Snapshot } from "../facts/snapshot.ts";
+import type { Snapshot } from "../files/snapshot.ts";
 
 const WORD = /(\$\{?|%|\benv\W{1,2})?\b([A-Za-z_]\w*)/g;
 

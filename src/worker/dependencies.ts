@@ -2,21 +2,21 @@
 import type { AbsolutePath } from "../base/paths.ts";
 import { inPackage, isOutside } from "../base/paths.ts";
 import type { BundledEntry } from "../bundle/graph.ts";
-import type { Call } from "../exec/protocol.ts";
-import type { Result, StagedOutput } from "../exec/result.ts";
 import { Observer } from "../facts/observation.ts";
 import type { Trace } from "../facts/sets.ts";
 import { addSet } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
 import { hiding, idOf, isListing } from "../facts/subject.ts";
+import type { Result, StagedOutput } from "../model/result.ts";
+import { settleVariables } from "../observe/js/environment.ts";
+import type { Tracing } from "../observe/js/install.ts";
+import { nodeOf } from "../observe/js/modules.ts";
+import { observeSubprocesses } from "../observe/js/processes.ts";
+import type { Scope } from "../observe/js/scope.ts";
+import type { Call } from "../run/protocol.ts";
 import { CopiedVariables } from "./copied-variables.ts";
 import { PackageMemory } from "./memory.ts";
 import { settleFolders, sideFilesOf } from "./side-files.ts";
-import { settleVariables } from "./trace/environment.ts";
-import type { Tracing } from "./trace/install.ts";
-import { nodeOf } from "./trace/modules.ts";
-import { observeSubprocesses } from "./trace/processes.ts";
-import type { Scope } from "./trace/scope.ts";
 
 /** A scope in which modules of the bundle were loaded. */
 interface Load {

@@ -4,8 +4,8 @@ import { validateWith } from "../api/standard-schema.ts";
 import { type Diagnostic, Failure } from "../base/diagnostic.ts";
 import type { Parsed } from "../config/parsed.ts";
 import { unpack } from "../config/value.ts";
-import type { Call } from "../exec/protocol.ts";
-import type { Scope } from "./trace/scope.ts";
+import type { Scope } from "../observe/js/scope.ts";
+import type { Call } from "../run/protocol.ts";
 
 export const MAX_PATH_LENGTH = 1024;
 

@@ -5,11 +5,11 @@ import { digestJson } from "../base/digest.ts";
 import { attempt, realpathSync } from "../base/fs.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
 import { isPrivate, userCacheFolder } from "../base/user-cache.ts";
-import type { LibraryFile, LibraryIndex } from "../exec/libraries.ts";
-import { LARGE_FILE_BYTES, readIndex } from "../exec/libraries.ts";
-import type { LibraryOrder } from "../exec/protocol.ts";
 import type { Fact } from "../facts/fact.ts";
-import type { Snapshot } from "../facts/snapshot.ts";
+import type { Snapshot } from "../files/snapshot.ts";
+import type { LibraryFile, LibraryIndex } from "../run/libraries.ts";
+import { LARGE_FILE_BYTES, readIndex } from "../run/libraries.ts";
+import type { LibraryOrder } from "../run/protocol.ts";
 
 const WORTHWHILE_BYTES = 1 << 20;
 

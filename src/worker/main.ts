@@ -3,14 +3,14 @@
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { writeAll } from "../base/fs.ts";
 import { type AbsolutePath, IS_WINDOWS } from "../base/paths.ts";
-import { takeLog } from "../exec/log.ts";
-import type { Message, Request, ResultMessage } from "../exec/protocol.ts";
-import { failedResult } from "../exec/result.ts";
-import { SpoolWriter } from "../exec/spool.ts";
-import { mayTrace } from "../exec/syscalls/order.ts";
+import { failedResult } from "../model/result.ts";
+import { installTracing } from "../observe/js/install.ts";
+import { mayTrace } from "../observe/linux/order.ts";
+import { takeLog } from "../process/log.ts";
+import type { Message, Request, ResultMessage } from "../run/protocol.ts";
+import { SpoolWriter } from "../run/spool.ts";
 import { Caller, exitCodeError } from "./caller.ts";
 import { describeThrown } from "./errors.ts";
-import { installTracing } from "./trace/install.ts";
 
 /** How long work that the last jobs left behind may take to fail. */
 const GRACE_MS = 250;

@@ -1,6 +1,6 @@
 // What an earlier job of this process made a package do, which a later job gains from without doing it again.
 // The files that a package may remember are dealt with by the engine (engine/trial.ts).
-import type { Scope } from "./trace/scope.ts";
+import type { Scope } from "../observe/js/scope.ts";
 
 export class PackageMemory {
   /** The packages that may hold a copy of the environment. */

@@ -5,9 +5,9 @@ import type { Key } from "../base/paths.ts";
 import { isRelative } from "../base/paths.ts";
 import { IMPORTED_DATA } from "../config/data.ts";
 import { moduleCandidates } from "../facts/lookup.ts";
+import type { Tracing } from "../observe/js/install.ts";
+import type { Scope } from "../observe/js/scope.ts";
 import type { ModuleWatch } from "./module-watch.ts";
-import type { Tracing } from "./trace/install.ts";
-import type { Scope } from "./trace/scope.ts";
 
 type Load = (specifier: string) => unknown;
 

@@ -2,17 +2,17 @@
 
 import { readFileSync, realpathSync, writeFileSync } from "../base/fs.ts";
 import type { AbsolutePath } from "../base/paths.ts";
-import type { ScriptAnswer, ScriptRequest } from "../exec/protocol.ts";
 import { observationsOf } from "../facts/sets.ts";
 import { JournalWriter } from "../files/journal.ts";
-import { Territory } from "../files/territory.ts";
+import { PathRules } from "../files/path-rules.ts";
+import type { Tracing } from "../observe/js/install.ts";
+import { installTracing } from "../observe/js/install.ts";
+import { journalWrites } from "../observe/js/journaling.ts";
+import { wrap } from "../observe/js/patch.ts";
+import { Scope } from "../observe/js/scope.ts";
+import type { ScriptAnswer, ScriptRequest } from "../run/protocol.ts";
 import { useNodeConsole } from "./console.ts";
 import { Dependencies } from "./dependencies.ts";
-import type { Tracing } from "./trace/install.ts";
-import { installTracing } from "./trace/install.ts";
-import { journalWrites } from "./trace/journaling.ts";
-import { wrap } from "./trace/patch.ts";
-import { Scope } from "./trace/scope.ts";
 
 /** Keeps a listener the last of its event, so that it also sees what the script's own listeners do. */
 function onLastExit(listener: () => void): void {
@@ -56,7 +56,7 @@ export function runScript(requestFile: AbsolutePath): void {
   tracer.subprocesses = journal === undefined ? "followed" : "unseen";
   if (journal !== undefined) {
     const writer = new JournalWriter(journal);
-    journalWrites(new Territory(bounds), () => writer);
+    journalWrites(new PathRules(bounds), () => writer);
   }
   Bun.unsafe.setJITPolicy(1);
   for (const name of ["TZ", "LANG", "LC_ALL"]) tracer.see("env", name);

@@ -4,10 +4,10 @@ import type { Key } from "../base/paths.ts";
 import { child, hasFolder, inPackage, isOutside } from "../base/paths.ts";
 import { MISSING } from "../facts/fact.ts";
 import { observe } from "../facts/observation.ts";
-import type { Snapshot } from "../facts/snapshot.ts";
 import type { Observation } from "../facts/subject.ts";
 import { labelOf } from "../facts/subject.ts";
-import type { Scope } from "./trace/scope.ts";
+import type { Snapshot } from "../files/snapshot.ts";
+import type { Scope } from "../observe/js/scope.ts";
 
 /** Observes the folders that a job made, as it left them. The snapshot must have advanced. */
 export function settleFolders(scope: Scope, holdsOutputs: boolean): void {

@@ -20,9 +20,9 @@ import {
 import { modeOf, permissionsFor, staysInside } from "../base/modes.ts";
 import type { Key } from "../base/paths.ts";
 import { byCodePoint, child } from "../base/paths.ts";
-import type { OutputScan } from "../exec/output-scan.ts";
-import type { StagedOutput } from "../exec/result.ts";
-import { TEMP_SUFFIX } from "../facts/snapshot.ts";
+import { TEMP_SUFFIX } from "../files/snapshot.ts";
+import type { StagedOutput } from "../model/result.ts";
+import type { OutputScan } from "../run/output-scan.ts";
 
 /** Changes with any write below a folder. */
 export function stampOfFolder(folder: string): string {

@@ -2,10 +2,10 @@
 // else that could be seen. A job that needs what it wrote then gives other bytes, which only keeps its group tied.
 
 import { IS_WINDOWS } from "../base/paths.ts";
-import { fs, readFlags } from "./trace/fs-forms.ts";
-import type { AnyFunction } from "./trace/patch.ts";
-import { wrap } from "./trace/patch.ts";
-import type { Tracer } from "./trace/tracer.ts";
+import { fs, readFlags } from "../observe/js/fs-forms.ts";
+import type { AnyFunction } from "../observe/js/patch.ts";
+import { wrap } from "../observe/js/patch.ts";
+import type { Tracer } from "../observe/js/tracer.ts";
 
 const NOWHERE = IS_WINDOWS ? "NUL" : "/dev/null";
 

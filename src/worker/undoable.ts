@@ -6,14 +6,14 @@ import { findGenerator } from "../api/generator.ts";
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { Failure } from "../base/diagnostic.ts";
 import { existsSync, unlinkSync } from "../base/fs.ts";
-import type { Call, Request } from "../exec/protocol.ts";
 import { JournalWriter } from "../files/journal.ts";
-import { Territory } from "../files/territory.ts";
+import { PathRules } from "../files/path-rules.ts";
+import { journalWrites } from "../observe/js/journaling.ts";
+import type { Tracer } from "../observe/js/tracer.ts";
 import type { ModuleId } from "../plan/locate.ts";
 import { moduleLabel } from "../plan/locate.ts";
+import type { Call, Request } from "../run/protocol.ts";
 import { describeThrown } from "./errors.ts";
-import { journalWrites } from "./trace/journaling.ts";
-import type { Tracer } from "./trace/tracer.ts";
 
 export class Undoable {
   private writer: JournalWriter | undefined;
@@ -26,8 +26,8 @@ export class Undoable {
     private readonly journal: Request["journal"],
   ) {
     if (!journal) return;
-    const territory = new Territory(journal.bounds);
-    journalWrites(territory, () => this.writer);
+    const rules = new PathRules(journal.bounds);
+    journalWrites(rules, () => this.writer);
   }
 
   isScript({ module }: Call): boolean {

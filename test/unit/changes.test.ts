@@ -1,11 +1,11 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
 import { Paths } from "../../src/base/paths.ts";
-import { findChanges } from "../../src/cache/changes.ts";
 import { observe } from "../../src/facts/observation.ts";
 import { addSet } from "../../src/facts/sets.ts";
-import { Snapshot } from "../../src/facts/snapshot.ts";
 import { packObservation, unpackObservation } from "../../src/facts/subject.ts";
+import { Snapshot } from "../../src/files/snapshot.ts";
+import { findChanges } from "../../src/store/changes.ts";
 
 const IDENTITY = { tool: "tool", entry: "entry", code: "code" };
 const worldWith = (env) => new Snapshot(new Paths("/nowhere"), env);

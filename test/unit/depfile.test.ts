@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { Paths } from "../../src/base/paths.ts";
-import { Snapshot } from "../../src/facts/snapshot.ts";
-import { DEPFILE_HEADER, escapeForMake, renderDepfile } from "../../src/output/depfile.ts";
+import { Snapshot } from "../../src/files/snapshot.ts";
+import { DEPFILE_HEADER, escapeForMake, renderDepfile } from "../../src/integrations/depfile.ts";
 import { makeProject } from "../support/project.ts";
 
 test.each([

@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
-import { FILE_CALLS, LAST_KNOWN_CALL, PAIRING_CALLS, TRACED_CALLS } from "../../src/exec/syscalls/calls.ts";
-import { ARCHITECTURE, buildFilter } from "../../src/exec/syscalls/filter.ts";
+import { FILE_CALLS, LAST_KNOWN_CALL, PAIRING_CALLS, TRACED_CALLS } from "../../src/observe/linux/calls.ts";
+import { ARCHITECTURE } from "../../src/observe/linux/constants.ts";
+import { buildFilter } from "../../src/observe/linux/filter.ts";
 
 const [ALLOW, TRACE, NOTIFY, ENOSYS] = [0x7fff0000, 0x7ff00000, 0x7fc00000, 0x50026];
 const [PLAIN, LISTENING] = [buildFilter(false), buildFilter(true)];

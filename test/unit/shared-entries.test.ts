@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { Paths } from "../../src/base/paths.ts";
-import { hasSafeOutputs } from "../../src/cache/shared/entries.ts";
+import { hasSafeOutputs } from "../../src/store/shared/entries.ts";
 
 const job = { target: { kind: "log" }, entry: { keys: { command: ["tool"] } } };
 const isSafe = (...paths) => {

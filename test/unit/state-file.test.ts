@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
-import { FORMAT, fromLine, toLine } from "../../src/cache/state-file.ts";
+import { FORMAT, fromLine, toLine } from "../../src/store/state-file.ts";
 
 const LINE = toLine({ jobs: [["generate:é", 12]], text: "a b\n" });
 

@@ -2,9 +2,9 @@
 import { relative } from "node:path";
 import { EXIT } from "../../base/diagnostic.ts";
 import { shellQuote } from "../../base/escape.ts";
-import type { Checked } from "../../engine/check.ts";
 import type { Checkout } from "../../project/checkout.ts";
 import type { Emit } from "../../project/events.ts";
+import type { Checked } from "../../schedule/check.ts";
 import type { Invocation } from "../invocation.ts";
 import { count, stderr } from "../terminal.ts";
 
@@ -16,9 +16,9 @@ export async function compareWithDisk(
 ): Promise<Checked> {
   const [{ withSession }, { openParts }, { run }, { diffsOf }] = await Promise.all([
     import("../../project/session.ts"),
-    import("../../engine/parts.ts"),
-    import("../../engine/run.ts"),
-    import("../../engine/check.ts"),
+    import("../../schedule/parts.ts"),
+    import("../../schedule/run.ts"),
+    import("../../schedule/check.ts"),
   ]);
   return withSession(checkout, emit, async (session) => {
     const parts = await openParts(session, invocation.options(mode));

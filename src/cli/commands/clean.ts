@@ -1,6 +1,6 @@
 // `codegen clean`: removes the files that codegen wrote.
 import { EXIT } from "../../base/diagnostic.ts";
-import { clean as removeOutputs } from "../../engine/clean.ts";
+import { clean as removeOutputs } from "../../schedule/clean.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
 import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";

@@ -1,7 +1,7 @@
 // `codegen compile`: bundles the generators and reports errors, without running them.
 import { EXIT } from "../../base/diagnostic.ts";
-import { compile as compileAll } from "../../engine/compile.ts";
 import { presentable } from "../../project/session.ts";
+import { compile as compileAll } from "../../schedule/compile.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
 import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";

@@ -6,7 +6,7 @@ import type { RunResult } from "../../project/events.ts";
 import type { Invocation } from "../invocation.ts";
 
 async function generateInFull(invocation: Invocation, checkout: Checkout): Promise<[RunResult, number]> {
-  const workers = new (await import("../../exec/workers.ts")).Workers();
+  const workers = new (await import("../../run/workers.ts")).Workers();
   // A worker or a tracer starts on another core while the engine loads and the jobs are checked.
   const hasWorker = checkout.mayHaveGenerators;
   if (hasWorker) attempt(() => workers.warm(checkout));

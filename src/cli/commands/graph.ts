@@ -2,11 +2,11 @@
 import { EXIT, error, Failure } from "../../base/diagnostic.ts";
 import { inPackage, isOutside, type Key, packageOf } from "../../base/paths.ts";
 import { didYouMean } from "../../base/suggest.ts";
-import { run } from "../../engine/run.ts";
 import { MISSING } from "../../facts/fact.ts";
 import type { Observation } from "../../facts/subject.ts";
-import { actionLabel, codePathsOf, inputFileOf } from "../../plan/job.ts";
+import { actionLabel, codePathsOf, inputFileOf } from "../../model/job.ts";
 import { entryId } from "../../plan/select.ts";
+import { run } from "../../schedule/run.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
 import { type Explained, gather, outsideTrees } from "../explained.ts";
 import { toDot, toHtml, toMermaid } from "../graph/formats.ts";

@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { EXIT, error, Failure, systemError, warning } from "../../base/diagnostic.ts";
 import { lstatOf, removeTree, renameSync, writeFileSync } from "../../base/fs.ts";
-import { TEMP_SUFFIX } from "../../facts/snapshot.ts";
+import { TEMP_SUFFIX } from "../../files/snapshot.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
 import type { Invocation } from "../invocation.ts";
 import { ATTRIBUTES, fixLineEndings, isLauncher } from "../launchers/files.ts";

@@ -1,10 +1,10 @@
 // `codegen tasks`: lists the tasks, with their generators and outputs.
 import { EXIT } from "../../base/diagnostic.ts";
 import type { Task } from "../../config/project.ts";
-import type { Parts } from "../../engine/parts.ts";
+import { actionLabel } from "../../model/job.ts";
 import { expandTask } from "../../plan/expand.ts";
-import { actionLabel } from "../../plan/job.ts";
 import { entryId } from "../../plan/select.ts";
+import type { Parts } from "../../schedule/parts.ts";
 import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
 import { escapeControls, stdout } from "../terminal.ts";

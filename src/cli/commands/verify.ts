@@ -1,6 +1,6 @@
 // `codegen verify`: runs every job afresh, and compares the outputs with the cache and the disk.
 import { EXIT } from "../../base/diagnostic.ts";
-import { staleInCache } from "../../engine/check.ts";
+import { staleInCache } from "../../schedule/check.ts";
 import { printDiffs } from "../diffs.ts";
 import type { Invocation } from "../invocation.ts";
 import { exitCodeOf, Reporter } from "../reporter.ts";

@@ -1,9 +1,9 @@
 // `codegen watch`: generates again whenever a fact of the last run changes.
 import { Failure } from "../../base/diagnostic.ts";
 import { attempt } from "../../base/fs.ts";
-import { Watcher } from "../../engine/watch.ts";
-import { Workers } from "../../exec/workers.ts";
+import { Watcher } from "../../files/watcher.ts";
 import { Checkout } from "../../project/checkout.ts";
+import { Workers } from "../../run/workers.ts";
 import { printDiagnostics } from "../diagnostics.ts";
 import { runAndReport } from "../generation.ts";
 import type { Invocation } from "../invocation.ts";
