@@ -47,20 +47,19 @@ test("a generator that stops writing CRLF does change its output", async () => {
   expect(project.output("a")).toBe("x\n");
 });
 
-test("a job that needs an output which is out of date is blocked", async () => {
+test("a job that needs an output which is out of date is judged by the new one", async () => {
   using project = projectOf(
     { a: READS, b: gen("read('gen/main/a.txt')"), c: gen("1"), d: gen("read('gen/main/b.txt')") },
     { "in.txt": "1" },
   );
-  expect(await project.json("check")).toMatchObject({
-    code: 1,
-    status: { a: "ran", b: "blocked", c: "ran", d: "blocked" },
-  });
+  expect(await project.json("check")).toMatchObject({ code: 1, status: { a: "ran", b: "ran", c: "ran", d: "ran" } });
+  expect(project.exists("gen")).toBe(false);
   await project.generate();
   expect(await project.write({ "in.txt": "2" }).json("check")).toMatchObject({
     code: 1,
-    status: { a: "ran", b: "blocked", c: "skipped" },
+    status: { a: "ran", b: "ran", c: "skipped", d: "ran" },
   });
+  expect(project.output("d")).toBe("1");
 });
 
 test("in GitHub Actions, check adds annotations and keeps generated text from being taken for commands", async () => {

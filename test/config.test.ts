@@ -182,12 +182,16 @@ test("format runs with no shell, depends on its program and settings, and agrees
   project.env.PATH += `:${project.path("bin")}`;
   await project.generate();
   expect([project.output("a"), (await project.run("check")).code]).toEqual(["TEXT $HOME; * gen/main/a.txt\n", 0]);
-  expect((await project.write({ "gen/.tidyrc": "rc" }).json("generate")).reasons.a).toEqual([
+  expect((await project.write({ "gen/.tidyrc": "rc" }).json("generate")).reasons.a).toEqual(["gen/.tidyrc appeared"]);
+  expect(await project.write({ "gen/other": "", ".editorconfig": "" }).generate()).toEqual([]);
+  // Where it cannot be traced, its settings files are guessed.
+  project.env.CODEGEN_TRACE = "off";
+  await project.generate("--force");
+  expect((await project.write({ "gen/.tidyrc": "" }).json("generate")).reasons.a).toEqual([
     "the settings for tidy changed",
-    "gen/.tidyrc appeared",
   ]);
-  expect(await project.write({ "gen/other": "" }).generate()).toEqual([]);
-  expect(await project.write({ ".editorconfig": "" }).generate()).toEqual(["a"]);
+  expect(await project.write({ ".editorconfig": "root = true" }).generate()).toEqual(["a"]);
+  delete project.env.CODEGEN_TRACE;
   const good = project.output("a");
   for (const [script, words] of [
     ["#!/bin/sh\necho oops >&2; exit 4", ["exited with code 4", "oops"]],

@@ -49,7 +49,8 @@ test("an entry's name alone selects it, unless a task has that name or two tasks
     { a: gen("1"), docs: gen("2"), each: [gen("1"), EACH], b: [gen("3"), "", "docs"] },
     numbered(2, ""),
   );
-  expect(await project.generate("a", "each[in/1]")).toEqual(["a", "each[in/1]"]);
+  await project.generate("generate:docs");
+  expect(await project.generate("each[in/1]")).toEqual(["each[in/1]"]);
   expect(await project.generate("docs")).toEqual(["docs:b"]);
   expect((await project.run("explain", "b")).stdout).toStartWith("docs:b is up to date");
   expect((await project.json("clean", "a")).removed).toEqual(["gen/main/a.txt"]);

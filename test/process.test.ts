@@ -104,7 +104,7 @@ test("a formatter may read /dev/stdin", async () => {
 test.each([
   ['["data/*", "!gen/**"]', "skipped"],
   ['["**/*.txt", "!gen/**"]', "skipped"],
-  ['"gen"', "blocked"],
+  ['"gen"', "ran"],
 ])("under check, a job with inputs = %s beside a new output is %s", async (inputs, status) => {
   using project = projectOf({ a: [gen("1"), `inputs = ${inputs}`] }, { "src/generators/b.ts": gen("2") });
   await project.generate();

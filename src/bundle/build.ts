@@ -8,10 +8,10 @@ import { mkdirSync, removeTree, writeFileSync } from "../base/fs.ts";
 import { reachable } from "../base/graph.ts";
 import { byCodePoint, isRelative, type Paths, parent } from "../base/paths.ts";
 import { MODULE_EXTENSIONS } from "../facts/lookup.ts";
-import { matchesOf, Observer } from "../facts/observation.ts";
+import { Collector, matchesOf } from "../facts/observation.ts";
 import type { Observation, Search } from "../facts/subject.ts";
-import type { Snapshot } from "../files/snapshot.ts";
-import type { ModuleId } from "../plan/locate.ts";
+import type { View } from "../facts/view.ts";
+import type { ModuleId } from "../model/module.ts";
 import { explainBreakdown, loadEsbuild } from "./esbuild.ts";
 import type { BundledEntry, Graph, GraphRequest } from "./graph.ts";
 import { instrument } from "./instrument.ts";
@@ -27,19 +27,19 @@ function specifierOf(edge: string): string {
 }
 
 class Builder {
-  private readonly observer: Observer;
+  private readonly collector: Collector;
   private readonly resolver: Resolver;
   private readonly paths: Paths;
   private readonly errors = new Map<ModuleId, Diagnostic[]>();
 
   constructor(
-    snapshot: Snapshot,
+    view: View,
     private readonly request: GraphRequest,
     private readonly folder: string,
   ) {
-    this.paths = snapshot.paths;
-    this.observer = new Observer(snapshot);
-    this.resolver = new Resolver(this.observer, request);
+    this.paths = view.paths;
+    this.collector = new Collector(view);
+    this.resolver = new Resolver(this.collector, request);
   }
 
   async build(stateFolder: string): Promise<Graph> {
@@ -78,7 +78,7 @@ class Builder {
       }
       separate = wanted;
     }
-    graph.seen = this.observer.list();
+    graph.seen = this.collector.list();
     return graph;
   }
 
@@ -141,9 +141,9 @@ class Builder {
       )) {
         const folder = parent(this.resolver.fileOf(importer));
         const search: Search = { kind: "glob", path: folder, pattern: path, dot: true, hidden: [] };
-        this.observer.look(search);
-        for (const match of matchesOf(this.observer.snapshot, search)) {
-          const key = bundled.has(match) ? match : this.observer.see("real", match);
+        this.collector.look(search);
+        for (const match of matchesOf(this.collector.view, search)) {
+          const key = bundled.has(match) ? match : this.collector.see("real", match);
           if (bundled.has(key)) this.resolver.importsOf(importer).set(`glob ./${posix.relative(folder, match)}`, key);
         }
       }
@@ -206,7 +206,7 @@ class Builder {
     const configs = new Set(tsconfigs.flatMap((config) => config.files));
     const routes = [...new Set(tsconfigs)].map((config) => config.route);
     const files = [...sources, ...configs].map(
-      (path): Observation => ({ kind: "file", path, digest: this.observer.see("file", path) }),
+      (path): Observation => ({ kind: "file", path, digest: this.collector.see("file", path) }),
     );
     const edges = sources.map((key) => [
       [...(imports.get(key) ?? [])].sort(),
@@ -232,11 +232,6 @@ class Builder {
   }
 }
 
-export function buildGraph(
-  snapshot: Snapshot,
-  request: GraphRequest,
-  folder: string,
-  stateFolder: string,
-): Promise<Graph> {
-  return new Builder(snapshot, request, folder).build(stateFolder);
+export function buildGraph(view: View, request: GraphRequest, folder: string, stateFolder: string): Promise<Graph> {
+  return new Builder(view, request, folder).build(stateFolder);
 }

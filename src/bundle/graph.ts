@@ -3,7 +3,7 @@
 import type { Diagnostic } from "../base/diagnostic.ts";
 import type { Key } from "../base/paths.ts";
 import type { Observation } from "../facts/subject.ts";
-import type { ModuleId } from "../plan/locate.ts";
+import type { ModuleId } from "../model/module.ts";
 
 export interface GraphRequest {
   entries: ModuleId[];

@@ -4,8 +4,9 @@ import { join } from "node:path";
 import { digestFile, digestJson } from "../base/digest.ts";
 import { attempt, existsSync, readdirSync, removeTree } from "../base/fs.ts";
 import { allHold } from "../facts/observation.ts";
+import type { View } from "../facts/view.ts";
 import type { Snapshot } from "../files/snapshot.ts";
-import type { ModuleId } from "../plan/locate.ts";
+import type { ModuleId } from "../model/module.ts";
 import type { StateFolder } from "../store/state-file.ts";
 import type { BundledEntry, Graph, GraphRequest } from "./graph.ts";
 
@@ -34,13 +35,15 @@ export class Graphs {
     await (await import("./esbuild.ts")).loadEsbuild(this.state.path).catch(() => {});
   }
 
-  /** Tasks that ask for the same graph share one bundling. */
-  get(request: GraphRequest): Promise<Graph> {
+  /** Tasks that ask for the same graph share one bundling. esbuild reads the disk, so another view is laid out first. */
+  get(request: GraphRequest, seen?: { view: View; layOut(): Promise<void> }): Promise<Graph> {
     const sorted = { ...request, entries: [...new Set(request.entries)].sort() };
     const id = digestJson(sorted);
     const next = async (before: Promise<Graph> | undefined): Promise<Graph> => {
       const graph = (await before) ?? this.read(id);
-      const current = graph && allHold(this.snapshot, graph.seen) ? graph : await this.build(id, sorted);
+      const isCurrent = graph && allHold(seen?.view ?? this.snapshot, graph.seen);
+      if (!isCurrent) await seen?.layOut();
+      const current = isCurrent ? graph : await this.build(id, sorted);
       for (const entry of current.entries.values()) for (const key of entry.modules) this.modules.add(key);
       return current;
     };

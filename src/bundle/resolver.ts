@@ -13,10 +13,10 @@ import { decodeText } from "../config/text.ts";
 import { Candidates } from "../facts/candidates.ts";
 import { asInput } from "../facts/fact.ts";
 import { moduleCandidates } from "../facts/lookup.ts";
-import type { Observer } from "../facts/observation.ts";
+import type { Collector } from "../facts/observation.ts";
 import type { Settings } from "../facts/tsconfig.ts";
-import type { ModuleId } from "../plan/locate.ts";
-import { partsOfModule } from "../plan/locate.ts";
+import type { ModuleId } from "../model/module.ts";
+import { partsOfModule } from "../model/module.ts";
 import { dataModule } from "./data-module.ts";
 import type { GraphRequest } from "./graph.ts";
 
@@ -80,10 +80,10 @@ export class Resolver {
   private readonly candidates: Candidates;
 
   constructor(
-    private readonly observer: Observer,
+    private readonly collector: Collector,
     private readonly request: GraphRequest,
   ) {
-    this.candidates = new Candidates(observer);
+    this.candidates = new Candidates(collector);
     this.settings = this.candidates.settings;
   }
 
@@ -102,7 +102,7 @@ export class Resolver {
   /** What esbuild is given as the entry point, and names it by in its metafile. */
   entryPoint(entry: string): string {
     const wrapped = partsOfModule(entry).specifier !== undefined || inPackage(entry);
-    return wrapped ? `${WRAPPER}:${this.request.entries.indexOf(entry)}` : this.observer.snapshot.paths.absolute(entry);
+    return wrapped ? `${WRAPPER}:${this.request.entries.indexOf(entry)}` : this.collector.view.paths.absolute(entry);
   }
 
   plugin(): Plugin {
@@ -110,7 +110,7 @@ export class Resolver {
   }
 
   private setup(build: PluginBuild): void {
-    const { paths } = this.observer.snapshot;
+    const { paths } = this.collector.view;
     build.onResolve({ filter: /(?:)/ }, (args) => this.onResolve(build, args));
     build.onLoad({ filter: /(?:)/, namespace: "file" }, ({ path, with: attributes }) => this.onLoad(path, attributes));
     build.onLoad({ filter: /(?:)/, namespace: TYPES_ONLY }, () => ({ contents: "module.exports = {};" }));
@@ -122,11 +122,11 @@ export class Resolver {
   }
 
   private async onLoad(path: string, attributes: Record<string, string>): Promise<OnLoadResult | undefined> {
-    const { observer } = this;
-    const key = observer.snapshot.paths.key(path);
+    const { collector } = this;
+    const key = collector.view.paths.key(path);
     this.settings.tsconfigFor(parent(key));
     this.settings.manifestFor(parent(key));
-    observer.see("file", key);
+    collector.see("file", key);
     const parse = IMPORTED_DATA.test(path) ? await parserFor(path) : undefined;
     if (attributes.type === "text" || attributes.type === "bytes") return undefined;
 
@@ -137,7 +137,7 @@ export class Resolver {
     const bytes = loader && attempt(() => readFileSync(path));
     if (!bytes) return undefined;
     // The digest is of the very bytes that are bundled, even if the file is being saved right now.
-    observer.add({
+    collector.add({
       kind: "file",
       path: key,
       digest: asInput(key, { digest: digest(bytes), mode: modeOf(statSync(path)) }),
@@ -162,14 +162,14 @@ export class Resolver {
 
   /** The first candidate that exists. Those before it are observed, since one that appears would win. */
   private probe(base: string, except?: string): string | undefined {
-    const { observer } = this;
-    const found = moduleCandidates(base).find((key) => key !== except && observer.see("kind", key) === "file");
-    return found && observer.see("real", found);
+    const { collector } = this;
+    const found = moduleCandidates(base).find((key) => key !== except && collector.see("kind", key) === "file");
+    return found && collector.see("real", found);
   }
 
   private probeIn(folder: string, path: string, importer: string): Found | undefined {
     for (const [specifier, suffix] of readingsOf(path)) {
-      const key = this.probe(this.observer.snapshot.paths.resolve(folder, specifier), importer);
+      const key = this.probe(this.collector.view.paths.resolve(folder, specifier), importer);
       if (key !== undefined) return { key, suffix };
     }
     return undefined;
@@ -186,8 +186,8 @@ export class Resolver {
     { path, kind, resolveDir }: OnResolveArgs,
     importer: string,
   ): Promise<Found | undefined> {
-    const { observer, request, candidates } = this;
-    const { paths } = observer.snapshot;
+    const { collector, request, candidates } = this;
+    const { paths } = collector.view;
     const folder = paths.key(resolveDir);
     const specifiers = readingsOf(path).map(([specifier]) => specifier);
     const ask = async (from: string): Promise<Found | undefined> => {
@@ -205,7 +205,7 @@ export class Resolver {
       const base = paths.resolve(folder, path);
       const found = this.probe(base);
       // Asking esbuild is slow, and not needed when the path names a file and no folder.
-      if (found?.startsWith(base) && observer.see("kind", base) !== "dir") return { key: found, isDefault: true };
+      if (found?.startsWith(base) && collector.see("kind", base) !== "dir") return { key: found, isDefault: true };
       for (const specifier of specifiers) candidates.seePath(paths.resolve(folder, specifier));
       return ask(folder);
     }
@@ -213,27 +213,27 @@ export class Resolver {
     const name = packageName(plain);
     const askForPackage = async (from: string): Promise<Found | undefined> => {
       // The package is observed first, so that the next run notices an install that happens while esbuild looks.
-      const home = observer.look({ kind: "package", path: from, name });
+      const home = collector.look({ kind: "package", path: from, name });
       const index = plain === name ? this.indexOf(home) : undefined;
-      observer.see("file", `${home}/package.json`);
+      collector.see("file", `${home}/package.json`);
       const found = await ask(from);
       for (const specifier of specifiers) candidates.seeName(from, specifier, found?.key);
       // `imports` and `paths` may lead to a package of another name.
       const installed = found && packageOf(found.key);
-      if (installed) observer.see("file", `${installed}/package.json`);
+      if (installed) collector.see("file", `${installed}/package.json`);
       return index && found?.key.startsWith(`${home}/`) ? { key: index, suffix: found.suffix } : found;
     };
     for (const entry of request.classpath) {
       // The importer itself is skipped, because a generator may be named like the package that it imports.
       const file = this.probeIn(entry, path, importer);
       if (file) return file;
-      if (observer.see("kind", child(entry, `node_modules/${name}`)) === "dir") return askForPackage(entry);
+      if (collector.see("kind", child(entry, `node_modules/${name}`)) === "dir") return askForPackage(entry);
     }
     return (await askForPackage(folder)) ?? this.probeIn(request.sources, path, importer);
   }
 
   private async onResolve(build: PluginBuild, args: OnResolveArgs): Promise<OnResolveResult | undefined> {
-    const { paths } = this.observer.snapshot;
+    const { paths } = this.collector.view;
     const { path } = args;
     if (args.pluginData === this) return undefined;
     if (args.kind === "entry-point") {
@@ -260,7 +260,7 @@ export class Resolver {
       this.importsOf(module);
     }
     if (isBundled) return isDefault ? undefined : { path: paths.absolute(key), suffix };
-    this.observer.see("kind", key);
+    this.collector.see("kind", key);
     return { path: paths.absolute(key), external: true };
   }
 }

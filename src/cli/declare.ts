@@ -9,7 +9,6 @@ import type { Observation } from "../facts/subject.ts";
 import { isOrdinaryPlace } from "../files/path-rules.ts";
 import type { Outcome } from "../model/outcome.ts";
 import { readFiles } from "../observe/declared.ts";
-import { entryId } from "../plan/select.ts";
 import type { Invocation } from "./invocation.ts";
 import { stdout } from "./terminal.ts";
 
@@ -41,8 +40,8 @@ function keysOfEntry(jobs: Traced[]): { inputs: string[]; outputs: string[] } {
     );
     for (const folder of listed) inputs.add(`${escapeGlob(folder)}/*`);
     for (const key of readFiles(observations))
-      if (!listed.includes(parent(key)) || posix.basename(key).startsWith(".")) inputs.add(globFor(key, job?.file));
-    for (const key of written) if (key !== job?.target.path) outputs.add(globFor(key, job?.file));
+      if (!listed.includes(parent(key)) || posix.basename(key).startsWith(".")) inputs.add(globFor(key, job?.id.match));
+    for (const key of written) if (key !== job?.target.path) outputs.add(globFor(key, job?.id.match));
   }
   return { inputs: [...inputs].sort(), outputs: [...outputs].sort() };
 }
@@ -64,7 +63,7 @@ export function declare(invocation: Invocation, shown: Traced[]): number {
     const { job } = (jobs[0] as Traced).outcome;
     const { inputs, outputs } = keysOfEntry(jobs);
     return {
-      id: job && entryId(job.task, job.entry.name),
+      id: job && String(job.id.whole),
       inputs,
       outputs: job?.action.kind === "generator" ? undefined : outputs,
     };

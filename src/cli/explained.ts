@@ -1,11 +1,14 @@
 // What is known of a job from its record, for `explain` and `graph`.
+
 import { isRootOrAbove, type Key } from "../base/paths.ts";
 import { observationsOf } from "../facts/sets.ts";
 import { idOf, type Observation } from "../facts/subject.ts";
 import { Classes } from "../files/classes.ts";
 import { findsOutputs } from "../model/job.ts";
+import type { JobId } from "../model/job-id.ts";
 import { type Outcome, recordOf } from "../model/outcome.ts";
 import type { GroupMark } from "../model/record.ts";
+import { inPlaceFiles } from "../model/record.ts";
 import type { Parts } from "../schedule/parts.ts";
 
 export interface Explained {
@@ -15,7 +18,7 @@ export interface Explained {
   state: string[];
   group: GroupMark | undefined;
   /** The other jobs of its group. */
-  tiedTo: string[];
+  tiedTo: JobId[];
 }
 
 export function gather({ records }: Pick<Parts, "records">, outcome: Outcome): Explained {
@@ -27,7 +30,7 @@ export function gather({ records }: Pick<Parts, "records">, outcome: Outcome): E
   const observations = [...new Map(all.map((observation) => [idOf(observation), observation])).values()];
   const outputs =
     outcome.job && findsOutputs(outcome.job) && record
-      ? [...record.outputs, ...(record.left ?? []), record.region ?? []]
+      ? [...record.outputs, ...inPlaceFiles(record).left, record.region ?? []]
           .flat()
           .flatMap(({ path = "" }) => (classes?.isJudged(path) ? path : []))
       : [outcome.job?.target.path ?? []].flat();

@@ -1,4 +1,5 @@
 // A line at the foot of a terminal that says what is running. Short work never shows it.
+import type { JobId } from "../model/job-id.ts";
 import type { Event } from "../project/events.ts";
 import { escapeControls, stderr } from "./terminal.ts";
 
@@ -6,7 +7,7 @@ const REDRAW_MS = 120;
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 
 export class ProgressLine {
-  private readonly running = new Set<string>();
+  private readonly running = new Set<JobId>();
   private total = 0;
   private done = 0;
   private frames = 0;

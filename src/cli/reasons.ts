@@ -6,8 +6,8 @@ import { MISSING } from "../facts/fact.ts";
 import { MARK } from "../facts/secrets.ts";
 import type { Subject } from "../facts/subject.ts";
 import { labelOf, mapText } from "../facts/subject.ts";
+import type { Change } from "../model/change.ts";
 import type { Outcome } from "../model/outcome.ts";
-import type { Change } from "../store/changes.ts";
 import { GLOBAL_STATE } from "../store/groups.ts";
 
 /** What an observation is about, as the subject of a sentence. */
@@ -106,5 +106,5 @@ export function reasonsOf(outcome: Outcome): string[] {
     return [outcome.fromShared ? "the shared cache has its result" : "an earlier run left its result in the cache"];
   if (outcome.status !== "blocked") return [...new Set(outcome.changes.map(describeChange))];
   const { blockedBy } = outcome;
-  return [`it needs ${blockedBy}, which ${blockedBy.includes(":") ? "did not finish" : "is out of date"}`];
+  return [`it needs ${blockedBy}, which ${typeof blockedBy === "string" ? "is out of date" : "did not finish"}`];
 }

@@ -48,7 +48,7 @@ export class Reporter {
   private readonly progress = new ProgressLine();
   private readonly started = performance.now();
 
-  /** With `lands`, each job is reported as its outputs land. */
+  /** With `lands`, each job is reported with the files that it changes. */
   constructor(
     private readonly invocation: Invocation,
     private readonly checkout: Checkout,
@@ -72,7 +72,8 @@ export class Reporter {
         ...(this.lands ? event.removed : []).map((path) => this.line("removed", path, "no job makes it any more")),
       ]);
     }
-    for (const { id, attempt, status } of done) if (attempt?.log && status === "ran") this.printLog(id, attempt.log);
+    for (const { id, attempt, status } of done)
+      if (attempt?.log && status === "ran") this.printLog(String(id), attempt.log);
   };
 
   stop(): void {
@@ -86,7 +87,7 @@ export class Reporter {
     const unfinished = result.outcomes.filter(({ status }) => status === "failed" || status === "blocked");
     this.stop();
     if (!json && !quiet) stdout.painted(unfinished.map((outcome) => this.lineFor(outcome)));
-    for (const { id, attempt } of unfinished) if (attempt?.log) this.printLog(id, attempt.log);
+    for (const { id, attempt } of unfinished) if (attempt?.log) this.printLog(String(id), attempt.log);
     printDiagnostics(diagnostics);
     if (!json) return;
     const generators = result.outcomes.map((outcome) => {
@@ -135,7 +136,7 @@ export class Reporter {
         : [...reasons.slice(0, SHOWN_REASONS), `${reasons.length - SHOWN_REASONS} more`];
     const ms = outcome.status === "ran" || outcome.status === "failed" ? (outcome.attempt?.ms ?? 0) : 0;
     const time = ms >= SLOW_MS ? stdout.paint(` (took ${duration(ms)})`, "dim") : "";
-    return this.line(outcome.status, outcome.id, shown.join("; ")) + time;
+    return this.line(outcome.status, String(outcome.id), shown.join("; ")) + time;
   }
 
   /** Each job with its changed files. Many files are counted instead: those of one entry, or else all together. */

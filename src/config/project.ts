@@ -36,8 +36,8 @@ export interface Entry {
   name: string;
   isDirectory?: true;
   keys: EntryKeys;
-  /** Its one `forEach` match, in a run that has no need of the others. */
-  only?: Key;
+  /** In a run of one of its jobs: the `forEach` match, and the modules that the whole run bundles with its own. */
+  only?: { match: Key | undefined; entryPoints: string[] };
   /** Where its table is written. */
   path: KeyPath;
   /** The keys that come from the task's defaults. */

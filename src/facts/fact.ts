@@ -56,6 +56,16 @@ export type FolderEntry = [name: string, type: EntryType];
 
 export const MISSING = "missing";
 
+/** What is at a path, following links. */
+export type Kind = "file" | "dir" | "other" | typeof MISSING;
+
+/** The `settings` fact: those of a folder's files that hold settings for the program. */
+export function settingsAmong(entries: FolderEntry[], program: string): string {
+  const name = RegExp.escape(program);
+  const pattern = new RegExp(`^(?:[._]${name}(?:rc|ignore)?(?:[.-].*)?|${name}(?:rc|(?:rc)?\\..*))$`, "i");
+  return JSON.stringify(entries.flatMap(([entry, type]) => (type !== "dir" && pattern.test(entry) ? [entry] : [])));
+}
+
 export function isPathFact(kind: FactKind): boolean {
   return kind !== "env" && kind !== "variables" && kind !== "system";
 }

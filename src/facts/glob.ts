@@ -1,16 +1,16 @@
-// Globs over the snapshot, so that exactly the folders that could change the matches become facts.
+// Globs over a view, so that exactly the folders that could change the matches become facts.
 
 import { basename, isAbsolute, parse } from "node:path";
 import { error, Failure } from "../base/diagnostic.ts";
 import { MAX_GLOB_ALTERNATIVES } from "../base/limits.ts";
 import type { Key } from "../base/paths.ts";
 import { byCodePoint, child, hasFolder, isRootOrAbove, type Paths } from "../base/paths.ts";
-import type { Snapshot } from "../files/snapshot.ts";
 import type { EntryType } from "./fact.ts";
 import { MISSING } from "./fact.ts";
+import type { View } from "./view.ts";
 
-/** What globs are matched against: the snapshot, or a few given paths. */
-export type Tree = Pick<Snapshot, "paths" | "kind" | "entries" | "real">;
+/** What globs are matched against: a view, or a few given paths. */
+export type Tree = Pick<View, "paths" | "kind" | "entries" | "real">;
 
 /** A tree that has only these files. It tells whether globs would match them, whatever is on disk. */
 export function treeOf(paths: Paths, keys: Key[]): Tree {

@@ -3,7 +3,7 @@
 import { delimiter, isAbsolute, sep } from "node:path";
 import type { Key } from "../base/paths.ts";
 import { child, IS_WINDOWS, type Paths } from "../base/paths.ts";
-import type { Snapshot } from "../files/snapshot.ts";
+import type { View } from "./view.ts";
 
 export const MODULE_EXTENSIONS = [".ts", ".tsx", ".mts", ".cts", ".js", ".jsx", ".mjs", ".cjs", ".json"];
 
@@ -21,10 +21,10 @@ export function moduleCandidates(base: string): string[] {
 }
 
 /** The folder of an installed package, as seen from the folder `from`. It may be a link. */
-export function findPackage(snapshot: Snapshot, from: string, name: string): string | undefined {
-  for (const folder of snapshot.paths.ancestors(from)) {
+export function findPackage(view: View, from: string, name: string): string | undefined {
+  for (const folder of view.paths.ancestors(from)) {
     const modules = child(folder, "node_modules");
-    if (snapshot.kind(modules) === "dir" && snapshot.kind(`${modules}/${name}`) === "dir") return `${modules}/${name}`;
+    if (view.kind(modules) === "dir" && view.kind(`${modules}/${name}`) === "dir") return `${modules}/${name}`;
   }
   return undefined;
 }
@@ -41,26 +41,26 @@ export function programFiles(name: string): string[] {
 }
 
 /** A name with a slash is a key. With `local`, the project's `node_modules/.bin` comes before `PATH`. */
-export function findProgram(snapshot: Snapshot, name: string, local: boolean): string | undefined {
-  const { paths, env } = snapshot;
-  const isFile = (key: Key): boolean => snapshot.kind(key) === "file";
+export function findProgram(view: View, name: string, local: boolean): string | undefined {
+  const { paths, env } = view;
+  const isFile = (key: Key): boolean => view.kind(key) === "file";
   // A file with no ending is found by its path too, so that starting it can say what is wrong.
   if (name.includes("/")) return [...programFiles(name), name].map((file) => paths.resolve(".", file)).find(isFile);
-  snapshot.fact("env", "PATH");
+  view.fact("env", "PATH");
   const bins = local ? binFolders(paths, ".") : [];
   for (const folder of [...bins, ...(env.PATH ?? "").split(delimiter).filter(Boolean)]) {
     for (const file of programFiles(name)) {
       const key = paths.resolve(folder, file);
-      if (isFile(key) && (IS_WINDOWS || (Number(snapshot.fact("mode", key)) & 0o111) !== 0)) return key;
+      if (isFile(key) && (IS_WINDOWS || (Number(view.fact("mode", key)) & 0o111) !== 0)) return key;
     }
   }
   return undefined;
 }
 
 /** A program's name as observations hold it: with no absolute path. */
-export function programName(snapshot: Snapshot, written: string, cwd: string): string {
+export function programName(view: View, written: string, cwd: string): string {
   if (!written.includes("/") && !written.includes(sep)) return written;
-  const key = snapshot.paths.resolve(cwd, written);
+  const key = view.paths.resolve(cwd, written);
   // A program on another drive has no path from the root.
   return IS_WINDOWS && isAbsolute(key) ? key : `./${key}`;
 }

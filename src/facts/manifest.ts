@@ -2,16 +2,16 @@
 
 import { attempt, readFileSync } from "../base/fs.ts";
 import { child } from "../base/paths.ts";
-import type { Snapshot } from "../files/snapshot.ts";
-import type { Observer } from "./observation.ts";
+import type { Collector } from "./observation.ts";
+import type { View } from "./view.ts";
 
 /** Users write these files, so a field may hold anything. */
 export type Fields = Record<string, unknown>;
 
 /** The caller observes the file. A file that does not parse has no fields, and whoever needs it reports that. */
-export function readFields(snapshot: Snapshot, file: string): Fields {
-  return snapshot.once(`fields${snapshot.fact("file", file)}`, () => {
-    const text = attempt(() => readFileSync(snapshot.paths.absolute(file), "utf8")) ?? "{}";
+export function readFields(view: View, file: string): Fields {
+  return view.once(`fields${view.fact("file", file)}`, () => {
+    const text = attempt(() => readFileSync(view.source(file), "utf8")) ?? "{}";
     try {
       return (Bun.JSONC.parse(text.replace(/^\ufeff/, "")) as Fields | null) ?? {};
     } catch {
@@ -44,8 +44,8 @@ export function exportedAs({ exports }: Fields, subpath: string): string[] {
 }
 
 /** Every folder of that name in a `node_modules` at or above `from`, the nearest first. */
-export function packageFolders(observer: Observer, from: string, name: string): string[] {
-  return [...observer.snapshot.paths.ancestors(from)]
+export function packageFolders(collector: Collector, from: string, name: string): string[] {
+  return [...collector.view.paths.ancestors(from)]
     .map((folder) => child(folder, `node_modules/${name}`))
-    .filter((key) => observer.see("kind", key) === "dir");
+    .filter((key) => collector.see("kind", key) === "dir");
 }

@@ -4,10 +4,10 @@ import { error, Failure } from "../base/diagnostic.ts";
 import { digest } from "../base/digest.ts";
 import { statOf } from "../base/fs.ts";
 import { MAX_INPUT_BYTES } from "../base/limits.ts";
-import type { Key, Paths } from "../base/paths.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
 import { readBytes } from "../config/text.ts";
-import type { Snapshot } from "../files/snapshot.ts";
 import { findRegion } from "./markers.ts";
+import type { View } from "./view.ts";
 
 /** A legacy file is in some code page. Which one is not known, so only ASCII can be added to it. */
 type Encoding = "utf-8" | "utf-16le" | "utf-16be" | "legacy";
@@ -120,22 +120,32 @@ export class Region {
   }
 }
 
-/** The region as it is on disk at this moment. Throws if it is not there. */
-export function readRegion(paths: Paths, file: Key, name: string): Region {
-  if (!statOf(paths.absolute(file)))
+/** The region as it is at this moment in `source`, which holds the bytes of `file`. Throws if it is not there. */
+export function readRegion(source: AbsolutePath, file: Key, name: string): Region {
+  if (!statOf(source))
     throw new Failure(
       error(`${file} does not exist`, {
         hint: `into starts from the root; create the file, with the markers of region "${name}" in it`,
       }),
     );
-  return new Region(readBytes(paths.absolute(file), file, MAX_INPUT_BYTES), file, name);
+  return new Region(readBytes(source, file, MAX_INPUT_BYTES), file, name);
 }
 
-/** The region as this run sees it, or why there is none. */
-export function regionOf(snapshot: Snapshot, file: Key, name: string): Region | Failure {
-  return snapshot.once(`region ${snapshot.fact("file", file)} ${name} ${file}`, () => {
+/** Undefined if the markers are wrong. */
+export function regionIn(source: AbsolutePath, file: Key, name: string): Region | undefined {
+  try {
+    return readRegion(source, file, name);
+  } catch (cause) {
+    if (cause instanceof Failure) return undefined;
+    throw cause;
+  }
+}
+
+/** The region as a view has it, or why there is none. */
+export function regionOf(view: View, file: Key, name: string): Region | Failure {
+  return view.once(`region ${view.fact("file", file)} ${name} ${file}`, () => {
     try {
-      return readRegion(snapshot.paths, file, name);
+      return readRegion(view.source(file), file, name);
     } catch (cause) {
       if (cause instanceof Failure) return cause;
       throw cause;

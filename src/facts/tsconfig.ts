@@ -4,7 +4,7 @@
 import { isAbsolute } from "node:path";
 import { child, isRelative, packageName, parent } from "../base/paths.ts";
 import { exportedAs, type Fields, packageFolders, readFields, stringsIn, targetsIn } from "./manifest.ts";
-import type { Observer } from "./observation.ts";
+import type { Collector } from "./observation.ts";
 
 export interface Tsconfig {
   /** The file and those that it may extend. */
@@ -20,7 +20,7 @@ export interface Tsconfig {
 export class Settings {
   private readonly tsconfigs = new Map<string, Tsconfig>();
 
-  constructor(private readonly observer: Observer) {}
+  constructor(private readonly collector: Collector) {}
 
   tsconfigFor(folder: string): Tsconfig {
     let config = this.tsconfigs.get(folder);
@@ -44,8 +44,8 @@ export class Settings {
   }
 
   read(file: string): Fields {
-    this.observer.see("file", file);
-    return readFields(this.observer.snapshot, file);
+    this.collector.see("file", file);
+    return readFields(this.collector.view, file);
   }
 
   /** The paths that the tsconfig of a folder may map a bare specifier to. */
@@ -56,46 +56,46 @@ export class Settings {
         [from, ...config.baseUrls].map((base) => this.locate(config, base, target)),
       ),
     );
-    return [...mapped, ...config.baseUrls.map((base) => this.observer.snapshot.paths.resolve(base, specifier))];
+    return [...mapped, ...config.baseUrls.map((base) => this.collector.view.paths.resolve(base, specifier))];
   }
 
   private locate(config: Tsconfig, from: string, written: string): string {
     const path = written.replace(/^\$\{configDir\}/, "./");
-    return this.observer.snapshot.paths.resolve(path === written ? from : config.folder, path);
+    return this.collector.view.paths.resolve(path === written ? from : config.folder, path);
   }
 
   private nearest(start: string, names: string[]): string | undefined {
-    for (const folder of this.observer.snapshot.paths.ancestors(start)) {
-      const found = names.map((name) => child(folder, name)).find((key) => this.observer.see("kind", key) === "file");
+    for (const folder of this.collector.view.paths.ancestors(start)) {
+      const found = names.map((name) => child(folder, name)).find((key) => this.collector.see("kind", key) === "file");
       if (found) return found;
     }
     return undefined;
   }
 
   private basesInPackages(folder: string, name: string, config: Tsconfig): string[] {
-    const { observer } = this;
+    const { collector } = this;
     const subpath = name.slice(packageName(name).length);
     const found: string[] = [];
-    for (const home of packageFolders(observer, folder, packageName(name))) {
+    for (const home of packageFolders(collector, folder, packageName(name))) {
       const manifest = this.read(`${home}/package.json`);
       const targets = [...exportedAs(manifest, subpath), ...(subpath ? [] : stringsIn(manifest.tsconfig))];
       config.route.push(manifest.exports, manifest.tsconfig);
-      found.push(home + subpath, ...targets.map((target) => observer.snapshot.paths.resolve(home, target)));
+      found.push(home + subpath, ...targets.map((target) => collector.view.paths.resolve(home, target)));
     }
     return found;
   }
 
   private basesOf(folder: string, name: string, config: Tsconfig): string[] {
-    const { observer } = this;
+    const { collector } = this;
     const isPath = isRelative(name) || isAbsolute(name);
-    const bases = isPath ? [observer.snapshot.paths.resolve(folder, name)] : this.basesInPackages(folder, name, config);
+    const bases = isPath ? [collector.view.paths.resolve(folder, name)] : this.basesInPackages(folder, name, config);
     return bases
       .flatMap((base) => [base, `${base}.json`, child(base, "tsconfig.json")])
-      .filter((key) => observer.see("kind", key) === "file");
+      .filter((key) => collector.see("kind", key) === "file");
   }
 
   private readTsconfig(file: string, config: Tsconfig): void {
-    const real = this.observer.see("real", file);
+    const real = this.collector.see("real", file);
     config.route.push(real);
     if (config.files.includes(real)) return;
     config.files.push(real);

@@ -6,7 +6,7 @@ import type { AbsolutePath, Key } from "../base/paths.ts";
 import { contains, hasFolder, inPackage } from "../base/paths.ts";
 import type { GitQuestions } from "../git/questions.ts";
 import type { JobRecord } from "../model/record.ts";
-import { isUpdating } from "../model/record.ts";
+import { inPlaceFiles, isUpdating } from "../model/record.ts";
 import type { PathRules } from "./path-rules.ts";
 
 /**
@@ -74,9 +74,10 @@ export class Classes {
   private readonly state: ReadonlySet<Key>;
 
   constructor(record: JobRecord, wasGenerated = true) {
-    const { outputs, removes = [], left = [], region } = record;
-    this.ignored = record.ignored ? new Set(record.ignored) : NONE;
-    this.state = record.state ? new Set(record.state) : NONE;
+    const { outputs, region } = record;
+    const { removes, left, ignored, state } = inPlaceFiles(record);
+    this.ignored = ignored.length > 0 ? new Set(ignored) : NONE;
+    this.state = state.length > 0 ? new Set(state) : NONE;
     const leavesOutputs = left.some(({ path = "" }) => !this.ignored.has(path));
     const writesOutputs =
       outputs.some(({ path }) => !this.ignored.has(path)) || removes.some((key) => !this.ignored.has(key));

@@ -7,6 +7,8 @@ import { foldersOf, IS_WINDOWS, parent } from "../base/paths.ts";
 import type { Found } from "../facts/fact.ts";
 import { isContent, MISSING } from "../facts/fact.ts";
 import { Region, regionOf } from "../facts/region.ts";
+import type { View } from "../facts/view.ts";
+import type { FileChange } from "../model/outcome.ts";
 import type { Output, RegionOutput } from "../model/record.ts";
 import type { Store } from "../store/store.ts";
 import type { Ownership } from "./ownership.ts";
@@ -18,8 +20,6 @@ export interface Outputs {
   ownership: Ownership;
   store: Store;
 }
-
-export type FileChange = "created" | "updated" | "unchanged";
 
 /** What a job's file is compared with. If the job has written in place, that is the journal's `copy` of what it found. */
 export interface Old {
@@ -82,6 +82,12 @@ export function compareOutput(
   return isFile && !isOurs && isCrlfFormOf(outputs, path, old, digest) ? "unchanged" : "updated";
 }
 
+/** The same, for the file that a view has. */
+export function compareIn(outputs: Outputs, view: View, output: Output): FileChange {
+  const copy = view === outputs.snapshot ? undefined : view.source(output.path);
+  return compareOutput(outputs, output, { found: view.output(output.path), copy });
+}
+
 /** Where a file's folder really is: "." if no link leads to it. */
 export function placeOf(snapshot: Snapshot, key: Key): string {
   const folder = parent(key);
@@ -111,14 +117,17 @@ export function isUntouched(outputs: Outputs, key: Key, old: Old = { found: outp
   );
 }
 
-/** Whether a file that a job removes is there. Behind a link that is among its `outputs`, the path leads to another file. */
-export function isToRemove(snapshot: Snapshot, outputs: Output[], key: Key): boolean {
-  const isLinked = (folder: Key): boolean =>
-    outputs.some(({ path }) => path === folder) && isContent(snapshot.output(folder));
-  return isContent(snapshot.output(key)) && !foldersOf(key).some(isLinked);
+/** Whether a link that is among a job's `outputs` is on the way to a file, so that the path leads to another one. */
+export function isBehindLink(view: View, outputs: Output[], key: Key): boolean {
+  return foldersOf(key).some((folder) => outputs.some(({ path }) => path === folder) && isContent(view.output(folder)));
 }
 
-export function compareRegion(snapshot: Snapshot, { path, name, digest }: RegionOutput): FileChange {
-  const region = regionOf(snapshot, path, name);
+/** Whether a file that a job removes is there. */
+export function isToRemove(view: View, outputs: Output[], key: Key): boolean {
+  return isContent(view.output(key)) && !isBehindLink(view, outputs, key);
+}
+
+export function compareRegion(view: View, { path, name, digest }: RegionOutput): FileChange {
+  const region = regionOf(view, path, name);
   return region instanceof Region && region.holds(digest) ? "unchanged" : "updated";
 }

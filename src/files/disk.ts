@@ -12,6 +12,7 @@ import {
   copyFileSync,
   despiteReadOnlyFolder,
   errorCode,
+  lstatOf,
   lstatSync,
   mkdirSync,
   readFileSync,
@@ -24,11 +25,12 @@ import {
   writeFileSync,
 } from "../base/fs.ts";
 import { permissionsFor } from "../base/modes.ts";
-import type { Key } from "../base/paths.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
 import { contains } from "../base/paths.ts";
 import type { Found } from "../facts/fact.ts";
 import { isContent, isSameContent, MISSING } from "../facts/fact.ts";
 import { readRegion } from "../facts/region.ts";
+import type { JobId } from "../model/job-id.ts";
 import type { Output, RegionOutput } from "../model/record.ts";
 import { FOREIGN_TEMPS, type StateFolder } from "../store/state-file.ts";
 import type { Store } from "../store/store.ts";
@@ -43,8 +45,6 @@ function changeEntry(path: string, ranInPlace: boolean, change: () => unknown): 
 }
 
 export class Disk {
-  private readonly folders = new Set<string>();
-
   constructor(
     private readonly snapshot: Snapshot,
     private readonly state: StateFolder,
@@ -52,6 +52,16 @@ export class Disk {
     private readonly store: Store,
     private readonly safekeeping: Safekeeping,
   ) {}
+
+  /** Those that are known to be there. */
+  private get folders(): Set<string> {
+    return this.snapshot.once("folders", () => new Set());
+  }
+
+  /** The user may have saved a file while its job ran. One that was missing is looked at right before it is written. */
+  lookAgain(key: Key): void {
+    if (this.snapshot.output(key) !== MISSING) this.snapshot.outputNow(key);
+  }
 
   /** What is at a path that is about to be replaced. Throws unless it is a file that nobody is writing, or nothing. */
   replaceable(key: Key): Found {
@@ -63,8 +73,8 @@ export class Disk {
     throw new Failure(error(`output ${key} is ${what}`, { hint: "move it away, or choose another output" }));
   }
 
-  /** What the snapshot has for the path must be in safe keeping. */
-  write(output: Output, job: string, ranInPlace: boolean): void {
+  /** What the snapshot has for the path must be in safe keeping. Without a `job`, that is the journal. */
+  write(output: Output, job: JobId | undefined, ranInPlace: boolean): void {
     const { path: key, digest, mode } = output;
     const path = this.snapshot.paths.absolute(key);
     const judged = this.snapshot.output(key);
@@ -78,7 +88,7 @@ export class Disk {
         changeEntry(path, ranInPlace, () => mkdirSync(dirname(path), { recursive: true }));
       this.folders.add(dirname(path));
       // The user may save an edit at any moment, so the file is checked again right before the rename.
-      if (!isSameContent(this.snapshot.outputNow(key), judged))
+      if (job && !isSameContent(this.snapshot.outputNow(key), judged))
         this.safekeeping.keepAll([{ key, job, old: { found: this.replaceable(key) }, kind: "output" }]);
       changeEntry(path, ranInPlace, () => this.move(temp, path));
       this.snapshot.wrote(key, { digest, mode: mode ?? (replaces ? judged.mode : "file") });
@@ -88,18 +98,18 @@ export class Disk {
   }
 
   /** The file is read at this moment, so that an edit saved outside the region stays. A link is written through. */
-  fill({ path: key, name, digest: content }: RegionOutput, job: string): void {
+  fill({ path: key, name, digest: content }: RegionOutput, job: JobId): void {
     const { snapshot, ownership, state } = this;
     try {
       const path = realpathSync(snapshot.paths.absolute(key));
       waitUntilClosed(path, key);
-      const region = readRegion(snapshot.paths, key, name);
+      const region = readRegion(path, key, name);
       const temp = state.tempName();
       writeFileSync(temp, region.filled(readFileSync(this.store.source(content), "utf8")));
       const { mode, uid, gid } = statSync(path);
       attempt(() => chownSync(temp, uid, gid));
       chmodSync(temp, mode);
-      this.safekeeping.keepRegion(key, path, name, region, content, job);
+      this.safekeeping.keepRegion(region, path, content, job);
       ownership.log({ regions: [[key, name, [content, digest(region.text)]]] });
       this.move(temp, path);
       snapshot.wroteElsewhere();
@@ -117,18 +127,34 @@ export class Disk {
 
   /** The folders that this leaves empty go too, unless they are spared. */
   remove(key: Key, ranInPlace: boolean): void {
-    const { paths } = this.snapshot;
+    this.removeFile(key, ranInPlace);
+    this.removeFolders(key, ranInPlace);
+  }
+
+  removeFile(key: Key, ranInPlace: boolean): void {
+    const path = this.snapshot.paths.absolute(key);
     try {
-      changeEntry(paths.absolute(key), ranInPlace, () => unlinkSync(paths.absolute(key)));
+      changeEntry(path, ranInPlace, () => unlinkSync(path));
     } catch (cause) {
       if (errorCode(cause) !== "ENOENT") throw new Failure(systemError(`remove ${key}`, cause));
     }
     this.snapshot.wrote(key, MISSING);
+  }
+
+  /** Removes the empty folders above a file. `before` is told of each that may go. */
+  removeFolders(key: Key, ranInPlace: boolean, before?: (folder: AbsolutePath) => void): void {
+    const { paths } = this.snapshot;
     this.folders.clear();
-    let folder = dirname(paths.absolute(key));
-    const mayGo = (): boolean => !contains(folder, paths.root) && !this.ownership.spared.has(paths.key(folder));
-    while (mayGo() && attempt(() => changeEntry(folder, ranInPlace, () => rmdirSync(folder)) ?? true))
-      folder = dirname(folder);
+    for (let folder = dirname(paths.absolute(key)); this.mayGo(folder); folder = dirname(folder)) {
+      before?.(folder);
+      if (!attempt(() => changeEntry(folder, ranInPlace, () => rmdirSync(folder)) ?? true) && lstatOf(folder)) return;
+    }
+  }
+
+  /** Whether a folder goes with its last file. */
+  mayGo(folder: AbsolutePath): boolean {
+    const { paths } = this.snapshot;
+    return !contains(folder, paths.root) && !this.ownership.spared.has(paths.key(folder));
   }
 
   /** A file with the output's content and mode, which may be moved. */

@@ -12,10 +12,15 @@ import type { StateFolder } from "../store/state-file.ts";
 import { Backups } from "./backups.ts";
 import type { Outputs } from "./compare.ts";
 import { Disk } from "./disk.ts";
+import { Drift } from "./drift.ts";
 import { Journals } from "./journals.ts";
+import { Layout } from "./layout.ts";
 import type { Bounds } from "./path-rules.ts";
+import { RegionFiller } from "./region-filler.ts";
 import { Removals } from "./removals.ts";
 import { Safekeeping } from "./safekeeping.ts";
+import { Versions } from "./versions.ts";
+import { Views } from "./views.ts";
 
 export interface Files {
   /** Git's work tree, or the root. */
@@ -28,6 +33,10 @@ export interface Files {
   safekeeping: Safekeeping;
   disk: Disk;
   removals: Removals;
+  versions: Versions;
+  views: Views;
+  layout: Layout;
+  drift: Drift;
   warnings: Diagnostic[];
 }
 
@@ -72,9 +81,13 @@ export function openFiles(outputs: Outputs, state: StateFolder, records: Records
   const backups = new Backups(copy?.original ?? paths, state);
   const safekeeping = new Safekeeping(outputs, backups, git, warnings);
   const disk = new Disk(snapshot, state, ownership, store, safekeeping);
+  const journals = new Journals(snapshot, state, backups, warnings, copy?.base);
+  const versions = new Versions(outputs, journals, new RegionFiller(store, state));
+  const views = new Views(snapshot, versions, disk);
   return {
-    ...{ tree: trees[0] as AbsolutePath, bounds, git, backups, safekeeping, disk, warnings },
-    journals: new Journals(paths, state, backups, warnings, copy?.base),
-    removals: new Removals(outputs, records, { disk, backups, safekeeping, warnings }),
+    ...{ tree: trees[0] as AbsolutePath, bounds, git, backups, safekeeping, disk, warnings, journals, versions, views },
+    layout: new Layout(outputs, { versions, journals, disk }),
+    drift: new Drift(snapshot, versions, views),
+    removals: new Removals(outputs, records, { disk, versions, backups, safekeeping, warnings }),
   };
 }

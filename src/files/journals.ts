@@ -1,13 +1,14 @@
-// The journal, as a run sees it. What a job writes in place stays there, unsettled, until it is kept or undone. `generate`
-// keeps what has landed. All that is unsettled when the run ends is undone, which under `check` is everything.
+// The journal, as a run sees it. What a job writes in place, or what is laid out for one, stays there unsettled until the
+// run ends. `generate` then keeps it, and any other command undoes it. Each change that is noted here expires the facts.
 
 import { join } from "node:path";
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { warning } from "../base/diagnostic.ts";
-import { attempt, lstatOf, removeTree, unlinkSync } from "../base/fs.ts";
+import { attempt, lstatOf, removeTree, renameSync, unlinkSync } from "../base/fs.ts";
 import type { AbsolutePath, Key, Paths } from "../base/paths.ts";
 import type { Found } from "../facts/fact.ts";
-import { MISSING } from "../facts/fact.ts";
+import { isSameContent, MISSING } from "../facts/fact.ts";
+import type { JobId } from "../model/job-id.ts";
 import { JOURNAL_FOLDER, type StateFolder } from "../store/state-file.ts";
 import type { Backups } from "./backups.ts";
 import type { Old } from "./compare.ts";
@@ -19,21 +20,24 @@ import { KillGuard } from "./kill-guard.ts";
 import { isHeldOpen } from "./open-files.ts";
 import {
   hasSavedContent,
+  inPutBackOrder,
   putBackFile,
   putBackFolders,
   putBackFolderTimes,
   setSavedTimes,
   wasChanged,
 } from "./put-back.ts";
+import type { Snapshot } from "./snapshot.ts";
 import { correctTimes, giveBack, lend } from "./times.ts";
 import type { Undoing } from "./undo.ts";
 import { undoPaths } from "./undo.ts";
 
 /** One run of one job. */
 export interface JobJournal {
-  readonly job: string;
+  /** Undefined for codegen's own changes. */
+  readonly job: JobId | undefined;
   /** The same for jobs that have no order between them, even if they happen to take turns. */
-  readonly stage: object;
+  readonly step: object;
   readonly writer: JournalWriter;
   state: "running" | "unsettled" | "kept" | "undone";
   endedAt: number;
@@ -63,14 +67,18 @@ function earliest(savers: Saver[]): SavedPath | undefined {
 
 export class Journals {
   readonly undoing: Undoing;
+  private readonly paths: Paths;
   private readonly all: JobJournal[] = [];
-  private readonly byJob = new Map<string, JobJournal[]>();
+  private readonly byJob = new Map<JobId | undefined, JobJournal[]>();
   private readonly running = new Set<JobJournal>();
   /** For each path, the jobs that have ended and had changed it. */
   private readonly savers = new Map<AbsolutePath, Saver[]>();
+  private readonly changedKeys = new Map<Key, AbsolutePath>();
   /** Each of those paths as it was last left, by a job or by an undo. */
   private readonly stamps = new Map<AbsolutePath, string>();
   private readonly befores = new Map<SavedPath, Found>();
+  /** For each change to files, the job that made it. */
+  private readonly changers: (JobId | undefined)[] = [];
   private readonly loans = new Set<Loan>();
   private ofRunning: Map<AbsolutePath, Saver[]> | undefined;
   private killGuard: KillGuard | undefined;
@@ -78,21 +86,33 @@ export class Journals {
 
   /** `scratch` is given if the jobs run in a temporary copy. */
   constructor(
-    private readonly paths: Paths,
-    state: StateFolder,
+    private readonly snapshot: Snapshot,
+    private readonly state: StateFolder,
     backups: Backups,
     private readonly warnings: Diagnostic[],
     scratch?: AbsolutePath,
   ) {
+    const { paths } = snapshot;
+    this.paths = paths;
     this.undoing = { paths, backups, folder: state.file(JOURNAL_FOLDER), scratch };
   }
 
+  /** Grows whenever files have been changed. */
+  get revision(): number {
+    return this.changers.length;
+  }
+
+  /** Whether anything but the jobs of this one's entry has changed files since that revision. */
+  isChangedSince(revision: number, job: JobId): boolean {
+    return this.changers.findLastIndex((other) => other?.whole !== job.whole) >= revision;
+  }
+
   /** For code that is not meant to write in place. Nothing is written until it saves a path. */
-  beginLazily(job: string, stage: object = {}): JobJournal {
+  beginLazily(job: JobId | undefined, step: object = {}): JobJournal {
     const writer = new JournalWriter(join(this.undoing.folder, `${this.all.length}.log`));
     const journal: JobJournal = {
       job,
-      stage,
+      step,
       writer,
       state: "running",
       endedAt: Number.POSITIVE_INFINITY,
@@ -105,10 +125,10 @@ export class Journals {
     return journal;
   }
 
-  begin(job: string, stage: object): JobJournal {
+  begin(job: JobId | undefined, step: object = {}): JobJournal {
     const { folder, scratch } = this.undoing;
-    const journal = this.beginLazily(job, stage);
-    journal.writer.add({ job }, ...(scratch === undefined ? [] : [{ scratch }]));
+    const journal = this.beginLazily(job, step);
+    journal.writer.add({ job: String(job ?? "") }, ...(scratch === undefined ? [] : [{ scratch }]));
     this.killGuard ??= new KillGuard(folder);
     return journal;
   }
@@ -121,13 +141,14 @@ export class Journals {
   /** Gives files other times, until the function that it gives is called. */
   lendTimes(loans: Loan[]): () => void {
     if (loans.length === 0) return () => {};
-    const journal = this.begin("", {});
+    const journal = this.begin(undefined);
     journal.writer.add(...loans);
     this.end(journal);
     for (const loan of loans) this.loans.add(loan);
     for (const loan of loans) lend(loan);
     return () => {
       for (const loan of loans) if (this.loans.delete(loan)) giveBack(loan);
+      this.snapshot.wroteElsewhere();
     };
   }
 
@@ -143,9 +164,12 @@ export class Journals {
         continue;
       this.yieldToSave(saved);
       journal.changed.set(this.paths.key(path), saved);
+      this.changedKeys.set(this.paths.key(path), path);
       this.savers.getOrInsert(path, []).push([journal, saved]);
-      this.stamps.set(path, stampAt(path));
+      this.restamp(path);
     }
+    if (journal.changed.size > 0) this.changers.push(journal.job);
+    if (journal.log.job !== undefined || journal.changed.size > 0) this.snapshot.wroteElsewhere();
   }
 
   private restamp(path: AbsolutePath): void {
@@ -159,45 +183,87 @@ export class Journals {
     );
   }
 
-  isChangedByOther(job: string, path: AbsolutePath): boolean {
-    return this.savers.get(path)?.some(([other]) => other.job !== job && other.state !== "undone") === true;
+  isChangedByOther(job: JobId, path: AbsolutePath): boolean {
+    const isOthers = ({ job: other, state }: JobJournal): boolean =>
+      other !== undefined && other !== job && state !== "undone";
+    return this.savers.get(path)?.some(([journal]) => isOthers(journal)) === true;
   }
 
-  unsettledOf(job: string): JobJournal[] {
+  /** Its runs that have been neither settled nor taken back. */
+  unsettledOf(job: JobId): JobJournal[] {
     return this.byJob.get(job)?.filter(({ state }) => state === "unsettled") ?? [];
   }
 
-  /** What a file that this job has changed was before all the jobs that are unsettled. */
-  private originalOf(job: string, key: Key): SavedPath | undefined {
-    const own = this.unsettledOf(job)
-      .find(({ changed }) => changed.has(key))
-      ?.changed.get(key);
-    return own && earliest(this.savers.get(own.path)?.filter(([{ state }]) => state === "unsettled") ?? []);
+  /** A file as the first of these runs to change it found it. */
+  foundBy(journals: JobJournal[], key: Key): Old | undefined {
+    const saved = journals.find(({ changed }) => changed.has(key))?.changed.get(key);
+    return saved && this.asOld(saved);
   }
 
-  /**
-   * The same, to compare with. Undefined if the job has not changed the file in place. With `among`, it is the file as the
-   * first of those runs found it.
-   */
-  oldOf(job: string, key: Key, among?: JobJournal[]): Old | undefined {
-    const saved = among ? among.find(({ changed }) => changed.has(key))?.changed.get(key) : this.originalOf(job, key);
-    const modified = saved?.before.type === "file" ? Number(saved.before.times[1]) / 1e6 : undefined;
-    return saved && { found: this.foundBefore(saved), copy: this.copyOf(saved), modified };
+  /** A file as it was before all that is unsettled. Undefined if none of that has changed it. */
+  firstOf(key: Key): Old | undefined {
+    const saved = this.firstSaved(key);
+    return saved && this.asOld(saved);
   }
 
-  /** Whether nothing has written a file since this job. */
-  isAsLeft(job: string, key: Key): boolean {
-    const path = this.originalOf(job, key)?.path;
-    return path !== undefined && this.stamps.get(path) === stampAt(path);
+  /** Whether this run has changed the file, and nothing else has written it since. */
+  isAsLeft(key: Key): boolean {
+    const path = this.firstSaved(key)?.path;
+    return path !== undefined && this.snapshot.once(`left${path}`, () => this.stamps.get(path) === stampAt(path));
   }
 
-  /** A file that came out the same gets its time back, and the line ends that git gave it. */
-  leaveAsBefore(job: string, key: Key): void {
-    const saved = this.originalOf(job, key);
-    if (saved?.before.type !== "file" || !this.isAsLeft(job, key)) return;
-    if (hasSavedContent(this.undoing.folder, saved)) setSavedTimes(saved.path, saved.before.times);
-    else if (!isHeldOpen(saved.path)) putBackFile(this.undoing.folder, saved);
-    this.restamp(saved.path);
+  /** The same, where the last to change it was this job. */
+  isLeftBy(job: JobId, key: Key): boolean {
+    return this.isAsLeft(key) && this.savers.get(this.changedKeys.get(key) as AbsolutePath)?.at(-1)?.[0].job === job;
+  }
+
+  /** Puts a file back as it was before all that is unsettled. One that came out the same only gets its time back. */
+  putBackFirst(key: Key): boolean {
+    const saved = this.firstSaved(key);
+    if (!saved || this.stamps.get(saved.path) !== stampAt(saved.path)) return false;
+    const { path, before } = saved;
+    const found = this.foundBefore(saved);
+    if (before.type === "file" && isSameContent(found, foundAt(path))) setSavedTimes(path, before.times);
+    else if (isHeldOpen(path)) return false;
+    else putBackFile(this.undoing.folder, saved);
+    this.snapshot.wrote(key, found);
+    return true;
+  }
+
+  /** Puts back what a job has changed, as a further change: other jobs may have gone on from its files since. */
+  takeBack(job: JobId): void {
+    const runs = this.unsettledOf(job);
+    const first = new Map(runs.toReversed().flatMap(({ changed }) => [...changed]));
+    this.byJob.delete(job);
+    if (first.size === 0) return;
+    const journal = this.begin(undefined);
+    try {
+      for (const saved of inPutBackOrder([...first.values()])) {
+        if (this.stamps.get(saved.path) !== stampAt(saved.path) || isHeldOpen(saved.path)) continue;
+        journal.writer.save(saved.path);
+        putBackFile(this.undoing.folder, saved);
+      }
+    } finally {
+      this.end(journal);
+    }
+    this.putBackFolders(runs);
+  }
+
+  /** For runs whose files have been put back. */
+  putBackFolders(runs: JobJournal[]): void {
+    putBackFolders(runs.flatMap(({ log }) => log.saved));
+    this.snapshot.wroteElsewhere();
+  }
+
+  private firstSaved(key: Key): SavedPath | undefined {
+    const path = this.changedKeys.get(key);
+    const savers = path === undefined ? undefined : this.savers.get(path);
+    return savers && earliest(savers.filter(([{ state }]) => state === "unsettled"));
+  }
+
+  private asOld(saved: SavedPath): Old {
+    const modified = saved.before.type === "file" ? Number(saved.before.times[1]) / 1e6 : undefined;
+    return { found: this.foundBefore(saved), copy: this.copyOf(saved), modified };
   }
 
   /** The journal's copy of a saved file. */
@@ -243,6 +309,9 @@ export class Journals {
     undoPaths(this.undoing, originals, true);
     this.isStuck = false;
     for (const { path } of originals) this.restamp(path);
+    if (originals.length === 0) return;
+    this.changers.push(journals[0]?.job);
+    this.snapshot.wroteElsewhere();
   }
 
   /** These jobs have been undone as far as they are going to be. Their folders go at `close`, as others may be using them. */
@@ -260,11 +329,29 @@ export class Journals {
   }
 
   /** What the job has written stays, also after a kill. */
-  keep(job: string): void {
+  keep(job: JobId): void {
     for (const journal of this.unsettledOf(job)) {
       journal.state = "kept";
       attempt(() => unlinkSync(journal.writer.log));
     }
+  }
+
+  /** Undoes the jobs that are still running, or that `isDue` takes. */
+  abandon(isDue: (job: JobId) => boolean): void {
+    for (const journal of [...this.running]) this.end(journal);
+    this.discard(this.all.filter(({ job }) => job && isDue(job)));
+  }
+
+  /** All that is unsettled stays. A kill would either undo all of it or none, since the files of a chain belong together. */
+  keepAll(): void {
+    const open = this.all.filter(({ state }) => state === "unsettled");
+    if (this.isStuck || !open.some(({ changed }) => changed.size > 0)) return;
+    const spent = this.state.tempName();
+    if (attempt(() => renameSync(this.undoing.folder, spent) ?? true)) attempt(() => removeTree(spent));
+    for (const journal of open) journal.state = "kept";
+    // A folder that was made for a version which did not stay is empty now.
+    const laid = open.flatMap(({ job, log }) => (job ? [] : log.saved));
+    putBackFolders(laid.filter(({ before }) => before.type === "missing"));
   }
 
   /** Undoes all that is unsettled. If that throws, or has thrown, the journal stays for the next command. */
@@ -276,6 +363,7 @@ export class Journals {
       for (const loan of this.loans) giveBack(loan);
       putBackFolders(this.all.flatMap(({ state, log }) => (state === "undone" ? log.saved : [])));
       putBackFolderTimes(this.all.flatMap(({ log }) => log.saved));
+      if (this.all.some(({ log }) => log.saved.length > 0)) this.snapshot.wroteElsewhere();
       if (this.all.splice(0).length > 0) removeTree(this.undoing.folder);
     } finally {
       this.undoing.backups.close();
@@ -311,7 +399,7 @@ export class Journals {
     return [...(this.savers.get(path) ?? []), ...(this.ofRunning.get(path) ?? [])].filter(
       ([other, saved]) =>
         other.job !== journal.job &&
-        (other.stage === journal.stage || (saved.at < journal.endedAt && at < other.endedAt)),
+        (other.step === journal.step || (saved.at < journal.endedAt && at < other.endedAt)),
     );
   }
 
@@ -325,6 +413,8 @@ export class Journals {
     const why =
       claimant === "holder" ? "another process has it open for writing" : "something else has written it since";
     const hint = place ? `what it held before is backed up in ${place}` : "it was not there before";
-    this.warnings.push(warning(`the job's change to ${key} is not undone, since ${why}`, { job, hint }));
+    this.warnings.push(
+      warning(`the job's change to ${key} is not undone, since ${why}`, { job: job?.toString(), hint }),
+    );
   }
 }

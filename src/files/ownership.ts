@@ -4,11 +4,12 @@
 import { appendFileSync } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { foldersOf } from "../base/paths.ts";
+import { JobId } from "../model/job-id.ts";
 import { fromLine, readText, type StateFolder, toLine } from "../store/state-file.ts";
 import type { Removal } from "./classes.ts";
 
 export interface Owner {
-  job: string;
+  job: JobId;
   digest: string;
   /**
    * The digest of the file's earlier content, which is still there if the run was killed between logging and writing.
@@ -22,15 +23,16 @@ export interface Owner {
 /** The digest in the log for a kept file that codegen has never written. */
 export const NEVER_WRITTEN = "none";
 
-type PackedOwner = [key: Key, job: string, digest: string, previous?: string | null, place?: string];
+/** An id is text once it has been through JSON. */
+type PackedOwner<Id> = [key: Key, job: Id, digest: string, previous?: string | null, place?: string];
 
 /** The log has a list for each rule of removal. */
 const LISTS = { free: "own", withSource: "sought", never: "kept" } as const;
 
-interface Changes {
+interface Changes<Id = JobId> {
   owners?: [Key, Owner][];
   /** Files that were removed. They are remembered for `check --staged`, and for a tool whose state knows them. */
-  removed?: PackedOwner[];
+  removed?: PackedOwner<Id>[];
   /** Files that are the user's from now on. */
   dropped?: Key[];
   /** The digests of the text in each region: the latest, and what was there if the run was killed before writing that. */
@@ -40,13 +42,13 @@ interface Changes {
   /** Spared folders that a job has since removed or made itself. */
   unspared?: Key[];
   /** Jobs whose state may be at odds with their outputs, and jobs for which that has been mended. */
-  doubted?: string[];
-  trusted?: string[];
+  doubted?: Id[];
+  trusted?: Id[];
   /** Jobs with no outputs that `generate` has run here. */
-  generated?: string[];
+  generated?: Id[];
 }
 
-type Line = Omit<Changes, "owners"> & { [List in (typeof LISTS)[Removal]]?: PackedOwner[] };
+type Line<Id = JobId> = Omit<Changes<Id>, "owners"> & { [List in (typeof LISTS)[Removal]]?: PackedOwner<Id>[] };
 
 export const OWNERSHIP_FILE = "owned";
 
@@ -66,11 +68,11 @@ export class Ownership {
   readonly files = new Map<Key, Owner>();
   readonly removed = new Map<Key, Owner>();
   readonly spared = new Set<Key>();
-  readonly doubted = new Set<string>();
-  private readonly generated = new Set<string>();
+  readonly doubted = new Set<JobId>();
+  private readonly generated = new Set<JobId>();
   private readonly regions = new Map<string, NonNullable<Changes["regions"]>[number]>();
   private folders: Set<Key> | undefined;
-  private byJob: Map<string, Key[]> | undefined;
+  private byJob: Map<JobId | undefined, Key[]> | undefined;
   private lines = 0;
 
   /** Without `durable`, changes stay in memory. With `part`, it knows only those files, and only appends to the log. */
@@ -81,7 +83,7 @@ export class Ownership {
   ) {
     if (part) this.apply(pack({ owners: part }));
     for (const line of part ? [] : readText(state.file(OWNERSHIP_FILE)).split("\n").filter(Boolean))
-      this.apply(fromLine<Line>(line) ?? {});
+      this.apply(fromLine<Line<string>>(line) ?? {});
   }
 
   wrote(key: Key, content: string): boolean {
@@ -94,8 +96,8 @@ export class Ownership {
     return this.regions.get(`${name} ${key}`)?.[2] ?? [];
   }
 
-  filesOf(job: string): Key[] {
-    this.byJob ??= Map.groupBy(this.files.keys(), (key) => this.files.get(key)?.job ?? "");
+  filesOf(job: JobId): Key[] {
+    this.byJob ??= Map.groupBy(this.files.keys(), (key) => this.files.get(key)?.job);
     return this.byJob.get(job) ?? [];
   }
 
@@ -108,7 +110,7 @@ export class Ownership {
     return this.files.get(key)?.removal === "never";
   }
 
-  wasGenerated(job: string): boolean {
+  wasGenerated(job: JobId): boolean {
     return this.generated.has(job) || this.filesOf(job).length > 0;
   }
 
@@ -134,27 +136,28 @@ export class Ownership {
     this.lines = 1;
   }
 
-  private apply(line: Line): void {
+  private apply(line: Line<JobId | string>): void {
+    const idOf = (job: JobId | string): JobId => (typeof job === "string" ? JobId.parse(job) : job);
     const { removed = [], dropped = [] } = line;
     this.lines++;
     for (const region of line.regions ?? []) this.regions.set(`${region[1]} ${region[0]}`, region);
     for (const key of line.spared ?? []) this.spared.add(key);
     for (const key of line.unspared ?? []) this.spared.delete(key);
-    for (const job of line.doubted ?? []) this.doubted.add(job);
-    for (const job of line.trusted ?? []) this.doubted.delete(job);
-    for (const job of line.generated ?? []) this.generated.add(job);
+    for (const job of line.doubted ?? []) this.doubted.add(idOf(job));
+    for (const job of line.trusted ?? []) this.doubted.delete(idOf(job));
+    for (const job of line.generated ?? []) this.generated.add(idOf(job));
     if (!(line.own || line.sought || line.kept || line.removed || line.dropped)) return;
     this.byJob = undefined;
     this.folders = undefined;
     for (const key of dropped) this.files.delete(key);
     for (const [key, job, digest] of removed) {
       this.files.delete(key);
-      this.removed.set(key, { job, digest, removal: "free" });
+      this.removed.set(key, { job: idOf(job), digest, removal: "free" });
     }
     for (const removal of Object.keys(LISTS) as Removal[]) {
       for (const [key, job, digest, previous, place] of line[LISTS[removal]] ?? []) {
         this.removed.delete(key);
-        this.files.set(key, { job, digest, previous: previous ?? undefined, place, removal });
+        this.files.set(key, { job: idOf(job), digest, previous: previous ?? undefined, place, removal });
       }
     }
   }

@@ -48,7 +48,7 @@ function removeEntry(path: AbsolutePath): void {
 }
 
 /** Writing into the same file keeps its owner and its other hard links. False if the system refuses. */
-function writeInto(path: AbsolutePath, copy: AbsolutePath, mode: number): boolean {
+export function writeInto(path: AbsolutePath, copy: AbsolutePath, mode: number): boolean {
   // Only a file's owner may change its mode, but others may be allowed to write it.
   attempt(() => chmodSync(path, mode | 0o200));
   return attempt(() => copyEntry(copy, path) ?? true) === true;
@@ -85,9 +85,13 @@ export function inPutBackOrder(all: SavedPath[]): SavedPath[] {
   return all.toSorted((a, b) => Number(a.before.type === "file") - Number(b.before.type === "file"));
 }
 
+function firstOfEach(all: SavedPath[]): SavedPath[] {
+  return [...new Map(all.toSorted((a, b) => b.at - a.at).map((saved) => [saved.path, saved])).values()];
+}
+
 /** Removes the pipes, sockets and empty folders that were made, and makes the folders again that were removed. */
 export function putBackFolders(all: SavedPath[]): void {
-  for (const { path, before } of all.toSorted((a, b) => b.path.length - a.path.length)) {
+  for (const { path, before } of firstOfEach(all).sort((a, b) => b.path.length - a.path.length)) {
     const made = before.type === "missing" ? entryAt(path) : undefined;
     const remove = made?.isDirectory() ? rmdirSync : made?.isFIFO() || made?.isSocket() ? unlinkSync : undefined;
     if (remove) attempt(() => despiteReadOnlyFolder(path, () => remove(path)));
@@ -99,7 +103,6 @@ export function putBackFolders(all: SavedPath[]): void {
 
 /** A folder gets its time back only if it has the names that it had, or a new file in it could go unnoticed. */
 export function putBackFolderTimes(all: SavedPath[]): void {
-  const earliest = new Map(all.toSorted((a, b) => b.at - a.at).map(({ path, before }) => [path, before]));
-  for (const [path, before] of earliest)
+  for (const { path, before } of firstOfEach(all))
     if (before.type === "dir" && before.names === digestOfNames(path)) setSavedTimes(path, before.times);
 }

@@ -10,6 +10,7 @@ import type { Environment } from "../base/variables.ts";
 import { matchOutputs } from "../facts/glob.ts";
 import { GitQuestions } from "../git/questions.ts";
 import { workTreeOf } from "../git/tree.ts";
+import { JobId } from "../model/job-id.ts";
 import { JOURNAL_FOLDER, readText, type StateFolder } from "../store/state-file.ts";
 import { Backups } from "./backups.ts";
 import type { SavedPath } from "./journal.ts";
@@ -147,12 +148,14 @@ export function recover(paths: Paths, state: StateFolder, env: Environment): Dia
   const warnings = keepOldContents(paths, backups, git, folder, differing);
   // With some of a job's files undone and some not, its state may no longer tell the truth about its outputs.
   const torn = new Set(differing.map(({ path }) => path));
-  const doubted = logs.flatMap(({ job, saved }) => (job && saved.some(({ path }) => torn.has(path)) ? job : []));
+  const doubted = logs.flatMap(({ job, saved }) =>
+    job && saved.some(({ path }) => torn.has(path)) ? JobId.parse(job) : [],
+  );
   // A new file that was committed as the run left it may be half written, and its job must not take it for done.
   const owners = logs.flatMap(({ job = "", saved }) =>
     saved.flatMap((line): [Key, Owner][] =>
       committed.has(line) && line.before.type === "missing"
-        ? [[paths.key(line.path), { job, digest: NEVER_WRITTEN, removal: "free" }]]
+        ? [[paths.key(line.path), { job: JobId.parse(job), digest: NEVER_WRITTEN, removal: "free" }]]
         : [],
     ),
   );

@@ -2,15 +2,20 @@
 
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { warning } from "../base/diagnostic.ts";
-import type { Key } from "../base/paths.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
 import { type Content, isContent, MISSING } from "../facts/fact.ts";
+import { JobId } from "../model/job-id.ts";
+import type { InPlace } from "../model/record.ts";
+import { inPlaceFiles } from "../model/record.ts";
 import type { Records } from "../store/records.ts";
 import type { Backups } from "./backups.ts";
-import type { Outputs } from "./compare.ts";
+import type { Old, Outputs } from "./compare.ts";
 import { isElsewhere, isUntouched } from "./compare.ts";
 import type { Disk } from "./disk.ts";
 import { isHeldOpen } from "./open-files.ts";
+import type { Owner } from "./ownership.ts";
 import type { Safekeeping } from "./safekeeping.ts";
+import type { Versions } from "./versions.ts";
 
 /**
  * - `ours`: it holds what codegen wrote
@@ -21,10 +26,11 @@ import type { Safekeeping } from "./safekeeping.ts";
 type Verdict = "gone" | "ours" | "rebuilt" | "theirs" | "edited" | "held";
 
 /** Whether a job has lost a file that it read. */
-type LostSource = (job: string) => boolean;
+type LostSource = (job: JobId) => boolean;
 
 interface Helpers {
   disk: Disk;
+  versions: Versions;
   backups: Backups;
   safekeeping: Safekeeping;
   warnings: Diagnostic[];
@@ -32,7 +38,7 @@ interface Helpers {
 
 export class Removals {
   /** From before this run changes the records. */
-  private readonly inPlace = new Map<string, "traced" | "declared">();
+  private readonly inPlace = new Map<JobId, InPlace["found"]>();
 
   constructor(
     private readonly outputs: Outputs,
@@ -40,7 +46,7 @@ export class Removals {
     private readonly helpers: Helpers,
   ) {
     for (const id of records.ids()) {
-      const found = records.get(id)?.inPlace;
+      const found = records.get(id)?.inPlace?.found;
       if (found) this.inPlace.set(id, found);
     }
   }
@@ -58,21 +64,21 @@ export class Removals {
    */
   remove(keys: Key[], hasLostSource: LostSource, isWanted = false): Key[] {
     const { ownership, snapshot } = this.outputs;
-    const { disk, backups, safekeeping, warnings } = this.helpers;
+    const { disk, backups, safekeeping, versions, warnings } = this.helpers;
+    const sourceOf = (key: Key): AbsolutePath => versions.oldOf(key).copy ?? snapshot.paths.absolute(key);
     for (const key of keys) snapshot.outputNow(key);
     const verdicts = this.judge(keys, hasLostSource);
     const having = (...wanted: Verdict[]): Key[] => keys.filter((key) => wanted.includes(verdicts.get(key) as Verdict));
     const foundBy = (key: Key): string | undefined => this.inPlace.get(this.jobOf(key));
     const unsure = having("ours").filter((key) => foundBy(key) === "declared" || (foundBy(key) && !isWanted));
-    for (const [{ key }, standing] of safekeeping.standingsOf(unsure.map((key) => ({ key }))))
-      if (standing !== "committed")
-        backups.keep(key, snapshot.paths.absolute(key), { expires: foundBy(key) === "traced" });
-    for (const key of having("rebuilt")) safekeeping.keepNoted(key);
+    for (const [{ key }, standing] of safekeeping.standingsOf(unsure.map((key) => ({ key, old: versions.oldOf(key) }))))
+      if (standing !== "committed") backups.keep(key, sourceOf(key), { expires: foundBy(key) === "traced" });
+    for (const key of having("rebuilt")) safekeeping.keepNoted(key, sourceOf(key));
     const going = having("ours", "rebuilt");
     for (const key of going) disk.remove(key, foundBy(key) !== undefined);
     // The project's own build may have written what a tool writes, so `clean` only counts it among the files that it keeps.
     const edited = having("edited").filter((key) => !(isWanted && foundBy(key)));
-    for (const key of edited.filter((one) => !this.records.get(this.jobOf(one))?.ignored?.includes(one))) {
+    for (const key of edited.filter((one) => !inPlaceFiles(this.records.get(this.jobOf(one))).ignored.includes(one))) {
       const hint = "delete it if you do not need it; a job that writes it again backs it up first";
       warnings.push(warning(`${key} was edited by hand, so it is not removed`, { hint }));
     }
@@ -89,31 +95,33 @@ export class Removals {
 
   /** For a file in the folder of an exclusive task that no job produces. */
   removeStray(key: Key, task: string): void {
-    const { disk, backups, warnings } = this.helpers;
-    const place = backups.keep(key, this.outputs.snapshot.paths.absolute(key));
+    const { disk, backups, versions, warnings } = this.helpers;
+    const place = backups.keep(key, versions.oldOf(key).copy ?? this.outputs.snapshot.paths.absolute(key));
     const message = `${key} is not generated, and task "${task}" is exclusive; it is backed up in ${place}`;
     warnings.push(warning(message, { hint: "keep your own files outside of that outputDir" }));
     disk.remove(key, false);
-    this.outputs.ownership.log({ removed: [[key, `${task}:`, ""]] });
+    this.outputs.ownership.log({ removed: [[key, JobId.of(task, ""), ""]] });
   }
 
-  private jobOf(key: Key): string {
-    return this.outputs.ownership.files.get(key)?.job ?? "";
+  private jobOf(key: Key): JobId {
+    return (this.outputs.ownership.files.get(key) as Owner).job;
   }
 
   private judge(keys: Key[], hasLostSource: LostSource): Map<Key, Verdict> {
     const { outputs } = this;
     const { snapshot } = outputs;
-    const atFirstSight = (key: Key): Verdict => {
-      if (snapshot.output(key) === MISSING || snapshot.output(key) === "dir") return "gone";
+    const { versions, safekeeping } = this.helpers;
+    const atFirstSight = (key: Key, old: Old): Verdict => {
+      if (old.found === MISSING || old.found === "dir") return "gone";
       if (isElsewhere(outputs, key)) return "theirs";
       if (isHeldOpen(snapshot.paths.absolute(key))) return "held";
-      return isUntouched(outputs, key) ? "ours" : "edited";
+      return isUntouched(outputs, key, old) ? "ours" : "edited";
     };
-    const verdicts = new Map(keys.map((key) => [key, atFirstSight(key)]));
-    const changed = keys.filter((key) => verdicts.get(key) === "edited" && isContent(snapshot.output(key)));
-    for (const [{ key }, standing] of this.helpers.safekeeping.standingsOf(changed.map((key) => ({ key })))) {
-      if (outputs.store.knows((snapshot.output(key) as Content).digest)) verdicts.set(key, "rebuilt");
+    const files = keys.map((key) => ({ key, old: versions.oldOf(key) }));
+    const verdicts = new Map(files.map(({ key, old }) => [key, atFirstSight(key, old)]));
+    const changed = files.filter(({ key, old }) => verdicts.get(key) === "edited" && isContent(old.found));
+    for (const [{ key, old }, standing] of safekeeping.standingsOf(changed)) {
+      if (outputs.store.knows((old.found as Content).digest)) verdicts.set(key, "rebuilt");
       else if (standing === "committed") verdicts.set(key, "theirs");
       else if (this.inPlace.has(this.jobOf(key)) && hasLostSource(this.jobOf(key))) verdicts.set(key, "rebuilt");
     }

@@ -10,6 +10,7 @@ import { hasFolder } from "../base/paths.ts";
 import { isContent } from "../facts/fact.ts";
 import { Region } from "../facts/region.ts";
 import type { GitQuestions, Standing } from "../git/questions.ts";
+import type { JobId } from "../model/job-id.ts";
 import { BACKUP_FOLDER, type Backups } from "./backups.ts";
 import type { Old, Outputs } from "./compare.ts";
 import { isElsewhere, isUntouched } from "./compare.ts";
@@ -17,7 +18,7 @@ import { isElsewhere, isUntouched } from "./compare.ts";
 /** A file that a job replaces or removes. */
 export interface Loss {
   key: Key;
-  job: string;
+  job: JobId;
   old: Old;
   kind: "output" | "ignored" | "state";
   isRemoval?: boolean;
@@ -73,30 +74,35 @@ export class Safekeeping {
     return new Map(versions.map((version, at) => [files[at] as T, found.get(version) as Standing]));
   }
 
-  /** Backs up the file as it is, and mentions that in the note. */
-  keepNoted(key: Key): void {
-    this.backups.keep(key, this.outputs.snapshot.paths.absolute(key));
+  /** Backs up a file, and mentions that in the note. */
+  keepNoted(key: Key, source: AbsolutePath): void {
+    this.backups.keep(key, source);
     this.noted.add(key);
   }
 
-  /** Call before other text than `content` is replaced in a region of the file at `path`. */
-  keepRegion(key: Key, path: AbsolutePath, name: string, region: Region, content: string, job: string): void {
+  /** Call before other text than `content` is replaced in a region of the file at `path`, whose bytes are in `source`. */
+  keepRegion(region: Region, path: AbsolutePath, content: string, job: JobId, source = path): void {
+    const { file: key, name } = region;
     const [old, known] = [digest(region.text), this.outputs.ownership.textsIn(key, name)];
     if (region.text.trim() === "" || old === content || known.includes(old)) return;
     const { contents, isInConflict } = this.git.versionsOf(path);
     if (contents.some((bytes) => textIn(bytes, key, name) === region.text)) return;
-    const place = this.backups.keep(key, path);
+    const place = this.backups.keep(key, source);
     if (isInConflict) return;
     const why = known.length > 0 ? "was edited by hand" : "holds text that codegen has no record of";
     const hint = "change what it is made from, or write outside the markers";
     this.warnings.push(
-      warning(`region "${name}" of ${key} ${why}; the old content is backed up in ${place}`, { job, hint }),
+      warning(`region "${name}" of ${key} ${why}; the old content is backed up in ${place}`, {
+        job: String(job),
+        hint,
+      }),
     );
   }
 
   private keep(loss: Loss, standing: Standing | undefined): void {
     const { snapshot, ownership, store } = this.outputs;
-    const { key, job, old, kind } = loss;
+    const { key, old, kind } = loss;
+    const job = String(loss.job);
     const source = old.copy ?? snapshot.paths.absolute(key);
     const isRepository = hasFolder(key, ".git");
     const place = this.backups.keep(key, source, {

@@ -5,7 +5,7 @@ import { attempt, despiteReadOnlyFolder, readdirSync, rmdirSync } from "../base/
 import type { Key } from "../base/paths.ts";
 import { contains } from "../base/paths.ts";
 import type { JobJournal, Journals } from "./journals.ts";
-import { inPutBackOrder, putBackFile, putBackFolders } from "./put-back.ts";
+import { inPutBackOrder, putBackFile } from "./put-back.ts";
 
 /**
  * Afterwards `written` are as the run `first` found them, and `state` is gone. Undoing the journal that it gives brings
@@ -14,12 +14,12 @@ import { inPutBackOrder, putBackFile, putBackFolders } from "./put-back.ts";
 export function setAside(
   journals: Journals,
   first: JobJournal,
-  stage: object,
+  step: object,
   written: Key[],
   state: Key[],
 ): JobJournal {
   const { paths, folder } = journals.undoing;
-  const journal = journals.begin(first.job, stage);
+  const journal = journals.begin(first.job, step);
   const files = state.map((key) => paths.absolute(key));
   for (const path of files) despiteReadOnlyFolder(path, () => journal.writer.moveAside(path));
   for (const saved of inPutBackOrder(written.flatMap((key) => first.changed.get(key) ?? []))) {
@@ -40,5 +40,5 @@ export function setAside(
 /** `runs` are the journal of `setAside` and that of the run after it. */
 export function bringBack(journals: Journals, runs: JobJournal[], state: Set<Key>): void {
   journals.undo(runs, (key) => state.has(key));
-  putBackFolders(runs.flatMap(({ log }) => log.saved));
+  journals.putBackFolders(runs);
 }

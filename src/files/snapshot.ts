@@ -1,17 +1,19 @@
 // What the world looks like to one run. Every question about files and the environment goes through here, is asked of
 // the system once, and is remembered as a fact. While all the facts of a run hold, the next has nothing to do.
+// Facts expire when this folder writes the tree. Code outside it has only `afresh`, for when others have had time to.
 
 import type { Dirent, Stats } from "node:fs";
 import { digest, digestFileOfSize, digestJson } from "../base/digest.ts";
 import { attempt, lstatSync, readdirSync, readlinkSync, realpathSync, statSync } from "../base/fs.ts";
 import { modeOf } from "../base/modes.ts";
-import type { Key } from "../base/paths.ts";
+import type { AbsolutePath, Key } from "../base/paths.ts";
 import { byCodePoint, type Paths, STATE_FOLDER } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import type { Properties } from "../config/properties.ts";
 import { digestOfSystem, digestOfVariable, digestOfVariables } from "../facts/environment.ts";
-import type { EntryType, Fact, FactKind, FolderEntry, Found, Stamp } from "../facts/fact.ts";
-import { asInput, isContent, MISSING, packFound, unpackFound } from "../facts/fact.ts";
+import type { EntryType, Fact, FactKind, FolderEntry, Found, Kind, Stamp } from "../facts/fact.ts";
+import { asInput, isContent, MISSING, packFound, settingsAmong, unpackFound } from "../facts/fact.ts";
+import type { View } from "../facts/view.ts";
 
 export const TEMP_SUFFIX = ".codegen-tmp";
 
@@ -67,20 +69,27 @@ export function hasToolName(path: string): boolean {
   return (path.includes(STATE_FOLDER) || path.includes(TEMP_SUFFIX)) && path.split("/").some(isToolName);
 }
 
+function isAboutOtherFile({ kind, stamp }: Memo, inodes: Set<number> | undefined): boolean {
+  return stamp !== undefined && (kind === "file" || kind === "output") && inodes?.has(stamp[3]) === false;
+}
+
+/** The values that some facts are going to have, by the ids of their memos. */
+export type Forecast = Map<string, string>;
+
 function memoId(kind: FactKind, subject: string, program?: string): string {
   return program === undefined ? kind + subject : `${kind}${program}/${subject}`;
 }
 
-export class Snapshot {
+export class Snapshot implements View {
   properties: Properties = new Map();
   /** Grows whenever a fact turns out to have changed since this run relied on it. */
   drift = 0;
   /** Whether some file that had to be read is now old enough for a later run to trust its stamp instead. */
   hasAged = false;
-  /** Values of variables and properties that appear in some subjects. Facts that contain one must not be saved. */
   readonly secrets = new Set<string>();
   private epoch = 1;
   private isForJob = false;
+  private hasWrites = false;
   private readonly memos = new Map<string, Memo>();
   private readonly stats = new Map<string, Stats | undefined>();
   private readonly derived = new Map<string, unknown>();
@@ -122,11 +131,11 @@ export class Snapshot {
     return memo.value;
   }
 
-  /** The content of a file, for the record of one job that read it. */
   fileForJob(key: Key): string {
+    const was = this.isForJob;
     this.isForJob = true;
     const value = this.fact("file", key);
-    this.isForJob = false;
+    this.isForJob = was;
     return value;
   }
 
@@ -135,8 +144,8 @@ export class Snapshot {
     return this.memos.get(`file${key}`)?.isShared === false;
   }
 
-  kind(key: Key): "file" | "dir" | "other" | typeof MISSING {
-    return this.fact("kind", key) as "file";
+  kind(key: Key): Kind {
+    return this.fact("kind", key) as Kind;
   }
 
   real(key: Key): string {
@@ -149,22 +158,24 @@ export class Snapshot {
     return this.stats.get(key);
   }
 
-  /** A folder's entries, sorted; none if it is not a folder. */
   entries(key: Key): FolderEntry[] {
     this.fact("entries", key);
     return this.list(key);
   }
 
-  /** The files in a folder that hold settings for the program. */
-  settingsFiles(key: Key, program: string): string[] {
-    const value = this.fact("settings", key, program);
-    return value === MISSING ? [] : (JSON.parse(value) as string[]);
+  source(key: Key): AbsolutePath {
+    return this.paths.absolute(key);
   }
 
-  /** Works something out once for as long as the facts stay as they are. */
   once<T>(id: string, compute: () => T): T {
     if (!this.derived.has(id)) this.derived.set(id, compute());
     return this.derived.get(id) as T;
+  }
+
+  /** Does some work with each fact looked at again. */
+  afresh<T>(work: () => T): T {
+    this.advance();
+    return work();
   }
 
   /** Files may have changed: each fact is looked at again when it is next asked for. */
@@ -174,20 +185,37 @@ export class Snapshot {
     this.derived.clear();
   }
 
-  /** Looks again at every fact that this run's writes may have changed, through whatever links. */
-  refresh(): void {
+  /**
+   * Looks again at every fact that this run's writes may have changed, through whatever links. A change to a value among
+   * `expected` is no drift.
+   */
+  refresh(expected: Forecast = new Map()): void {
     const { replaced } = this;
+    if (!this.hasWrites) return;
+    for (const [id, value] of expected) Object.assign(this.memos.get(id) as Memo, { value, stamp: undefined });
     this.isForJob = true;
+    this.hasWrites = false;
     this.replaced = new Set();
     this.advance();
-    for (const { used, kind, subject, program, stamp } of this.memos.values()) {
-      const isOtherFile = stamp && (kind === "file" || kind === "output") && replaced?.has(stamp[3]) === false;
-      if (used && !isOtherFile) this.fact(kind, subject, program);
-    }
+    for (const memo of this.memos.values())
+      if (memo.used && !isAboutOtherFile(memo, replaced)) this.fact(memo.kind, memo.subject, memo.program);
     this.isForJob = false;
   }
 
-  /** What is at an output's path. */
+  /** The facts that are otherwise in a view which replaces the files with these inodes, or with none given, any. */
+  foresee(view: View, inodes: Set<number> | undefined): Forecast {
+    const forecast: Forecast = new Map();
+    this.isForJob = true;
+    for (const [id, memo] of [...this.memos]) {
+      const { used, kind, subject, program } = memo;
+      if (!used || kind === "output" || isAboutOtherFile(memo, inodes)) continue;
+      const value = view.fact(kind, subject, program);
+      if (value !== memo.value) forecast.set(id, value);
+    }
+    this.isForJob = false;
+    return forecast;
+  }
+
   output(key: Key): Found {
     return unpackFound(this.fact("output", key));
   }
@@ -202,12 +230,14 @@ export class Snapshot {
 
   /** Jobs have written files of which nothing is known, so the next `refresh` looks at everything. */
   wroteElsewhere(): void {
+    this.hasWrites = true;
     this.replaced = undefined;
     this.advance();
   }
 
   /** Notes an output that this run has just written or removed, without counting the change as `drift`. */
   wrote(key: Key, found: Found): void {
+    this.hasWrites = true;
     const old = this.memos.get(`output${key}`);
     const before = old && unpackFound(old.value);
     if (old?.stamp && isContent(before) && before.mode !== "link") this.replaced?.add(old.stamp[3]);
@@ -240,7 +270,7 @@ export class Snapshot {
       const stats = stamp && statsOf(this.paths.absolute(fact[1]), kind !== "output");
       if (stats && hasStamp(stats, stamp)) confirmed.push(fact);
       else if (this.fact(kind, fact[1], fact[4]) !== fact[2]) {
-        this.forget();
+        this.startOver();
         return at;
       }
     }
@@ -249,7 +279,7 @@ export class Snapshot {
   }
 
   /** No fact counts as asked for. Those `given` count as known to hold. */
-  forget(given: Fact[] = []): void {
+  startOver(given: Fact[] = []): void {
     this.confirmed = given;
     for (const memo of this.memos.values()) memo.used = memo.isShared = false;
   }
@@ -323,13 +353,7 @@ export class Snapshot {
 
   private read({ kind, subject: key, program }: Memo, stats: Stats): string {
     if (kind === "entries") return stats.isDirectory() ? digestJson(this.list(key)) : MISSING;
-    if (program !== undefined) {
-      const name = RegExp.escape(program);
-      const pattern = new RegExp(`^(?:[._]${name}(?:rc|ignore)?(?:[.-].*)?|${name}(?:rc|(?:rc)?\\..*))$`, "i");
-      return JSON.stringify(
-        this.list(key).flatMap(([entry, type]) => (type !== "dir" && pattern.test(entry) ? [entry] : [])),
-      );
-    }
+    if (program !== undefined) return settingsAmong(this.list(key), program);
     const path = this.paths.absolute(key);
     if (stats.isSymbolicLink()) return packFound({ digest: digest(readlinkSync(path)), mode: "link" });
     if (!stats.isFile()) return typeOf(stats);

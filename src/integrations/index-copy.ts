@@ -1,4 +1,5 @@
 // A temporary copy of what is about to be committed: the index, plus the files that git ignores.
+
 import { basename, dirname, isAbsolute, join, relative, sep } from "node:path";
 import { error, Failure } from "../base/diagnostic.ts";
 import {
@@ -24,12 +25,14 @@ import { type Alias, contains, inPackage, nameFrom, Paths, STATE_FOLDER } from "
 import { isPathFact, MISSING } from "../facts/fact.ts";
 import { type Entries, readCommit, SUBMODULE, withoutIntents } from "../git/entries.ts";
 import type { Repository } from "../git/repository.ts";
+import { inPlaceFiles } from "../model/record.ts";
 import { Checkout } from "../project/checkout.ts";
+import type { Wanted } from "../project/events.ts";
 import { Records } from "../store/records.ts";
 import { Export } from "./export.ts";
 import type { Leaks } from "./leaks.ts";
 import { type Sight, sightsIn } from "./observed.ts";
-import { type Wanted, whileUpdated, writeWanted } from "./trial-add.ts";
+import { whileUpdated } from "./trial-add.ts";
 import { makeScratchFolder, type WorkingTree } from "./working-tree.ts";
 
 const MAX_COPIED_BYTES = 1 << 20;
@@ -86,7 +89,7 @@ export class IndexCopy {
     const rewritten = [...new Set(inCopy)].filter((path) => {
       const text = this.isIgnored(path) ? this.textWithRoot(path) : undefined;
       const stats = statOf(path);
-      if (text === undefined || !stats || text.includes("\0") || !this.put(path, undefined)) return false;
+      if (text === undefined || !stats || text.includes("\0") || !this.takeOut(path)) return false;
       writeFileSync(
         path,
         text.replace(this.rootPattern(), () => asBytes(this.top)),
@@ -102,9 +105,9 @@ export class IndexCopy {
   private leaveOutRootedState(): void {
     const { paths, state } = this.original;
     const records = new Records(state);
-    for (const key of new Set(records.ids().flatMap((id) => records.get(id)?.ignored ?? []))) {
+    for (const key of new Set(records.ids().flatMap((id) => inPlaceFiles(records.get(id)).ignored))) {
       const path = this.mirror(paths.absolute(key));
-      if (this.isIgnored(path) && this.textWithRoot(path) !== undefined) this.put(path, undefined);
+      if (this.isIgnored(path) && this.textWithRoot(path) !== undefined) this.takeOut(path);
     }
   }
 
@@ -193,12 +196,11 @@ export class IndexCopy {
     return new Checkout({ ...location, root: paths.root }, env, flags, { original, aliases, base: this.base });
   }
 
-  /** Writes a file in the copy, and never through a link into the original. Gives whether it could. */
-  put(path: string, wanted: Wanted | undefined): boolean {
+  /** Gives whether it could. */
+  private takeOut(path: string): boolean {
     if (!this.openWayTo(path)) return false;
     this.links.delete(path);
     removeTree(path);
-    if (wanted) writeWanted(path, wanted);
     return true;
   }
 

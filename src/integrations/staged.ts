@@ -7,6 +7,7 @@ import { nameFrom } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
 import { Ownership } from "../files/ownership.ts";
 import { Repository } from "../git/repository.ts";
+import { JobId } from "../model/job-id.ts";
 import { changedOutputs, isFinished, recordOf } from "../model/outcome.ts";
 import type { Checkout } from "../project/checkout.ts";
 import type { Emit, Event, RunResult } from "../project/events.ts";
@@ -18,10 +19,10 @@ import { run } from "../schedule/run.ts";
 import { IndexCopy } from "./index-copy.ts";
 import { findLeaks, type Leaks } from "./leaks.ts";
 import { obstacles, seesDifference, sightsOf } from "./observed.ts";
-import { updatesOf, type Wanted } from "./trial-add.ts";
+import { updatesOf } from "./trial-add.ts";
 import { WorkingTree } from "./working-tree.ts";
 
-/** How often ignored outputs are put into the copy for the jobs that wait for them. */
+/** How often the copy is mended, where a job has reached the working tree from it. */
 const MAX_ROUNDS = 20;
 const MAX_NOTES = 10;
 
@@ -96,12 +97,12 @@ export class StagedCheck {
     return new Set(changed.filter((_, at) => isOutside(names[at] as string) || ignored.has(names[at] as string)));
   }
 
-  private conclude(parts: Pick<Parts, "snapshot" | "store">, result: RunResult, uncommitted: Set<string>): Checked {
+  private conclude(parts: Pick<Parts, "snapshot">, result: RunResult, uncommitted: Set<string>): Checked {
     const outcomes = result.outcomes.map((outcome) =>
       isFinished(outcome) ? { ...outcome, files: outcome.files.filter(({ path }) => !uncommitted.has(path)) } : outcome,
     );
     const judged = { ...result, outcomes, removed: result.removed.filter((key) => !uncommitted.has(key)) };
-    const diffs = diffsOf(parts, judged);
+    const diffs = diffsOf(parts.snapshot.paths, judged);
     const fails = diffs.length > 0 || outcomes.some(({ status }) => status === "failed");
     const names = diffs.map(({ path }) => this.nameOf(path));
     const notes = fails ? obstacles(this.tree, sightsOf(this.checkout.snapshot), names).slice(0, MAX_NOTES) : [];
@@ -121,7 +122,7 @@ export class StagedCheck {
       const uncommitted = this.uncommitted(parts, this.repository.top, result);
       const cannotTell = result.outcomes.some(
         (outcome) =>
-          (outcome.status === "blocked" && uncommitted.has(outcome.blockedBy)) ||
+          (outcome.status === "blocked" && typeof outcome.blockedBy === "string") ||
           ((outcome.status === "failed" || recordOf(outcome)?.always !== undefined) && tree.isDirty),
       );
       const changed = changedOutputs(result.outcomes).filter((key) => !uncommitted.has(key));
@@ -148,7 +149,7 @@ export class StagedCheck {
           const parts = await openParts({ ...session, checkout, emit }, this.options);
           const { files, removed } = parts.ownership;
           for (const key of this.removedButStaged())
-            files.set(key, removed.get(key) ?? { job: "", digest: "", removal: "free" });
+            files.set(key, removed.get(key) ?? { job: JobId.parse(""), digest: "", removal: "free" });
           return [parts, await run(parts)];
         };
         const [parts, result] = await judge().catch((cause) => explainFailure(checkout, this.withAdvice(cause)));
@@ -161,11 +162,10 @@ export class StagedCheck {
         if (leaks && round < MAX_ROUNDS && copy.mend(leaks)) continue;
         if (leaks) throw cannotJudge(leaks);
         const uncommitted = this.uncommitted(parts, copy.top, result);
-        const updates = updatesOf(parts, result.outcomes, copy.base);
+        const updates = updatesOf(checkout.paths, result);
         const byPath = new Map([...updates].map(([key, wanted]) => [checkout.paths.absolute(key), wanted]));
         const same = new Set(copy.unchangedByAdd(byPath));
         for (const key of updates.keys()) if (same.has(checkout.paths.absolute(key))) uncommitted.add(key);
-        if (round < MAX_ROUNDS && this.supply(copy, parts, result, uncommitted, updates)) continue;
         for (const event of held) session.emit(event);
         return this.conclude(parts, result, uncommitted);
       }
@@ -182,28 +182,6 @@ export class StagedCheck {
     return new Failure(
       cause.diagnostics.map((item) => ({ ...item, notes: [...(item.notes ?? []), note] })),
       cause.exitCode,
-    );
-  }
-
-  /** Puts the outputs that are not judged into the copy if another job may need them. Gives whether it did. */
-  private supply(
-    copy: IndexCopy,
-    { snapshot, store, loaded }: Pick<Parts, "snapshot" | "store" | "loaded">,
-    { outcomes, removed }: RunResult,
-    keys: Set<string>,
-    updates: Map<string, Wanted>,
-  ): boolean {
-    const isNeeded =
-      outcomes.some(({ status }) => status === "blocked") ||
-      loaded.project.tasks.some(({ dependsOn }) => dependsOn.length > 0);
-    const contents = new Map<string, Wanted | undefined>(removed.map((key) => [key, undefined]));
-    for (const { record } of outcomes.filter(isFinished))
-      for (const { path, digest, mode } of record.outputs) contents.set(path, { source: store.source(digest), mode });
-    for (const [key, wanted] of updates) contents.set(key, wanted);
-    return (
-      isNeeded &&
-      [...keys].filter((key) => contents.has(key) && copy.put(snapshot.paths.absolute(key), contents.get(key))).length >
-        0
     );
   }
 }

@@ -1,29 +1,13 @@
 // Finds the outputs that differ from their checked-out files only in ways that `git add` would undo.
 
 import { join } from "node:path";
-import {
-  chmodSync,
-  copyFileSync,
-  lstatOf,
-  readFileSync,
-  renameSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from "../base/fs.ts";
-import { type Mode, modeOf, permissionsFor } from "../base/modes.ts";
-import type { Key } from "../base/paths.ts";
-import { Region } from "../facts/region.ts";
-import { changedFilesOf, isFinished, type Outcome } from "../model/outcome.ts";
-import type { Parts } from "../schedule/parts.ts";
+import { chmodSync, copyFileSync, lstatOf, readFileSync, renameSync, rmSync, symlinkSync } from "../base/fs.ts";
+import { modeOf, permissionsFor } from "../base/modes.ts";
+import type { Key, Paths } from "../base/paths.ts";
+import { changedOutputs } from "../model/outcome.ts";
+import type { RunResult, Wanted } from "../project/events.ts";
 
-/** What `generate` would write. Without a `mode`, the file keeps its own. */
-export interface Wanted {
-  source: string;
-  mode?: Mode | undefined;
-}
-
-export function writeWanted(path: string, { source, mode }: Wanted): void {
+function writeWanted(path: string, { source, mode }: Wanted): void {
   if (mode === "link") symlinkSync(readFileSync(source), path);
   else {
     copyFileSync(source, path);
@@ -31,30 +15,15 @@ export function writeWanted(path: string, { source, mode }: Wanted): void {
   }
 }
 
-/** The content of the files that would be updated. That of a file with regions is put together in `scratch`. */
-export function updatesOf(
-  { snapshot: { paths }, store }: Pick<Parts, "snapshot" | "store">,
-  outcomes: Outcome[],
-  scratch: string,
-): Map<Key, Wanted> {
-  const wanted = new Map<Key, Wanted>();
-  const modeAt = (key: Key): Mode => {
-    const stats = lstatOf(paths.absolute(key));
-    return stats?.isFile() ? modeOf(stats) : "file";
-  };
-  for (const outcome of outcomes.filter(isFinished)) {
-    const updated = new Set(changedFilesOf(outcome).flatMap(({ path, change }) => (change === "updated" ? path : [])));
-    const { outputs, region } = outcome.record;
-    for (const { path, digest, mode } of outputs)
-      if (updated.has(path)) wanted.set(path, { source: store.source(digest), mode: mode ?? modeAt(path) });
-    if (!region || !updated.has(region.path)) continue;
-    const { path, name, digest } = region;
-    const before = readFileSync(wanted.get(path)?.source ?? paths.absolute(path));
-    const source = wanted.get(path)?.source ?? join(scratch, `filled-${wanted.size}`);
-    writeFileSync(source, new Region(before, path, name).filled(readFileSync(store.source(digest), "utf8")));
-    wanted.set(path, { source, mode: modeAt(path) });
+/** The content of the files that would be updated. */
+export function updatesOf(paths: Paths, { outcomes, contents }: RunResult): Map<Key, Wanted> {
+  const updates = new Map<Key, Wanted>();
+  for (const path of changedOutputs(outcomes)) {
+    const [wanted, stats] = [contents?.get(path), lstatOf(paths.absolute(path))];
+    if (wanted && stats)
+      updates.set(path, { ...wanted, mode: wanted.mode ?? (stats.isFile() ? modeOf(stats) : "file") });
   }
-  return wanted;
+  return updates;
 }
 
 /** Calls `look` while the files, by absolute path, have their new content. `scratch` holds the old meanwhile. */

@@ -6,8 +6,9 @@ import type { Key } from "../base/paths.ts";
 import type { Entry, Task } from "../config/project.ts";
 import { originOf, runsInPlace } from "../config/project.ts";
 import type { Packed } from "../config/value.ts";
-import type { ModuleId } from "../plan/locate.ts";
-import { moduleLabel, partsOfModule } from "../plan/locate.ts";
+import { JobId } from "./job-id.ts";
+import type { ModuleId } from "./module.ts";
+import { moduleLabel, partsOfModule } from "./module.ts";
 
 /** Seconds. */
 export const DEFAULT_TIMEOUT = 600;
@@ -50,11 +51,9 @@ export type Target =
   | { kind: "log"; path?: undefined };
 
 export interface Job<A extends Action = Action> {
-  id: string;
+  id: JobId;
   task: Task;
   entry: Entry;
-  /** The `forEach` match. */
-  file?: Key;
   action: A;
   target: Target;
   inputs?: string[];
@@ -67,6 +66,10 @@ export interface Job<A extends Action = Action> {
   properties: string[];
   /** Stands for all of the above. */
   digest: string;
+}
+
+export function entryId(task: Task, { name }: Entry): JobId {
+  return JobId.of(task.name, name);
 }
 
 export function timeoutOf({ entry }: Job): number {
@@ -91,6 +94,22 @@ export function codePathsOf(action: Action): Key[] {
   return action.kind === "script" ? [action.file] : [];
 }
 
+export function modulesOf({ action: { module, inputModule } }: Job<GeneratorAction>): ModuleId[] {
+  return inputModule === undefined ? [module] : [module, inputModule];
+}
+
+/** Gives the modules that a job's graph is bundled from: those of all these jobs that have its classpath. */
+export function entryPointsOf(jobs: Job<GeneratorAction>[]): (job: Job<GeneratorAction>) => ModuleId[] {
+  const classpathOf = ({ action }: Job<GeneratorAction>): string => action.classpath.join("\n");
+  const lists = new Map(
+    Array.from(Map.groupBy(jobs, classpathOf), ([classpath, alike]) => [
+      classpath,
+      [...new Set(alike.flatMap(modulesOf))],
+    ]),
+  );
+  return (job) => job.entry.only?.entryPoints ?? lists.get(classpathOf(job)) ?? [];
+}
+
 export function inputFileOf({ action }: Job): Key | undefined {
   return action.kind === "generator" ? action.inputFrom : undefined;
 }
@@ -106,7 +125,7 @@ export function blame(job: Job, errors: Diagnostic[], key: string = job.action.k
     return {
       ...item,
       notes,
-      job: job.id,
+      job: String(job.id),
       origin: item.file ? undefined : originOf(job.task, job.entry, String(first), within),
     };
   });

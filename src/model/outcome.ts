@@ -1,22 +1,28 @@
 // The states that a job goes through in a run.
 
 import type { Diagnostic } from "../base/diagnostic.ts";
+import { Failure } from "../base/diagnostic.ts";
 import type { Key } from "../base/paths.ts";
 import type { Trace } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
-import type { FileChange } from "../files/compare.ts";
-import type { Change } from "../store/changes.ts";
+import type { Change } from "./change.ts";
 import type { Job } from "./job.ts";
+import { blame } from "./job.ts";
+import type { JobId } from "./job-id.ts";
 import type { Identity, JobRecord } from "./record.ts";
 
-/** A job's run in this process. A later pass runs the job again only if its identity or its trace has changed. */
+/** A job's run in this process. The job runs again in this run only if its identity or its trace has changed. */
 export interface Attempt extends Trace {
   identity: Identity | undefined;
   /** Paths that someone else changed while it ran. They are left to the next run. */
   unstable: Key[];
   ms: number;
   log: string | undefined;
+  /** The files that it wrote itself, or tried to. */
+  touched: Key[];
 }
+
+export type FileChange = "created" | "updated" | "unchanged";
 
 export interface FileReport {
   path: Key;
@@ -24,7 +30,7 @@ export interface FileReport {
 }
 
 interface Common {
-  id: string;
+  id: JobId;
   /** Undefined for an entry whose generator was not found. */
   job: Job | undefined;
   /** Why it was not skipped. */
@@ -32,8 +38,8 @@ interface Common {
   attempt: Attempt | undefined;
 }
 
-/** A job that has outputs. `files` is empty until they have been compared. It has those that `check` judges. */
-export type Finished = Common & { job: Job; record: JobRecord; files: FileReport[]; unjudged?: FileReport[] } & (
+/** A job that has outputs. `files` is empty until the run ends. It has those that `check` judges. */
+export type Finished = Common & { job: Job; record: JobRecord; files: FileReport[] } & (
     | { status: "skipped" }
     | { status: "restored"; fromShared: boolean }
     /** Under `verify`, `cached` is the record that would have been used. */
@@ -45,8 +51,10 @@ export type Outcome =
   /** The job must run, and has not yet. */
   | (Common & { status: "pending" })
   | (Common & { status: "failed"; errors: Diagnostic[] })
-  /** `blockedBy` is the job or the output that it waits for. */
-  | (Common & { status: "blocked"; blockedBy: string });
+  | (Common & { status: "blocked"; blockedBy: Obstacle });
+
+/** A job that did not finish, or a file whose version could not be put on the disk. */
+export type Obstacle = JobId | Key;
 
 export function isFinished(outcome: Outcome): outcome is Finished {
   return "record" in outcome;
@@ -64,14 +72,27 @@ export function failed({ id, job, changes, attempt }: Common, errors: Diagnostic
   return { status: "failed", id, job, changes, attempt, errors };
 }
 
-export function blocked({ id, job, changes, attempt }: Common, blockedBy: string): Outcome {
+export function blocked({ id, job, changes, attempt }: Common, blockedBy: Obstacle): Outcome {
   return { status: "blocked", id, job, changes, attempt, blockedBy };
 }
 
 /** For a job that could not start: it is worth another try once one of these observations changes. */
-export function unstarted(id: string, job: Job | undefined, seen: Observation[]): Common {
-  const attempt = { seen, sets: [], identity: undefined, unstable: [], ms: 0, log: undefined };
+export function unstarted(id: JobId, job: Job | undefined, seen: Observation[]): Common {
+  const attempt = { seen, sets: [], identity: undefined, unstable: [], ms: 0, log: undefined, touched: [] };
   return { id, job, changes: [], attempt };
+}
+
+/** Does something for each job that has outputs. A job fails alone if that throws. */
+export function forFinished(outcomes: Outcome[], work: (outcome: Finished) => Outcome): Outcome[] {
+  return outcomes.map((outcome) => {
+    if (!isFinished(outcome)) return outcome;
+    try {
+      return work(outcome);
+    } catch (cause) {
+      if (!(cause instanceof Failure)) throw cause;
+      return failed(outcome, blame(outcome.job, cause.diagnostics, "output"));
+    }
+  });
 }
 
 /** The outputs that were created or updated, or under `check` would be. */

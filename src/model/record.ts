@@ -5,6 +5,7 @@ import type { Mode } from "../base/modes.ts";
 import type { Key } from "../base/paths.ts";
 import type { Trace } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
+import { labelOf } from "../facts/subject.ts";
 
 export interface Output {
   path: Key;
@@ -43,6 +44,60 @@ export interface GroupMark {
   token: string;
 }
 
+/** What a job that ran in place did to the tree, beside writing its outputs. */
+export interface InPlace {
+  /** How its files were found. */
+  found: "traced" | "declared";
+  /** The files that it removed. */
+  removes: Key[];
+  /** Files of its earlier runs that it left alone, and that stay. */
+  left: Observation[];
+  /** Those among `outputs`, `removes` and `left` that git ignores. The others are outputs in the manual's sense. */
+  ignored: Key[];
+  /** The ignored files that it reads, or has read in an earlier run. */
+  state: Key[];
+  /** The state and side files that it has only appended to. */
+  appends: Key[];
+  /** Files that it read in an earlier run and that are gone. Its state may still take them for done. */
+  departed: Key[];
+  /** The files that changed while it ran. */
+  unstable: Key[];
+  /** It read or listed one of its outputs. Otherwise its `start` is only about state, or about what it asked after. */
+  isUpdating: boolean;
+  /** All that it wrote can be restored. */
+  isStored: boolean;
+}
+
+/** What a generator's run showed of its modules and packages. */
+export interface Modules {
+  /** Project modules that it loaded while running, beyond those that were bundled. */
+  loaded?: string[];
+  /** Its modules that hold something which cannot be watched. */
+  opaque?: Key[];
+  /** The id of the set, among its `sets`, that names its packages. */
+  packages?: string;
+  /** It changed a module's state, so later members of its group depend on it. */
+  mutates?: boolean;
+}
+
+/** A trial has shown the jobs of a generator to be independent. */
+export interface TrialMark {
+  /** The digest of that generator. */
+  generator: string;
+  /** False if the job ran without its group on the word of the trial, which the next `check` is to confirm. */
+  isConfirmed: boolean;
+}
+
+/** How a job's files lay in their chains when they last landed. It holds for one checkout, and is not shared. */
+export interface Links {
+  /** The files of which an earlier job had made a version. */
+  rewrites: Key[];
+  /** For each file that a later job changed, what came to rest on the disk, as `packFound` gives it. */
+  rests: [Key, string][];
+  /** The files that it is updating, and that were not there until it made them. */
+  made: Key[];
+}
+
 export interface JobRecord extends Identity, Trace {
   outputs: Output[];
   region?: RegionOutput;
@@ -52,51 +107,50 @@ export interface JobRecord extends Identity, Trace {
    * match.
    */
   start?: Observation[];
-  /** It has a `start`, but only for state, or for outputs that it asked after. So its outputs can be made again. */
-  onlyProbes?: true;
-  /** The files that it removed. */
-  removes?: Key[];
-  /** Files of its earlier runs that it left alone, and that stay. */
-  left?: Observation[];
-  /** Those among `outputs`, `removes` and `left` that git ignores. The others are outputs in the manual's sense. */
-  ignored?: Key[];
-  /** The ignored files that it reads, or has read in an earlier run. */
-  state?: Key[];
-  /** The state and side files that it has only appended to. */
-  appends?: Key[];
-  /** Files that it read in an earlier run and that are gone. Its state may still take them for done. */
-  departed?: Key[];
-  /** Set if not all that it wrote can be restored. */
-  isUnstored?: true;
-  /** The files that changed while it ran. */
-  unstable?: Key[];
-  /** Set if it ran in place: how its outputs were found. */
-  inPlace?: "traced" | "declared";
   /** Its side files, as it left them. */
   sideFiles?: Observation[];
   /** Set if the job must run every time, and says why. */
   always?: string;
   warnings?: string[];
-  /** Project modules that it loaded while running, beyond those that were bundled. */
-  loaded?: string[];
-  /** Its modules that hold something which cannot be watched. */
-  opaque?: Key[];
-  /** The id of the set, among its `sets`, that names its packages. */
-  packages?: string;
-  /** Set if a trial has shown the jobs of its generator to be independent: the digest of that generator. */
-  tried?: string;
-  /** It ran without its group on the word of that trial, which the next `check` is to confirm. */
-  isUnconfirmed?: true;
-  group?: GroupMark;
-  /** The job changed a module's state, so later members of its group depend on it. */
-  mutates?: true;
   /** The root that the job ran in, if the job read files outside that root. */
   home?: string;
+  inPlace?: InPlace;
+  modules?: Modules;
+  trial?: TrialMark;
+  group?: GroupMark;
+  links?: Links;
+}
+
+type InPlaceFiles = Omit<InPlace, "found" | "isUpdating" | "isStored">;
+
+const NO_FILES: InPlaceFiles = {
+  removes: [],
+  left: [],
+  ignored: [],
+  state: [],
+  appends: [],
+  departed: [],
+  unstable: [],
+};
+
+/** The lists are empty for a job that did not run in place, or has no record. */
+export function inPlaceFiles(record: JobRecord | undefined): InPlaceFiles {
+  return record?.inPlace ?? NO_FILES;
+}
+
+export function hasState(record: JobRecord | undefined): boolean {
+  return inPlaceFiles(record).state.length > 0;
 }
 
 /** Whether its outputs may hold work that cannot be made again. */
-export function isUpdating({ start, onlyProbes }: JobRecord): boolean {
-  return start !== undefined && !onlyProbes;
+export function isUpdating({ start, inPlace }: JobRecord): boolean {
+  return start !== undefined && (inPlace?.isUpdating ?? true);
+}
+
+/** The files that it wrote, removed or left alone. */
+export function filesOf(record: JobRecord): Key[] {
+  const { removes, left } = inPlaceFiles(record);
+  return [...record.outputs.map(({ path }) => path), ...removes, ...left.map(labelOf)];
 }
 
 /** The digests of all that it made. */

@@ -5,13 +5,14 @@ import type { AbsolutePath, Key } from "../base/paths.ts";
 import { contains, inPackage, isOutside } from "../base/paths.ts";
 import { MISSING } from "../facts/fact.ts";
 import { findProgram } from "../facts/lookup.ts";
-import { allHold, type Observer } from "../facts/observation.ts";
+import { allHold, type Collector } from "../facts/observation.ts";
 import type { Sets, Trace } from "../facts/sets.ts";
 import { addSet } from "../facts/sets.ts";
 import type { Observation, Subject } from "../facts/subject.ts";
 import { hiding, idOf, isListing, labelOf } from "../facts/subject.ts";
+import type { View } from "../facts/view.ts";
 import { isToolName, type Snapshot } from "../files/snapshot.ts";
-import type { Access, Report } from "./linux/report.ts";
+import type { Access } from "./linux/report.ts";
 import { stampAt } from "./linux/report.ts";
 
 const KINDS = { read: "file", append: "file", stat: "file", probe: "kind", link: "link", real: "real" } as const;
@@ -86,23 +87,23 @@ export function sightingsOf(snapshot: Snapshot, accesses: Access[], lookup: Look
 }
 
 /** For a formatter or a generator's subprocess, whose writes are no outputs. Gives what changed while it ran. */
-export function observeReport(
-  observer: Observer,
-  { accesses, touched }: Report,
-  lookup: Lookup,
+export function collectSightings(
+  collector: Collector<Snapshot>,
+  sightings: Sighting[],
+  touched: Set<AbsolutePath>,
   isHidden: (key: Key) => boolean,
 ): Key[] {
-  const { snapshot } = observer;
+  const { view: snapshot } = collector;
   const isMine = (path: AbsolutePath): boolean => touched.has(path) || isHidden(snapshot.paths.key(path));
   const unstable: Key[] = [];
-  for (const { subject, holds } of sightingsOf(snapshot, accesses, lookup)) {
+  for (const { subject, holds } of sightings) {
     const path = subject.path === undefined ? undefined : snapshot.paths.absolute(subject.path);
     if (path !== undefined && isMine(path)) continue;
     // The program itself has been observed by its name.
-    if (subject.kind === "file" && observer.seen.has(idOf({ kind: "program", name: `./${subject.path}` }))) continue;
+    if (subject.kind === "file" && collector.seen.has(idOf({ kind: "program", name: `./${subject.path}` }))) continue;
     if (!holds(isMine)) unstable.push(labelOf(subject));
     const names = subject.kind === "list" ? snapshot.entries(subject.path).map(([name]) => join(path ?? "", name)) : [];
-    observer.look(
+    collector.look(
       subject.kind === "list"
         ? hiding(
             subject,
@@ -115,12 +116,12 @@ export function observeReport(
 }
 
 /** For code that traces itself, and so has the digest of what it saw. */
-export function sightingOf(snapshot: Snapshot, observation: Observation, touched: Set<AbsolutePath>): Sighting {
+export function sightingOf(view: View, observation: Observation, touched: Set<AbsolutePath>): Sighting {
   const { digest: _, ...subject } = observation;
   // The digest of a listing leaves out what the job had written by then, so it says little where the job wrote.
   const isWrittenIn = (folder: Key): boolean =>
-    [...touched].some((path) => contains(snapshot.paths.absolute(folder), path));
-  const holds = (): boolean => (isListing(subject) && isWrittenIn(subject.path)) || allHold(snapshot, [observation]);
+    [...touched].some((path) => contains(view.paths.absolute(folder), path));
+  const holds = (): boolean => (isListing(subject) && isWrittenIn(subject.path)) || allHold(view, [observation]);
   return {
     subject,
     how: subject.kind === "file" || isListing(subject) ? "read" : "probe",

@@ -8,7 +8,7 @@ import { didYouMean } from "../base/suggest.ts";
 import type { Entry, EntryKeys, Task } from "../config/project.ts";
 import { mapStrings } from "../config/value.ts";
 import { binFolders, findProgram, moduleCandidates, programFiles, programName } from "../facts/lookup.ts";
-import type { Snapshot } from "../files/snapshot.ts";
+import type { View } from "../facts/view.ts";
 import type { Action } from "../model/job.ts";
 import { locateModule, whereLooked } from "./locate.ts";
 
@@ -26,17 +26,17 @@ export interface NotFound {
 }
 
 function generatorAction(
-  snapshot: Snapshot,
+  view: View,
   task: Task,
   keys: EntryKeys,
   file: Key | undefined,
   fill: Fill,
 ): Action | NotFound {
-  const { paths } = snapshot;
+  const { paths } = view;
   const own = keys.classpath?.map((folder) => paths.resolve(".", fill("classpath", folder)));
   const classpath = own ? [...own, ...task.classpath] : task.classpath;
   const written = fill("generator", keys.generator ?? "");
-  const located = locateModule(snapshot, written, [...classpath, task.sources]);
+  const located = locateModule(view, written, [...classpath, task.sources]);
   const { module, exportName, tried } = located;
   const inputFrom = keys.inputFrom && paths.resolve(".", fill("inputFrom", keys.inputFrom));
   const given = keys.input === undefined ? undefined : mapStrings(keys.input, (text) => fill("input", text));
@@ -46,12 +46,12 @@ function generatorAction(
       kind: "notFound",
       key: "generator",
       message: `cannot find generator "${written}"`,
-      ...whereLooked(snapshot, written, located),
+      ...whereLooked(view, written, located),
       tried,
     };
   const isModule =
-    inputFrom !== undefined && /(?<!\.d)\.[mc]?[jt]sx?$/.test(inputFrom) && snapshot.kind(inputFrom) === "file";
-  const inputModule = isModule ? snapshot.real(inputFrom) : undefined;
+    inputFrom !== undefined && /(?<!\.d)\.[mc]?[jt]sx?$/.test(inputFrom) && view.kind(inputFrom) === "file";
+  const inputModule = isModule ? view.real(inputFrom) : undefined;
   return { kind: "generator", module, exportName, input, inputFrom, inputModule, indent: keys.indent, classpath };
 }
 
@@ -61,13 +61,13 @@ function fillArgument(fill: Fill, key: string, written: string): string {
   return word.startsWith("-") && written.startsWith("${file.") ? `./${word}` : word;
 }
 
-function scriptAction(snapshot: Snapshot, keys: EntryKeys, cwd: Key, fill: Fill): Action | NotFound {
+function scriptAction(view: View, keys: EntryKeys, cwd: Key, fill: Fill): Action | NotFound {
   const written = fill("script", keys.script ?? "");
   const args = (keys.args ?? []).map((word) => fillArgument(fill, "args", word));
-  const base = snapshot.paths.resolve(".", written);
-  const file = moduleCandidates(base).find((key) => snapshot.kind(key) === "file");
+  const base = view.paths.resolve(".", written);
+  const file = moduleCandidates(base).find((key) => view.kind(key) === "file");
   if (file !== undefined) return { kind: "script", file, args, cwd };
-  const names = snapshot.entries(parent(base)).map(([name]) => name);
+  const names = view.entries(parent(base)).map(([name]) => name);
   const hint = /\s/.test(written)
     ? 'name only the file here, and give its arguments as args = ["…"]'
     : (didYouMean(posix.basename(base), names) ?? "scripts are named from the root");
@@ -81,22 +81,19 @@ function scriptAction(snapshot: Snapshot, keys: EntryKeys, cwd: Key, fill: Fill)
   };
 }
 
-function commandAction(snapshot: Snapshot, keys: EntryKeys, cwd: Key, fill: Fill): Action | NotFound {
+function commandAction(view: View, keys: EntryKeys, cwd: Key, fill: Fill): Action | NotFound {
   const words = (keys.command ?? []).map((word) => fillArgument(fill, "command", word));
   const [written = ""] = words;
-  const { paths, env } = snapshot;
+  const { paths, env } = view;
   // A package in a monorepo has programs of its own.
   const own = cwd === "." || written.includes("/") ? [] : binFolders(paths, cwd).filter((folder) => !isOutside(folder));
-  const near = own
-    .flatMap((folder) => programFiles(child(folder, written)))
-    .find((key) => snapshot.kind(key) === "file");
-  const program = near === undefined ? programName(snapshot, written, cwd) : `./${near}`;
-  if (written !== "" && findProgram(snapshot, program, true) !== undefined)
-    return { kind: "command", words, program, cwd };
+  const near = own.flatMap((folder) => programFiles(child(folder, written))).find((key) => view.kind(key) === "file");
+  const program = near === undefined ? programName(view, written, cwd) : `./${near}`;
+  if (written !== "" && findProgram(view, program, true) !== undefined) return { kind: "command", words, program, cwd };
   const tried = program.includes("/") ? [paths.resolve(".", program)] : [];
   const hint = /\s/.test(written)
     ? 'no shell is used: give each argument as an item, or write ["sh", "-c", "…"]'
-    : snapshot.kind(paths.resolve(cwd, written)) === "file"
+    : view.kind(paths.resolve(cwd, written)) === "file"
       ? `write "./${written}" for a file in the project`
       : (programHint(paths, written) ?? "install it, or correct its name");
   const notes = [tried[0] ? `looked for ${tried[0]}` : `looked in node_modules/.bin and on PATH: ${env.PATH ?? ""}`];
@@ -105,15 +102,15 @@ function commandAction(snapshot: Snapshot, keys: EntryKeys, cwd: Key, fill: Fill
 
 /** `file` is the `forEach` match. */
 export function actionOf(
-  snapshot: Snapshot,
+  view: View,
   task: Task,
   { keys }: Entry,
   file: Key | undefined,
   fill: Fill,
 ): Action | NotFound {
-  if (keys.generator !== undefined) return generatorAction(snapshot, task, keys, file, fill);
-  const cwd = snapshot.paths.resolve(".", fill("cwd", keys.cwd ?? "."));
-  if (snapshot.kind(cwd) !== "dir")
+  if (keys.generator !== undefined) return generatorAction(view, task, keys, file, fill);
+  const cwd = view.paths.resolve(".", fill("cwd", keys.cwd ?? "."));
+  if (view.kind(cwd) !== "dir")
     return {
       kind: "notFound",
       key: "cwd",
@@ -122,5 +119,5 @@ export function actionOf(
       notes: [],
       tried: [cwd],
     };
-  return (keys.script === undefined ? commandAction : scriptAction)(snapshot, keys, cwd, fill);
+  return (keys.script === undefined ? commandAction : scriptAction)(view, keys, cwd, fill);
 }

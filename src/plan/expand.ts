@@ -11,23 +11,24 @@ import { howToSet, isOn } from "../config/properties.ts";
 import { asText } from "../config/value.ts";
 import { fixedPart, matchGlobs } from "../facts/glob.ts";
 import { REGION_NAME } from "../facts/markers.ts";
-import type { Snapshot } from "../files/snapshot.ts";
+import type { View } from "../facts/view.ts";
 import type { Job, Target } from "../model/job.ts";
+import { entryId } from "../model/job.ts";
+import { JobId } from "../model/job-id.ts";
 import { actionOf } from "./actions.ts";
 import { filePlaceholder, findMisspelt, substitute } from "./placeholders.ts";
-import { entryId } from "./select.ts";
 
 export interface Expansion {
   jobs: Job[];
   problems: Diagnostic[];
   /** Generators, scripts and programs that were not found, with the paths where another task might yet put them. */
-  missing: { id: string; entry: Entry; diagnostic: Diagnostic; tried: string[] }[];
+  missing: { id: JobId; entry: Entry; diagnostic: Diagnostic; tried: string[] }[];
 }
 
 const LIST_KEYS = ["inputs", "outputs", "env", "ignore"] as const;
 
 class EntryExpander {
-  private readonly id: string;
+  private readonly id: JobId;
   private readonly reported = new Set<string>();
   private properties = new Set<string>();
   private file: string | undefined;
@@ -37,32 +38,33 @@ class EntryExpander {
   private warned = false;
 
   constructor(
-    private readonly snapshot: Snapshot,
+    private readonly view: View,
     private readonly task: Task,
     private readonly entry: Entry,
     private readonly result: Expansion,
   ) {
-    this.id = entryId(task, entry.name);
+    this.id = entryId(task, entry);
   }
 
   /** The file of each job, which is undefined without a `forEach`. `owner` tells which job wrote a file. */
-  match(owner: (key: string) => string | undefined): (string | undefined)[] {
-    const { snapshot, id } = this;
+  match(owner: (key: Key) => JobId | undefined): (string | undefined)[] {
+    const { view, id } = this;
     const { onlyIf, forEach } = this.entry.keys;
-    if (onlyIf !== undefined && !isOn(snapshot.properties.get(this.fill("onlyIf", onlyIf)))) return [];
+    if (onlyIf !== undefined && !isOn(view.properties.get(this.fill("onlyIf", onlyIf)))) return [];
     if (!forEach) return [undefined];
     const patterns = forEach.map((pattern) => this.fill("forEach", pattern));
     if (this.reported.size > 0) return [];
-    this.bases = patterns.map((pattern) => snapshot.paths.resolve(".", fixedPart(pattern)));
-    if (this.entry.only !== undefined) return [this.entry.only];
-    const files = matchGlobs(snapshot, patterns).filter(
-      (file) => !owner(file)?.startsWith(`${id}[`) || owner(file) === `${id}[${file}]`,
-    );
+    this.bases = patterns.map((pattern) => view.paths.resolve(".", fixedPart(pattern)));
+    if (this.entry.only) return [this.entry.only.match];
+    const files = matchGlobs(view, patterns).filter((file) => {
+      const maker = owner(file);
+      return !maker || maker === id || !id.covers(maker) || maker.match === file;
+    });
     if (files.length === 0) {
       const origin = originOf(this.task, this.entry, "forEach");
       const hint = "globs start from the root, and use forward slashes";
       this.result.problems.push(
-        warning(`forEach "${forEach.join('", "')}" matches no file`, { origin, hint, job: id }),
+        warning(`forEach "${forEach.join('", "')}" matches no file`, { origin, hint, job: String(id) }),
       );
     }
     return files;
@@ -84,7 +86,7 @@ class EntryExpander {
       jobs.length > 1
         ? new Set(jobs.map((job) => (job?.target.kind === "region" ? undefined : job?.target.path)))
         : undefined;
-    for (const job of jobs) if (job && !outputs?.has(job.file ?? "")) this.result.jobs.push(job);
+    for (const job of jobs) if (job && !outputs?.has(job.id.match ?? "")) this.result.jobs.push(job);
   }
 
   private report(key: string, message: string, hint: string): void {
@@ -92,7 +94,9 @@ class EntryExpander {
     this.reported.add(key);
     const { task, entry } = this;
     const notes = entry.plugin === undefined ? undefined : [`plugin "${entry.plugin}" made this entry`];
-    this.result.problems.push(error(message, { origin: originOf(task, entry, key), hint, job: this.id, notes }));
+    this.result.problems.push(
+      error(message, { origin: originOf(task, entry, key), hint, job: String(this.id), notes }),
+    );
   }
 
   private lookUp(key: string, name: string): string | undefined {
@@ -104,7 +108,7 @@ class EntryExpander {
     }
     if (!name.startsWith("properties.")) return undefined;
     const property = name.slice("properties.".length);
-    const value = this.snapshot.properties.get(property);
+    const value = this.view.properties.get(property);
     this.properties.add(property);
     if (value === undefined) this.report(key, `property "${property}" is not set`, howToSet(property));
     return value === undefined ? undefined : asText(value);
@@ -114,7 +118,7 @@ class EntryExpander {
     const stray = key === "input" || this.warned ? undefined : findMisspelt(text);
     if (stray) {
       this.warned = true;
-      const details = { origin: originOf(this.task, this.entry, key), job: this.id, hint: stray.hint };
+      const details = { origin: originOf(this.task, this.entry, key), job: String(this.id), hint: stray.hint };
       this.result.problems.push(warning(`${stray.text} is no placeholder, and stays as it is`, details));
     }
     return substitute(text, (name) => {
@@ -136,11 +140,11 @@ class EntryExpander {
         `"${name}" cannot name a region`,
         'set region to letters, digits and "_", with "-", "." or "/" between them',
       );
-    return { kind: "region", path: this.snapshot.paths.resolve(".", this.fill("into", keys.into)), name };
+    return { kind: "region", path: this.view.paths.resolve(".", this.fill("into", keys.into)), name };
   }
 
   private outputKey(written: string): Key {
-    const { paths } = this.snapshot;
+    const { paths } = this.view;
     const filled = this.fill("output", written);
     const key = paths.resolve(this.task.outputDir, filled);
     const isInside = (): boolean => contains(paths.absolute(this.task.outputDir), paths.absolute(key));
@@ -166,10 +170,10 @@ class EntryExpander {
   }
 
   private makeJob(): Job | undefined {
-    const { snapshot, task, entry, file } = this;
+    const { view, task, entry, file } = this;
     const { keys } = entry;
-    const id = file === undefined ? this.id : `${this.id}[${file}]`;
-    const action = actionOf(snapshot, task, entry, file, (key, text) => this.fill(key, text));
+    const id = JobId.of(task.name, entry.name, file);
+    const action = actionOf(view, task, entry, file, (key, text) => this.fill(key, text));
     const target = this.target();
     const [inputs, outputs, env, ignore] = LIST_KEYS.map((key) => keys[key]?.map((text) => this.fill(key, text)));
     const format = keys.format && this.formatter(keys.format);
@@ -177,13 +181,13 @@ class EntryExpander {
     if (action.kind === "notFound") {
       const { key, message, hint, notes, tried } = action;
       if (entry.plugin !== undefined) notes.push(`plugin "${entry.plugin}" made this entry`);
-      const diagnostic = error(message, { origin: originOf(task, entry, key), job: id, hint, notes });
+      const diagnostic = error(message, { origin: originOf(task, entry, key), job: String(id), hint, notes });
       this.result.missing.push({ id, entry, diagnostic, tried });
       return undefined;
     }
     const settings = [keys.cache, keys.inPlace, keys.classpath, task.independent];
     const digest = digestJson([
-      id,
+      String(id),
       action,
       target,
       inputs,
@@ -197,7 +201,6 @@ class EntryExpander {
       id,
       task,
       entry,
-      file,
       action,
       target,
       inputs,
@@ -211,9 +214,14 @@ class EntryExpander {
   }
 }
 
-export function expandTask(snapshot: Snapshot, task: Task, owner: (key: string) => string | undefined): Expansion {
+export function expandTask(
+  view: View,
+  task: Task,
+  owner: (key: Key) => JobId | undefined,
+  entries = task.entries,
+): Expansion {
   const result: Expansion = { jobs: [], problems: [], missing: [] };
-  const expanders = task.entries.map((entry) => new EntryExpander(snapshot, task, entry, result));
+  const expanders = entries.map((entry) => new EntryExpander(view, task, entry, result));
   let count = 0;
   const matches = expanders.map((expander) => {
     const files = expander.match(owner);

@@ -4,9 +4,11 @@ import type { Subprocess } from "bun";
 import { attempt } from "../base/fs.ts";
 import { IS_WINDOWS } from "../base/paths.ts";
 import type { Environment } from "../base/variables.ts";
-import { SAVED_VARIABLES } from "../run/protocol.ts";
 import { transpilerCacheVariable } from "./transpiled.ts";
 import { confine } from "./windows.ts";
+
+/** Holds the user's own values, as JSON, of the variables that are set for the worker's runtime alone. */
+export const SAVED_VARIABLES = "CODEGEN_WORKER_SAVED";
 
 /** Without these options, Bun puts the values into a package's code as it loads it, where reading them is not traced. */
 export const KEEPS_VARIABLES: string = ["NODE_ENV", "BUN_ENV"]

@@ -130,7 +130,7 @@ export class Checkout {
     // The other facts can take seconds to check, and a changed config may be refused at once.
     const isInput = kind === "file" && key !== this.location.config;
     const isOnly = isInput && this.snapshot.firstChange(facts, this.firstChange + 1) < 0;
-    this.snapshot.forget();
+    this.snapshot.startOver();
     return isOnly ? key : undefined;
   }
 

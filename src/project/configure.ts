@@ -14,14 +14,15 @@ import { validate } from "../config/validate.ts";
 import { type Packed, pack, unpack } from "../config/value.ts";
 import { MISSING } from "../facts/fact.ts";
 import { moduleCandidates } from "../facts/lookup.ts";
-import { allHold, matchesOf, Observer } from "../facts/observation.ts";
+import { allHold, Collector, matchesOf } from "../facts/observation.ts";
 import type { Sets } from "../facts/sets.ts";
 import { observationsOf } from "../facts/sets.ts";
 import { inputsSubject } from "../facts/subject.ts";
 import { DEFAULT_TIMEOUT } from "../model/job.ts";
+import type { ModuleId } from "../model/module.ts";
 import type { Result } from "../model/result.ts";
 import { expandTask } from "../plan/expand.ts";
-import { locateModule, type ModuleId, whereLooked } from "../plan/locate.ts";
+import { locateModule, whereLooked } from "../plan/locate.ts";
 import type { Call } from "../run/protocol.ts";
 import { makeRequest } from "../run/request.ts";
 import type { LoadedProject } from "./loaded.ts";
@@ -41,17 +42,15 @@ function byPlugin(name: string, diagnostic: Diagnostic, path: KeyPath = ["plugin
   return { ...diagnostic, message: `plugin "${name}": ${diagnostic.message}`, origin: { path, value: true } };
 }
 
-function locatePlugins(observer: Observer, { table }: Config): Plugin[] {
+function locatePlugins(collector: Collector, { table }: Config): Plugin[] {
   const problems: Diagnostic[] = [];
   const plugins = keysOf(table.plugins ?? {}).map((name) => {
     const written = getKey(table.plugins, name) as string;
-    const located = locateModule(observer.snapshot, written, ["."]);
+    const located = locateModule(collector.view, written, ["."]);
     for (const key of located.tried.flatMap(moduleCandidates))
-      if (observer.see("kind", key) === "file") observer.see("real", key);
+      if (collector.see("kind", key) === "file") collector.see("real", key);
     if (located.module === undefined) {
-      problems.push(
-        byPlugin(name, error(`cannot find "${written}"`, whereLooked(observer.snapshot, written, located))),
-      );
+      problems.push(byPlugin(name, error(`cannot find "${written}"`, whereLooked(collector.view, written, located))));
     }
     return { name, module: located.module ?? "" };
   });
@@ -66,7 +65,7 @@ class Plugins {
 
   constructor(
     private readonly session: Session,
-    private readonly observer: Observer,
+    private readonly collector: Collector,
     private readonly config: Table,
   ) {}
 
@@ -78,7 +77,7 @@ class Plugins {
       classpath: [],
       sources: "src/generators",
     });
-    for (const observation of graph.seen) this.observer.add(observation);
+    for (const observation of graph.seen) this.collector.add(observation);
     throwErrors(
       plugins.flatMap(({ name, module }) => (graph.errors.get(module) ?? []).map((item) => byPlugin(name, item))),
       EXIT.failed,
@@ -96,12 +95,12 @@ class Plugins {
     const problems = results.flatMap((result, at) => {
       const { name, module } = plugins[at] as Plugin;
       const main = graph.entries.get(module)?.main ?? module;
-      for (const observation of observationsOf(result, sets)) {
-        this.observer.add(observation);
+      for (const observation of observationsOf(result.evidence, sets)) {
+        this.collector.add(observation);
         // The worker's observation is repeated in this process, so that it is among the facts of this run.
         this.volatile ||= !allHold(checkout.snapshot, [observation]);
       }
-      this.volatile ||= result.untraced !== undefined || result.unstable.length > 0;
+      this.volatile ||= result.evidence.gaps.length + result.evidence.unstable.length > 0;
       this.modules.push(main);
       if (result.log) emit({ kind: "printed", by: `plugin ${name}`, log: result.log });
       if (result.errors.length === 0) return this.addTasks(name, parent(main), result.tasks ?? null);
@@ -111,11 +110,11 @@ class Plugins {
   }
 
   private addTasks(plugin: string, folder: string, packed: Packed): Diagnostic[] {
-    const { observer, config, makers } = this;
+    const { collector, config, makers } = this;
     // A path that is not beside the plugin is taken from the root: it may have come from the user's table.
     const isThere = (path: string): boolean =>
-      moduleCandidates(observer.snapshot.paths.resolve(".", path.replace(/#\w*$|\$\{.*/, ""))).some(
-        (key) => observer.see("kind", key) !== MISSING,
+      moduleCandidates(collector.view.paths.resolve(".", path.replace(/#\w*$|\$\{.*/, ""))).some(
+        (key) => collector.see("kind", key) !== MISSING,
       );
     return (unpack(packed) as [string, Table][]).flatMap(([name, table]) => {
       const problems = validate(TaskSchema, table, ["tasks", name]);
@@ -152,14 +151,14 @@ function laterProblems({ checkout }: Session, { table, problems }: Config): Diag
 export async function configure(session: Session, graphs: Graphs): Promise<LoadedProject> {
   const { checkout } = session;
   const { snapshot, paths } = checkout;
-  const observer = new Observer(snapshot);
+  const collector = new Collector(snapshot);
   const config = await readConfig(
     {
       paths,
-      willRead: (file) => void observer.see("file", file),
-      identity: (file) => observer.see("real", file),
+      willRead: (file) => void collector.see("file", file),
+      identity: (file) => collector.see("real", file),
       glob(pattern: string): string[] {
-        observer.look(inputsSubject([pattern]));
+        collector.look(inputsSubject([pattern]));
         return matchesOf(snapshot, inputsSubject([pattern]));
       },
     },
@@ -171,9 +170,9 @@ export async function configure(session: Session, graphs: Graphs): Promise<Loade
     throw new Failure([...problems, ...laterProblems(session, config)]);
   const properties = pack(table.properties ?? {}) as Record<string, Packed>;
   await setProperties(checkout, properties);
-  const pluginObserver = new Observer(snapshot);
-  const plugins = new Plugins(session, pluginObserver, table);
-  const located = locatePlugins(observer, config);
+  const pluginCollector = new Collector(snapshot);
+  const plugins = new Plugins(session, pluginCollector, table);
+  const located = locatePlugins(collector, config);
   if (located.length > 0) await plugins.apply(located, graphs);
   const tasks = buildTasks(table, paths, plugins.makers, problems);
   throwErrors(problems, EXIT.usage);
@@ -181,8 +180,8 @@ export async function configure(session: Session, graphs: Graphs): Promise<Loade
   const warnings = await presentable(checkout, problems);
   return {
     project: { files, pluginModules: plugins.modules, tasks, properties, cache: cacheSettings(table), warnings },
-    configSeen: observer.list(),
-    pluginsSeen: pluginObserver.list(),
+    configSeen: collector.list(),
+    pluginsSeen: pluginCollector.list(),
     volatile: plugins.volatile,
   };
 }

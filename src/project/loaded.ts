@@ -4,6 +4,7 @@ import { LOCAL_CONFIG } from "../base/paths.ts";
 import type { Project } from "../config/project.ts";
 import { redactor } from "../config/properties.ts";
 import type { Packed } from "../config/value.ts";
+import { UNSET } from "../facts/environment.ts";
 import { MISSING } from "../facts/fact.ts";
 import type { Observation } from "../facts/subject.ts";
 import type { Checkout } from "./checkout.ts";
@@ -16,6 +17,11 @@ export interface LoadedProject {
   pluginsSeen: Observation[];
   /** A plugin used something that cannot be observed. */
   volatile: boolean;
+}
+
+/** A plugin's tasks may hold, in any form, the properties and variables that it read. Such a project is never stored. */
+export function mayHoldSecrets({ pluginsSeen }: LoadedProject): boolean {
+  return pluginsSeen.some(({ kind, digest }) => (kind === "env" || kind === "property") && digest !== UNSET);
 }
 
 /** Merges the config's properties with those from outside it. */

@@ -73,16 +73,13 @@ export async function withSession<T>(
       removeTemps(state);
       release();
     });
-    // Another run may have written files since the quick check looked at them.
-    checkout.snapshot.advance();
     const recovering = existsSync(state.temp);
     if (recovering) removeTemps(state);
     mkdirSync(state.temp, { recursive: true });
-    if (existsSync(state.file(JOURNAL_FOLDER))) {
+    if (existsSync(state.file(JOURNAL_FOLDER)))
       emit({ kind: "recovered", warnings: (await import("../files/recovery.ts")).recover(paths, state, env) });
-      checkout.snapshot.advance();
-    }
-    return await work({ checkout, workers, emit, recovering });
+    // Another run may have written files since the quick check looked at them.
+    return await checkout.snapshot.afresh(() => work({ checkout, workers, emit, recovering }));
   } catch (cause) {
     return await explainFailure(checkout, cause);
   } finally {

@@ -4,22 +4,27 @@ import { posix } from "node:path";
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { error, Failure, systemError } from "../base/diagnostic.ts";
 import { digestFile } from "../base/digest.ts";
-import { chmodSync, existsSync, statSync, writeFileSync } from "../base/fs.ts";
+import { chmodSync, existsSync, statOf, statSync, writeFileSync } from "../base/fs.ts";
 import type { Limiter } from "../base/limiter.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
 import { foldersOf, parent } from "../base/paths.ts";
 import { programHint } from "../base/plug-n-play.ts";
 import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import { findProgram, programName } from "../facts/lookup.ts";
-import { Observer } from "../facts/observation.ts";
+import { Collector } from "../facts/observation.ts";
+import type { Observation } from "../facts/subject.ts";
+import type { View } from "../facts/view.ts";
+import type { Snapshot } from "../files/snapshot.ts";
+import { isUntraced } from "../model/evidence.ts";
 import type { Job } from "../model/job.ts";
 import { timeoutOf } from "../model/job.ts";
 import type { Result, StagedOutput } from "../model/result.ts";
 import type { Tracers } from "../observe/linux/tracers.ts";
-import { observeReport, splitCommon } from "../observe/sightings.ts";
-import type { Exit } from "../process/launch.ts";
-import { runTraced, runUntraced } from "../process/launch.ts";
-import type { Site, Tools } from "./runner.ts";
+import type { Observed } from "../observe/observers.ts";
+import { runObserved } from "../observe/observers.ts";
+import { collectSightings, splitCommon } from "../observe/sightings.ts";
+import type { Site } from "../observe/site.ts";
+import type { Tools } from "./runner.ts";
 
 const RUNNERS = /^(?:npx|bunx|pnpx|pnpm|yarn|node|bun|deno|python[\d.]*|uvx?|env|sh|bash|go|cargo)$/;
 
@@ -32,24 +37,25 @@ function formatterNames([program = "", ...rest]: string[]): string[] {
   return [program, tool ?? []].flat().map(stem);
 }
 
-function observeFormatter(observer: Observer, command: string[], name: string, key: Key): void {
-  const { snapshot } = observer;
-  observer.see("formatter", name);
+/** What the formatter may depend on, for where that cannot be seen. */
+function guessSettings(view: View, command: string[], key: Key): Observation[] {
+  const collector = new Collector(view);
   for (const [at, word] of formatterNames(command).entries()) {
-    observer.look({ kind: "settings", path: parent(key), name: word });
-    if (at > 0) observer.see("formatter", word);
+    collector.look({ kind: "settings", path: parent(key), name: word });
+    if (at > 0) collector.see("formatter", word);
   }
   // An argument may name a script or a settings file.
   for (const word of command.slice(1).filter((argument) => argument.length < 1024 && !argument.includes("\0"))) {
-    const file = snapshot.paths.resolve(".", word.replace(/^--?[\w-]+=/, ""));
-    if (file !== key && snapshot.stat(file)?.isFile()) observer.see("file", file);
+    const file = view.paths.resolve(".", word.replace(/^--?[\w-]+=/, ""));
+    if (file !== key && statOf(view.source(file))?.isFile()) collector.see("file", file);
   }
+  return collector.list();
 }
 
 interface FormatRun {
   site: Site;
   tracers: Tracers;
-  observer: Observer;
+  collector: Collector<Snapshot>;
   /** Seconds. */
   timeout: number;
 }
@@ -59,12 +65,10 @@ async function pipeThrough(
   argv: string[],
   stdin: AbsolutePath,
   { site, tracers, timeout }: Pick<FormatRun, "site" | "tracers" | "timeout">,
-): Promise<Exit & { path: AbsolutePath }> {
+): Promise<Observed & { path: AbsolutePath }> {
   const { state, env, paths } = site;
   const path = state.tempName();
   const launch = {
-    path: argv[0] ?? "",
-    argv,
     cwd: paths.root,
     env: { ...env, [ACTIVE_VARIABLE]: state.activeMark(env) },
     stdin,
@@ -72,21 +76,23 @@ async function pipeThrough(
     timeout,
   };
   const bounds = { root: paths.root, aliases: paths.aliases };
-  const exit = (await runTraced(site, tracers, launch, { bounds })) ?? (await runUntraced(site, launch));
+  const program = { path: argv[0] ?? "", argv };
+  const exit = await runObserved(site, tracers, { program, launch, lookup: "program", bounds });
   return exit.isToRepeat ? pipeThrough(argv, stdin, { site, tracers, timeout }) : { ...exit, path };
 }
 
 async function formatOutput(command: string[], staged: StagedOutput, run: FormatRun): Promise<StagedOutput> {
   const {
-    observer,
-    site: { state, env },
+    collector,
+    site: { state },
   } = run;
-  const { paths } = observer.snapshot;
+  const { paths } = collector.view;
   const { path: key, mode } = staged.output;
   const [written = "", ...rest] = command;
-  const name = programName(observer.snapshot, written, ".");
-  observeFormatter(observer, command, name, key);
-  const program = findProgram(observer.snapshot, name, true);
+  const name = programName(collector.view, written, ".");
+  collector.see("formatter", name);
+  const guesses = guessSettings(collector.view, command, key);
+  const program = findProgram(collector.view, name, true);
   if (program === undefined) {
     const hint = /\s/.test(written)
       ? 'no shell is used: give each argument as an item, as in ["gofmt", "-s"]'
@@ -97,16 +103,20 @@ async function formatOutput(command: string[], staged: StagedOutput, run: Format
   }
   const argv = [paths.absolute(program), ...rest];
   try {
-    const { path, report, log, problem: failure } = await pipeThrough(argv, staged.file, run);
+    const { path, gaps, touched, log, ...exit } = await pipeThrough(argv, staged.file, run);
+    const sightings = exit.sightings();
     // The output's old content and its folder are about to change, and the text came through stdin.
     const isOutput = (other: Key): boolean => other === key || foldersOf(key).includes(other);
-    if (report) observeReport(observer, report, { kind: "program", path: env.PATH }, isOutput);
+    collectSightings(collector, sightings, touched, isOutput);
+    // So a listing of that folder does not count, although the formatter may have looked for settings in it.
+    if (gaps.length > 0 || sightings.some(({ subject }) => subject.kind === "list" && isOutput(subject.path)))
+      for (const guess of guesses) collector.add(guess);
     const { size } = statSync(path);
     const content = digestFile(path);
-    let problem = failure;
+    let problem = exit.problem?.text;
     const mayHaveReadOld =
       existsSync(paths.absolute(key)) &&
-      (report?.accesses.some(({ look, path: read }) => look === "read" && read === paths.absolute(key)) ?? true);
+      (isUntraced(gaps) || sightings.some(({ subject, how }) => how === "read" && subject.path === key));
     // One that edits files in place would otherwise leave the output empty.
     if (size === 0 && staged.size > 0) problem ??= "printed nothing";
     // A formatter that is given the output's path may have formatted the old file. An empty input shows whether it did.
@@ -129,13 +139,13 @@ async function formatOutput(command: string[], staged: StagedOutput, run: Format
 
 /** The result with its outputs formatted, and with what the formatter depends on. */
 export async function formatResult(
-  { site, workers, sets }: Tools,
+  { site, workers, sets }: Pick<Tools, "site" | "workers" | "sets">,
   limit: Limiter,
   job: Job,
   result: Result,
 ): Promise<Result> {
-  const observer = new Observer(site.snapshot);
-  const run = { site, tracers: workers.tracers, observer, timeout: timeoutOf(job) };
+  const collector = new Collector(site.snapshot);
+  const run = { site, tracers: workers.tracers, collector, timeout: timeoutOf(job) };
   let errors: Diagnostic[] = [];
   const formatOne = async (staged: StagedOutput): Promise<StagedOutput> => {
     if (staged.output.mode === "link" || (job.target.kind !== "folder" && staged.output.mode) || errors.length > 0)
@@ -147,13 +157,13 @@ export async function formatResult(
     });
   };
   const outputs = await Promise.all(result.outputs.map((staged) => limit(() => formatOne(staged))));
-  const { seen, sets: common } = splitCommon(sets, observer.list());
+  const { seen, sets: common } = splitCommon(sets, collector.list());
   return {
     ...result,
     outputs,
     errors,
     failedAlone: errors.length > 0,
-    formatterSeen: seen,
-    sets: [...result.sets, ...common],
+    formatter: seen,
+    evidence: { ...result.evidence, sets: [...result.evidence.sets, ...common] },
   };
 }

@@ -6,24 +6,20 @@ import type { BundledEntry, Graph } from "../bundle/graph.ts";
 import type { JobJournal } from "../files/journals.ts";
 import type { Bounds } from "../files/path-rules.ts";
 import type { GeneratorAction, Job } from "../model/job.ts";
-import { timeoutOf } from "../model/job.ts";
+import { entryPointsOf, modulesOf, timeoutOf } from "../model/job.ts";
+import type { ModuleId } from "../model/module.ts";
 import type { Result } from "../model/result.ts";
-import type { ModuleId } from "../plan/locate.ts";
 import type { Call } from "./protocol.ts";
 import { makeRequest } from "./request.ts";
-import type { BrokenCode, Code, Execution, Prepare, Runner, Tools } from "./runner.ts";
+import type { BrokenCode, Execution, GeneratorCode, Prepare, Runner, Tools } from "./runner.ts";
 
 type GeneratorJob = Job<GeneratorAction>;
 type Listen = (execution: Execution) => void;
 
-function modulesOf({ action: { module, inputModule } }: GeneratorJob): ModuleId[] {
-  return inputModule === undefined ? [module] : [module, inputModule];
-}
-
 /** One instance of a graph. */
 class GeneratorRunner implements Runner {
   readonly isIndependent: boolean;
-  private readonly codes = new Map<string, Code | BrokenCode>();
+  private readonly codes = new Map<string, GeneratorCode | BrokenCode>();
   /** Outputs of directory generators that are on disk with no record of ownership. */
   private readonly unrecorded = new Map<Job, Key[]>();
 
@@ -35,20 +31,15 @@ class GeneratorRunner implements Runner {
     this.isIndependent = jobs[0]?.task.independent ?? false;
   }
 
-  codeOf(job: GeneratorJob): Code | BrokenCode {
+  codeOf(job: GeneratorJob): GeneratorCode | BrokenCode {
     const id = `${job.action.module} ${job.action.inputModule}`;
     if (!this.codes.has(id)) this.codes.set(id, this.describe(modulesOf(job)));
-    return this.codes.get(id) as Code | BrokenCode;
+    return this.codes.get(id) as GeneratorCode | BrokenCode;
   }
 
   /** Runs the jobs in order. Those of an independent task are spread over several workers. */
   async run(jobs: GeneratorJob[], hear: Listen): Promise<void> {
-    const { tools } = this;
-    const { width, limit, handedOver } = tools;
-    if (jobs.length === 1 && jobs[0]?.digest === handedOver?.job.digest && handedOver) {
-      tools.handedOver = undefined;
-      return hear({ ...handedOver, job: jobs[0] as Job });
-    }
+    const { width, limit } = this.tools;
     if (jobs[0]?.entry.keys.inPlace) return this.runInPlace(jobs, hear);
     const share = this.isIndependent ? Math.ceil(jobs.length / width) : jobs.length;
     const batches = Array.from({ length: Math.ceil(jobs.length / share) }, (_, at) =>
@@ -57,8 +48,7 @@ class GeneratorRunner implements Runner {
     const misled = new Map<GeneratorJob, Key[]>();
     const listen = (execution: Execution): void => {
       const { job, result } = execution;
-      if (result.listedOutputs?.length) misled.set(job as GeneratorJob, result.listedOutputs);
-      if (jobs.length === 1) tools.ranAlone = execution;
+      if (result.call?.listedOutputs.length) misled.set(job as GeneratorJob, result.call.listedOutputs);
       hear(execution);
     };
     await Promise.all(batches.map((batch) => limit(() => this.runBatch(batch, listen))));
@@ -102,7 +92,7 @@ class GeneratorRunner implements Runner {
     });
   }
 
-  private describe(modules: ModuleId[]): Code | BrokenCode {
+  private describe(modules: ModuleId[]): GeneratorCode | BrokenCode {
     const { graph } = this;
     const errors = modules.map((module) => graph.errors.get(module)).find(Boolean);
     if (errors) return { errors, seen: graph.seen };
@@ -119,16 +109,25 @@ class GeneratorRunner implements Runner {
   }
 
   private callFor(job: GeneratorJob): Call {
-    const { id, action, target, file, inputs, env } = job;
+    const { id, action, target, inputs, env } = job;
     const { module, exportName, input, inputFrom, inputModule, indent } = action;
     const call: Call = {
-      ...{ kind: "file", id, task: job.task.name, module, exportName, output: target.path ?? ".", file },
+      ...{
+        kind: "file",
+        id: String(id),
+        task: job.task.name,
+        module,
+        exportName,
+        output: target.path ?? ".",
+        file: id.match,
+      },
       ...{ input, inputFrom, inputModule, indent, inputs, env, timeout: timeoutOf(job) },
     };
     if (target.kind === "region") return { ...call, isRegion: true };
     if (target.kind !== "folder") return call;
-    const { ownership } = this.tools;
-    const owned = ownership.filesOf(id);
+    const { ownership, files } = this.tools;
+    const made = files.versions.of(id).flatMap(({ path, basis }) => (basis === "ran" ? path : []));
+    const owned = [...new Set([...ownership.filesOf(id), ...made])];
     const kept = owned.filter((key) => ownership.isKept(key));
     return {
       ...call,
@@ -146,7 +145,7 @@ class GeneratorRunner implements Runner {
 
   /** Gives how many of the jobs have a result. */
   private async runStaged(jobs: GeneratorJob[], listen: Listen): Promise<number> {
-    const { files, site } = this.tools;
+    const { files } = this.tools;
     const { id, ignore } = jobs[0] as Job;
     const journal = files.journals.beginLazily(id);
     // What a job made in a folder is final only once its process has ended. Until then, no file may be moved out of it.
@@ -154,7 +153,6 @@ class GeneratorRunner implements Runner {
     const executions = await this.runInWorker(jobs, journal, { ...files.bounds, ignore }, waits ? undefined : listen);
     files.journals.end(journal);
     files.journals.discard([journal]);
-    if (journal.changed.size > 0) site.snapshot.advance();
     for (const execution of waits ? executions : []) listen(execution);
     return executions.length;
   }
@@ -206,10 +204,10 @@ class GeneratorRunner implements Runner {
     const results = await runInPlace(tools, jobs, async (job, journal, { bounds }) => {
       const running = (): Promise<Execution[]> => this.runInWorker([job], journal, bounds);
       const { result } = (await tools.files.backups.guard(running))[0] as Execution;
-      const touched = new Set(result.touched.map((key) => paths.absolute(key)));
+      const touched = new Set(result.evidence.touched.map((key) => paths.absolute(key)));
       const sightings = [
-        ...result.seen.map((observation) => sightingOf(snapshot, observation, touched)),
-        ...(result.appended ?? []).map(sightingOfAppend),
+        ...result.evidence.seen.map((observation) => sightingOf(snapshot, observation, touched)),
+        ...(result.call?.appended ?? []).map(sightingOfAppend),
       ];
       return { base: result, found: "traced", sightings: () => sightings, touched };
     });
@@ -219,17 +217,14 @@ class GeneratorRunner implements Runner {
 
 /** The jobs share one instance of a graph, except that an entry with a classpath has its own. */
 export const prepareGenerators: Prepare<GeneratorAction> = (tools, jobs, isWanted) => {
-  const classpathOf = (job: GeneratorJob): string => job.action.classpath.join("\n");
-  const byClasspath = Map.groupBy(jobs, classpathOf);
-  const instances = Map.groupBy(jobs, (job) =>
-    job.entry.keys.classpath ? `${job.entry.name}\n${classpathOf(job)}` : "",
+  const entryPoints = entryPointsOf(jobs);
+  const instances = Map.groupBy(jobs, ({ entry, action }) =>
+    entry.keys.classpath ? `${entry.name}\n${action.classpath.join("\n")}` : "",
   );
   const wanted = [...instances.values()].filter((members) => members.some(isWanted));
   return wanted.map(async (members) => {
     const first = members[0] as GeneratorJob;
-    const entries = tools.graphEntries ?? (byClasspath.get(classpathOf(first)) ?? []).flatMap(modulesOf);
-    for (const { id } of members) tools.bundledWith.set(id, entries);
-    const graph = await tools.graphs.get({ entries, classpath: first.action.classpath, sources: first.task.sources });
-    return new GeneratorRunner(tools, graph, members);
+    const request = { entries: entryPoints(first), classpath: first.action.classpath, sources: first.task.sources };
+    return new GeneratorRunner(tools, await tools.graphs.get(request, tools.standpoint), members);
   });
 };

@@ -9,7 +9,7 @@ const KINDS: { [K in Action["kind"]]: () => Promise<Prepare<Action & { kind: K }
   command: async () => (await import("./commands.ts")).prepareCommands,
 };
 
-/** `jobs` are those of one stage, so they are of one kind. */
+/** `jobs` are those of one step, so they are of one kind. */
 export async function prepareRunners(tools: Tools, jobs: Job[], isWanted: (job: Job) => boolean): Promise<Runner[]> {
   if (!jobs[0] || !jobs.some(isWanted)) return [];
   const prepare = (await KINDS[jobs[0].action.kind]()) as Prepare<Action>;

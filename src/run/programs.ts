@@ -1,7 +1,6 @@
 // What scripts and commands have in common: each job is a process of its own that runs in place, under the journal.
 
 import { delimiter } from "node:path";
-import { onInterrupt } from "../base/cleanup.ts";
 import { error } from "../base/diagnostic.ts";
 import { existsSync, writeFileSync } from "../base/fs.ts";
 import type { AbsolutePath, Key } from "../base/paths.ts";
@@ -9,52 +8,39 @@ import type { Environment } from "../base/variables.ts";
 import { changesPerCall, namesPlace } from "../base/variables.ts";
 import { ACTIVE_VARIABLE, SELECT_ALL, selectByGlob, selectVariables } from "../facts/environment.ts";
 import { binFolders } from "../facts/lookup.ts";
-import { Observer, seeNamedVariables, seeVariables } from "../facts/observation.ts";
+import { Collector, seeNamedVariables, seeVariables } from "../facts/observation.ts";
+import type { Sets } from "../facts/sets.ts";
 import { addSet } from "../facts/sets.ts";
-import type { Observation } from "../facts/subject.ts";
 import type { JobJournal } from "../files/journals.ts";
-import type { Bounds, PathRules } from "../files/path-rules.ts";
+import type { PathRules } from "../files/path-rules.ts";
 import { isOrdinaryPlace } from "../files/path-rules.ts";
+import { isUntraced } from "../model/evidence.ts";
 import type { Action, CommandAction, Job, ScriptAction } from "../model/job.ts";
 import { actionLabel, timeoutOf } from "../model/job.ts";
-import { TRACED_CODE } from "../model/record.ts";
-import type { InPlace, Result } from "../model/result.ts";
-import { failedResult } from "../model/result.ts";
-import { findUndeclared, observeInputs, saveDeclared, unwrittenOutputs } from "../observe/declared.ts";
-import { mayTrace } from "../observe/linux/order.ts";
+import type { Result } from "../model/result.ts";
+import { bareResult } from "../model/result.ts";
+import { Declarations, findUndeclared } from "../observe/declared.ts";
+import type { Observable, Observed } from "../observe/observers.ts";
+import { markOfObservers, runObserved } from "../observe/observers.ts";
 import type { Sighting } from "../observe/sightings.ts";
 import { sightingOf } from "../observe/sightings.ts";
-import type { Exit, Launch } from "../process/launch.ts";
-import { hintFor } from "../process/launch.ts";
+import type { Site } from "../observe/site.ts";
 import { tailOf } from "../process/log.ts";
 import { stage } from "./in-place/contents.ts";
 import { runInPlace } from "./in-place/entry-run.ts";
-import type { Evidence, JobRun } from "./in-place/job-run.ts";
+import type { JobRun, ProcessRun } from "./in-place/job-run.ts";
 import { marksOf, OutputScan } from "./output-scan.ts";
-import type { Code, Execution, Prepare, Runner, Site, Tools } from "./runner.ts";
+import type { Code, Execution, Prepare, Runner, Tools } from "./runner.ts";
 
-/** What a kind of program is given to run one job with. */
-export interface Setting {
-  tools: Tools;
-  /** All of a launch but the program. */
-  launch: Omit<Launch, "path" | "argv">;
-  bounds: Bounds;
-  /** The job's log in the journal. */
-  journal: AbsolutePath;
-}
+/** Runs a job's program under its observers. */
+export type Start = (program: Observable["program"]) => Promise<Observed>;
 
-export interface ProgramRun extends Exit {
-  found: InPlace["found"];
-  sightings(): Sighting[];
-  touched: Set<AbsolutePath>;
-  untraced: string | undefined;
-  always?: string;
-  /** It may have read any of its variables. */
-  usesAllVariables: boolean;
+export interface ProgramRun extends Observed {
+  /** What to do about a failure of the program's own. */
   hint: string;
 }
 
-type RunProgram<A extends Action> = (setting: Setting, job: Job<A>) => Promise<ProgramRun>;
+type RunProgram<A extends Action> = (site: Site, job: Job<A>, start: Start) => Promise<ProgramRun>;
 
 /** Without what changes from call to call, so that a terminal, make and a hook all get the same record. */
 function givenVariables(env: Environment, { action, env: patterns }: Job<ScriptAction | CommandAction>): Environment {
@@ -81,18 +67,16 @@ function environmentFor(
   };
 }
 
-function variablesSet({ site: { snapshot }, sets }: Tools): string {
-  return snapshot.once("allVariables", () => {
-    const observer = new Observer(snapshot);
-    seeVariables(observer, SELECT_ALL);
-    return addSet(sets, observer.list());
-  });
+function variablesSet({ snapshot }: Site, sets: Sets): string {
+  const collector = new Collector(snapshot);
+  seeVariables(collector, SELECT_ALL);
+  return addSet(sets, collector.list());
 }
 
 /** A tool that goes by times may have left an output stale, of which nothing is known yet. */
 function idleWarning({ words: [program = "", ...args] }: CommandAction, { inPlace }: Result, run: JobRun): string[] {
-  const { sightings, written, rules, evidence } = run;
-  if (written.size > 0 || evidence.stdout || inPlace?.files.left) return [];
+  const { sightings, written, rules, observed } = run;
+  if (written.size > 0 || observed.stdout || inPlace?.files.left.length) return [];
   if (/(?:^|\/)g?make$/.test(program)) {
     const isForced = args.some((word) => /^(?:-[a-zA-Z]*B|--always-make)/.test(word));
     return isForced
@@ -120,24 +104,14 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
   private readonly code: Code;
   /** By the names that a job lists. */
   private readonly variables = new Map<string, Environment>();
+  private allVariables: string | undefined;
 
   constructor(
     private readonly tools: Tools,
     readonly jobs: Job<A>[],
     private readonly runProgram: RunProgram<A>,
   ) {
-    const { snapshot, env } = tools.site;
-    snapshot.fact("env", "CODEGEN_TRACE");
-    // A record that was made without the tracer knows less, so it is not used where there is one.
-    this.code = {
-      digest: mayTrace(env) ? TRACED_CODE : "",
-      modules: [],
-      mutable: [],
-      stateful: [],
-      packages: [],
-      generator: "",
-      files: [],
-    };
+    this.code = { digest: markOfObservers(tools.site), files: [] };
   }
 
   codeOf(): Code {
@@ -146,83 +120,82 @@ class ProgramRunner<A extends ScriptAction | CommandAction> implements Runner {
 
   async run(jobs: Job<A>[], hear: (execution: Execution) => void): Promise<void> {
     const { tools } = this;
-    const traced = new Set<Job>();
-    const results = await runInPlace(tools, jobs, (job, journal, rules) => this.runOnce(job, journal, rules, traced));
+    const results = await runInPlace(tools, jobs, (job, journal, rules) => this.runOnce(job, journal, rules));
     for (const [job, [result, run]] of results) {
       const { action } = job;
-      if (traced.has(job) && action.kind === "command" && result.errors.length === 0)
+      if (action.kind === "command" && result.errors.length === 0 && !isUntraced(result.evidence.gaps))
         result.warnings = [
           ...result.warnings,
-          ...findUndeclared(tools.site.snapshot, job, result),
+          ...findUndeclared(tools.site.paths, job, result),
           ...idleWarning(action, result, run),
         ];
       hear({ job, result, process: job });
     }
   }
 
-  /** Adds the job to `traced` if its system calls were. */
-  private async runOnce(job: Job<A>, journal: JobJournal, { bounds }: PathRules, traced: Set<Job>): Promise<Evidence> {
-    const { tools } = this;
-    const { site } = tools;
+  private async runOnce(job: Job<A>, { writer }: JobJournal, { bounds }: PathRules): Promise<ProcessRun> {
+    const { site, workers, files, ownership, lands, standpoint } = this.tools;
     const { paths, snapshot, state } = site;
     const { target, action } = job;
     const started = performance.now();
     const stdout = target.kind === "log" ? undefined : state.tempName();
     if (stdout !== undefined) writeFileSync(stdout, "");
-    const declared = observeInputs(snapshot, job);
-    if (job.outputs) journal.writer.add({ isBlind: !mayTrace(site.env) || tools.workers.tracers.isRefused });
-    const noteOnce = onInterrupt(saveDeclared(snapshot, job, journal.writer));
     const given = this.variables.getOrInsertComputed(JSON.stringify(job.env ?? null), () =>
       givenVariables(site.env, job),
     );
-    const launch = {
-      cwd: paths.absolute(action.cwd),
-      env: environmentFor(site, action, given),
-      stdin: undefined,
-      stdout,
-      timeout: timeoutOf(job),
-      guard: (leader: number) => tools.files.journals.guardGroup(leader),
-    };
-    const run = await this.runProgram({ tools, launch, bounds, journal: journal.writer.log }, job).finally(noteOnce);
-    if (run.report) traced.add(job);
-    const evidence = this.evidenceOf(job, run, stdout, declared);
-    if (job.outputs) journal.writer.add({ isBlind: evidence.found === "declared" });
-    evidence.base.ms = performance.now() - started;
-    return evidence;
+    // An earlier job's version that it leaves alone is one of its inputs.
+    const isOthers = (key: Key): boolean =>
+      !standpoint.hasEarlier(key) && (ownership.files.get(key)?.job ?? job.id) !== job.id;
+    const run = await this.runProgram(site, job, (program) =>
+      runObserved(site, workers.tracers, {
+        program,
+        launch: {
+          cwd: paths.absolute(action.cwd),
+          env: environmentFor(site, action, given),
+          stdin: undefined,
+          stdout,
+          timeout: timeoutOf(job),
+          guard: (leader) => files.journals.guardGroup(leader),
+        },
+        lookup: "command",
+        bounds,
+        journal: writer,
+        declarations: new Declarations(snapshot, job, writer, isOthers),
+        mustBeUndoable: !lands && job.outputs === undefined && target.kind === "log",
+        guard: (untraced) => files.backups.guard(untraced),
+      }),
+    );
+    const ended = this.describe(job, run, stdout);
+    ended.base.ms = performance.now() - started;
+    return ended;
   }
 
-  /** `declared` is what its `inputs` were before it ran. */
-  private evidenceOf(
-    job: Job<A>,
-    run: ProgramRun,
-    stdout: AbsolutePath | undefined,
-    declared: Observation[],
-  ): Evidence {
-    const { tools } = this;
-    const { paths, snapshot } = tools.site;
+  private describe(job: Job<A>, run: ProgramRun, stdout: AbsolutePath | undefined): ProcessRun {
+    const { site, sets } = this.tools;
+    const { paths, snapshot } = site;
     const { target, action } = job;
-    const { problem, touched, untraced, always, isToRepeat } = run;
+    const { problem, touched, gaps, isToRepeat } = run;
     // Many tools say on stdout why they failed.
-    const tail = problem !== undefined && stdout !== undefined ? tailOf(stdout) : undefined;
-    const hint = hintFor(problem) ?? run.hint;
-    const base = failedResult(
-      problem === undefined ? [] : [error(`\`${actionLabel(action)}\` ${problem}`, { hint })],
+    const tail = problem && stdout !== undefined ? tailOf(stdout) : undefined;
+    const base = bareResult(
+      problem ? [error(`\`${actionLabel(action)}\` ${problem.text}`, { hint: problem.hint ?? run.hint })] : [],
       tail === undefined ? run.log : `[its stdout ended with]\n${tail}\n${run.log ? `[its stderr]\n${run.log}` : ""}`,
     );
-    const observer = new Observer(snapshot);
-    seeNamedVariables(observer, job.env ?? []);
-    if (run.usesAllVariables && !job.env) base.sets.push(variablesSet(tools));
+    base.evidence.gaps = gaps;
+    const collector = new Collector(snapshot);
+    seeNamedVariables(collector, job.env ?? []);
+    if (run.usesAllVariables && !job.env) {
+      this.allVariables ??= variablesSet(site, sets);
+      base.evidence.sets.push(this.allVariables);
+    }
     const scan = new OutputScan(marksOf(paths.root));
     const text = stdout !== undefined && target.path !== undefined ? stage(stdout, target.path, scan) : undefined;
-    if (scan.hasRoot || scan.hasRootName) observer.see("root", scan.hasRoot ? "" : "name");
-    const isBlind = run.found === "declared" || untraced !== undefined;
+    if (scan.hasRoot || scan.hasRootName) collector.see("root", scan.hasRoot ? "" : "name");
     const sightings = (): Sighting[] => [
       ...run.sightings(),
-      ...[...declared, ...observer.list()].map((observation) => sightingOf(snapshot, observation, touched)),
-      ...(isBlind ? unwrittenOutputs(tools, job) : []),
+      ...collector.list().map((observation) => sightingOf(snapshot, observation, touched)),
     ];
-    const found = isBlind ? "declared" : "traced";
-    return { base: { ...base, untraced, always }, found, sightings, touched, stdout: text, isToRepeat };
+    return { base, found: gaps.length > 0 ? "declared" : "traced", sightings, touched, stdout: text, isToRepeat };
   }
 }
 

@@ -6,13 +6,9 @@ import type { BundledEntry, Exposed } from "../bundle/graph.ts";
 import type { Packed } from "../config/value.ts";
 import type { Fact } from "../facts/fact.ts";
 import type { ObservationSet } from "../facts/sets.ts";
-import type { Observation } from "../facts/subject.ts";
 import type { Bounds } from "../files/path-rules.ts";
+import type { ModuleId } from "../model/module.ts";
 import type { Result } from "../model/result.ts";
-import type { ModuleId } from "../plan/locate.ts";
-
-/** Holds the user's own values, as JSON, of the variables that are set for the worker's runtime alone. */
-export const SAVED_VARIABLES = "CODEGEN_WORKER_SAVED";
 
 export interface Call {
   kind: "file" | "directory" | "inPlace" | "plugin";
@@ -76,28 +72,4 @@ export interface LibraryOrder {
   files: AbsolutePath[];
   /** The large ones among them that are not ES modules. */
   commonJs: AbsolutePath[];
-}
-
-export interface ScriptRequest {
-  stateFolder: AbsolutePath;
-  file: AbsolutePath;
-  args: string[];
-  bounds: Bounds;
-  /** The aliases for what it reads. */
-  aliases: Alias[];
-  known: Fact[];
-  /** Its log in the journal. It is not given under the system-call tracer, which sees to the journal and to subprocesses. */
-  journal: AbsolutePath | undefined;
-  /** The file for its `ScriptAnswer`. */
-  answer: AbsolutePath;
-}
-
-export interface ScriptAnswer {
-  seen: Observation[];
-  touched: AbsolutePath[];
-  /** The files that it has only appended to. */
-  appended: Key[];
-  untraced: string | undefined;
-  /** The project's own code copied the environment, or a subprocess was given it. */
-  usesAllVariables: boolean;
 }

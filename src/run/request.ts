@@ -5,8 +5,8 @@ import { contains, inPackage } from "../base/paths.ts";
 import type { Graph } from "../bundle/graph.ts";
 import type { Fact } from "../facts/fact.ts";
 import type { Snapshot } from "../files/snapshot.ts";
+import type { Site } from "../observe/site.ts";
 import type { Call, Request } from "./protocol.ts";
-import type { Site } from "./runner.ts";
 
 function isStampedPackageFile([kind, key, , stamp]: Fact): boolean {
   return kind === "file" && Boolean(stamp) && inPackage(key);

@@ -1,28 +1,32 @@
-// What the engine asks of a kind of job. `kinds.ts` lists the modules that answer.
+// What a step asks of a kind of job. `kinds.ts` lists the modules that answer.
 
 import type { Diagnostic } from "../base/diagnostic.ts";
 import type { Limiter } from "../base/limiter.ts";
-import type { AbsolutePath, Key, Paths } from "../base/paths.ts";
-import type { Environment } from "../base/variables.ts";
+import type { Key } from "../base/paths.ts";
 import type { Graphs } from "../bundle/graphs.ts";
 import type { Sets } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
+import type { View } from "../facts/view.ts";
 import type { Files } from "../files/files.ts";
 import type { Ownership } from "../files/ownership.ts";
-import type { Snapshot } from "../files/snapshot.ts";
 import type { Action, Job } from "../model/job.ts";
+import type { JobId } from "../model/job-id.ts";
 import type { JobRecord } from "../model/record.ts";
 import type { Result } from "../model/result.ts";
-import type { Report } from "../observe/linux/report.ts";
-import type { ModuleId } from "../plan/locate.ts";
-import type { StateFolder } from "../store/state-file.ts";
+import type { Site } from "../observe/site.ts";
 import type { Store } from "../store/store.ts";
 import type { Workers } from "./workers.ts";
 
 /** What is known of a job's code before it runs. */
 export interface Code {
   digest: string;
-  /** The project modules that it shares an instance of with other jobs. */
+  /** Lists of the files that it is made of. Jobs with the same code have the very same lists. */
+  files: Observation[][];
+}
+
+/** A generator may share an instance of its modules with other jobs. */
+export interface GeneratorCode extends Code {
+  /** Its modules in the project. */
   modules: Key[];
   /** Those of them that have data which a job could change. */
   mutable: Key[];
@@ -32,8 +36,10 @@ export interface Code {
   packages: Key[];
   /** The digest of the generator alone, without a module that gives its input. */
   generator: string;
-  /** Lists of the files that it is made of. Jobs with the same code have the very same lists. */
-  files: Observation[][];
+}
+
+export function hasModules(code: Code): code is GeneratorCode {
+  return "modules" in code;
 }
 
 /** Code that does not compile, with the observations that would have to change for it to. */
@@ -62,23 +68,21 @@ export interface Runner {
   runTrial?(jobs: Job[], deadline: Promise<unknown>): Promise<Map<Job, Result>>;
 }
 
-export type Progress = { kind: "queued"; count: number } | { kind: "started" | "ended"; job: string };
+export type Progress = { kind: "queued"; count: number } | { kind: "started" | "ended"; job: JobId };
 
-/** The project that processes are started for. */
-export interface Site {
-  paths: Paths;
-  state: StateFolder;
-  env: Environment;
-  snapshot: Snapshot;
-  /** Set if it is a temporary copy of the project at that root. */
-  originalRoot: AbsolutePath | undefined;
-  /** It is judged for a commit, which must leave no trace. */
-  isForCommit: boolean;
-  /** If it is given, the report of each traced program is added. */
-  reports?: Report[];
+/** Where a step stands among the others. */
+export interface Standpoint {
+  /** The files as the steps before it have left them. */
+  view: View;
+  /** Whether one of those steps has made a version of the file. */
+  hasEarlier(key: Key): boolean;
+  /** The record that a job goes on from. */
+  recordOf(job: JobId): JobRecord | undefined;
+  /** Puts the view on the disk. That has been done by the time that a job is run. */
+  layOut(): Promise<void>;
 }
 
-/** What a run lends to its runners. */
+/** What a step lends to its runners. */
 export interface Tools {
   site: Site;
   sets: Sets;
@@ -87,12 +91,7 @@ export interface Tools {
   ownership: Ownership;
   store: Store;
   files: Files;
-  /** A job's latest record. */
-  recordOf(job: string): JobRecord | undefined;
-  /** The jobs whose latest record is of this run and has not been kept. */
-  jobsInPlace(): Iterable<string>;
-  /** Call before a job runs in place. Where nothing lands, it would otherwise take the files of its last run for old ones. */
-  takeBack(job: string): void;
+  standpoint: Standpoint;
   /** How many processes may work at once, which `limit` sees to. */
   width: number;
   limit: Limiter;
@@ -101,17 +100,9 @@ export interface Tools {
   lands: boolean;
   /** Jobs run although nothing may have changed. */
   isForced: boolean;
-  /** For each generator's job, the entry points of its graph. */
-  bundledWith: Map<string, ModuleId[]>;
-  /** In a run of one job, the entry points that its graph has in the whole run. */
-  graphEntries?: ModuleId[];
-  /** The last generator's run that had a worker to itself. */
-  ranAlone?: Execution;
-  /** Such a run from before the run was widened. It stands in for running that job alone again. */
-  handedOver?: Execution;
 }
 
-/** Makes the runners for those of a stage's jobs that `isWanted` takes, and for the jobs that share a process with them. */
+/** Makes the runners for those of a step's jobs that `isWanted` takes, and for the jobs that share a process with them. */
 export type Prepare<A extends Action> = (
   tools: Tools,
   jobs: Job<A>[],

@@ -9,7 +9,7 @@ import type { Environment } from "../base/variables.ts";
 import { ACTIVE_VARIABLE } from "../facts/environment.ts";
 import type { Sets } from "../facts/sets.ts";
 import type { Result } from "../model/result.ts";
-import { failedResult } from "../model/result.ts";
+import { bareResult } from "../model/result.ts";
 import { killGroup, runtimeEnvironment, spawnGroup, TRIM_EVERY_MS } from "../process/child.ts";
 import { openLog, takeLog, trimLog } from "../process/log.ts";
 import { WORKER_ARGUMENT } from "../process/roles.ts";
@@ -131,7 +131,7 @@ export class WorkerProcess {
       clearInterval(trimmer);
       await unlessInterrupted();
       if (fault && index < calls.length && this.isAlive) await askToStop(job, "SIGTERM");
-      if (fault && index < calls.length) listener.result(index++, failedResult([fault], takeLog(this.log)));
+      if (fault && index < calls.length) listener.result(index++, bareResult([fault], takeLog(this.log)));
       if (libraries) (await import("./libraries.ts")).compileLater(libraries, this.env);
       return index;
     } finally {

@@ -5,7 +5,7 @@ import { removeTree } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { MISSING } from "../facts/fact.ts";
 import { expandTask } from "../plan/expand.ts";
-import { isWanted, requireJobs, select, taskOfId } from "../plan/select.ts";
+import { isWanted, requireJobs, select } from "../plan/select.ts";
 import type { Parts } from "./parts.ts";
 
 /**
@@ -18,14 +18,14 @@ export function clean(
 ): { removed: string[]; kept: string[]; warnings: Diagnostic[] } {
   const { options, ownership, loaded, files, checkout } = parts;
   const selection = select(loaded.project, options.selectors);
-  for (const [task, selectors] of selection.ids) {
+  for (const [task, selectors] of selection.given) {
     const { jobs } = expandTask(checkout.snapshot, task, (key) => ownership.files.get(key)?.job);
     // The job of a match that is gone may still own files.
     requireJobs(selectors, [...jobs.map(({ id }) => id), ...Array.from(ownership.files.values(), ({ job }) => job)]);
   }
   const named = new Map(Array.from(selection.named, (task) => [task.name, task]));
   const keys = [...ownership.files].flatMap(([key, { job }]) => {
-    const task = named.get(taskOfId(job));
+    const task = named.get(job.task);
     return options.selectors.length === 0 || (task && isWanted(selection, task, job)) ? [key] : [];
   });
   const mayGo = (key: Key): boolean =>

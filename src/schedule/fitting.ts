@@ -6,33 +6,40 @@ import { MISSING } from "../facts/fact.ts";
 import { allHold, digestOf } from "../facts/observation.ts";
 import { reveal } from "../facts/secrets.ts";
 import { labelOf } from "../facts/subject.ts";
-import { Classes, findIgnored } from "../files/classes.ts";
-import { compareOutput, compareRegion, isToRemove } from "../files/compare.ts";
+import type { View } from "../facts/view.ts";
+import { findIgnored } from "../files/classes.ts";
+import { compareIn, compareRegion, isToRemove } from "../files/compare.ts";
 import { isHeldOpen } from "../files/open-files.ts";
+import type { Change } from "../model/change.ts";
 import type { Job } from "../model/job.ts";
-import type { JobRecord } from "../model/record.ts";
+import type { JobRecord, Output } from "../model/record.ts";
+import { hasState, inPlaceFiles } from "../model/record.ts";
 import { rulesOf } from "../run/rules.ts";
-import type { Change } from "../store/changes.ts";
-import type { Parts } from "./parts.ts";
 import type { Sharing } from "./sharing.ts";
+import type { StepParts } from "./step-parts.ts";
 
-export type FittingParts = Pick<Parts, "snapshot" | "store" | "ownership" | "options" | "loaded" | "tools">;
+export type FittingParts = Pick<StepParts, "snapshot" | "store" | "ownership" | "tools" | "before" | "ledger">;
 
 export class Fitting {
+  private readonly view: View;
+
   constructor(
     private readonly parts: FittingParts,
     private readonly sharing: Sharing,
-  ) {}
+  ) {
+    this.view = parts.before.start;
+  }
 
   /** The changes to files that restoring does not write: those that the job left alone, and its side files. */
   besideChanges(job: Job, record: JobRecord): Change[] {
-    const { snapshot } = this.parts;
-    const { left = [], sideFiles = [] } = record;
-    const ignored = new Set(left.length > 0 ? record.ignored : []);
+    const { view } = this;
+    const { sideFiles = [] } = record;
+    const { left, ignored } = inPlaceFiles(record);
+    const shared = new Set(left.length > 0 ? ignored : []);
     return [...left, ...sideFiles].flatMap((observation, at): Change[] => {
-      const key = labelOf(reveal(snapshot, observation));
-      const now = observation.kind === "file" ? snapshot.fileForJob(key) : digestOf(snapshot, observation);
-      const isShared = at >= left.length || ignored.has(key);
+      const key = labelOf(reveal(view, observation));
+      const now = observation.kind === "file" ? view.fileForJob(key) : digestOf(view, observation);
+      const isShared = at >= left.length || shared.has(key);
       if (now === observation.digest || (isShared && this.sharing.isExcused(job, record, key))) return [];
       return [
         at < left.length
@@ -44,11 +51,11 @@ export class Fitting {
 
   outputChanges(job: Job, record: JobRecord): Change[] {
     const { region } = record;
-    const ignored = new Set(record.ignored);
-    const changes: Change[] = this.differing(record).flatMap(([path, missing]) =>
+    const ignored = new Set(record.inPlace?.ignored);
+    const changes: Change[] = this.differing(job, record).flatMap(([path, missing]) =>
       ignored.has(path) && this.sharing.isExcused(job, record, path) ? [] : { kind: "output", path, missing },
     );
-    if (region && compareRegion(this.parts.snapshot, region) !== "unchanged")
+    if (region && compareRegion(this.view, region) !== "unchanged")
       changes.push({ kind: "output", path: region.path, missing: false });
     return changes;
   }
@@ -57,87 +64,91 @@ export class Fitting {
   fits(job: Job, record: JobRecord): boolean {
     if (this.besideChanges(job, record).length > 0) return false;
     if (!record.start && !record.inPlace) return true;
+    const isLatest = record === this.parts.ledger.previous(job.id);
     // Of the latest record alone is it known that other jobs have gone on from its state.
-    if (record !== this.parts.tools.recordOf(job.id) && !allHold(this.parts.snapshot, record.left ?? [])) return false;
-    const isAsLeft = record.inPlace
-      ? this.differing(record).length === 0
-      : this.outputChanges(job, record).length === 0;
-    return this.knowsState(job, record) && (isAsLeft || (this.startsAlike(record) && this.mayReplace(job, record)));
+    if (!isLatest && !allHold(this.view, inPlaceFiles(record).left)) return false;
+    const isAsLeft = (record.inPlace ? this.differing(job, record) : this.outputChanges(job, record)).length === 0;
+    if (!this.knowsState(job, record) || !(isAsLeft || this.startsAlike(job, record))) return false;
+    return (isAsLeft && isLatest) || this.mayReplace(job, record);
   }
 
   isAtHand(record: JobRecord): boolean {
-    const { snapshot, store } = this.parts;
+    const { store } = this.parts;
     const { region, outputs } = record;
-    const hasText = !region || compareRegion(snapshot, region) === "unchanged" || store.has(region.digest);
-    return (
-      hasText &&
-      outputs.every((output) => compareOutput(this.parts, output) === "unchanged" || store.has(output.digest))
-    );
+    const hasText = !region || compareRegion(this.view, region) === "unchanged" || store.has(region.digest);
+    return hasText && outputs.every((output) => this.isThere(output) || store.has(output.digest));
   }
 
   /** Those of the records whose files git now classes otherwise, as after an edit to `.gitignore`. */
   misclassed(choices: [Job, JobRecord][]): Set<JobRecord> {
     const { tools } = this.parts;
     const files = choices.flatMap(([job, record]) => {
-      const keys = record.inPlace ? this.differing(record).map(([key]) => key) : [];
-      const [rules, marked] = [keys.length > 0 ? rulesOf(tools, job) : undefined, new Set(record.ignored)];
+      const keys = record.inPlace ? this.differing(job, record).map(([key]) => key) : [];
+      const [rules, marked] = [keys.length > 0 ? rulesOf(tools, job) : undefined, new Set(record.inPlace?.ignored)];
       return rules ? keys.filter((key) => key !== job.target.path).map((key) => ({ key, rules, record, marked })) : [];
     });
     const ignored = findIgnored(tools.files.git, files);
     return new Set(files.flatMap((file) => (ignored.has(file) === file.marked.has(file.key) ? [] : file.record)));
   }
 
+  private isThere(output: Output): boolean {
+    return compareIn(this.parts, this.view, output) === "unchanged";
+  }
+
   /** Each file that is not as the record left it, and whether it is missing. */
-  private differing({ outputs, removes = [] }: JobRecord): [Key, boolean][] {
+  private allDiffering(record: JobRecord): [Key, boolean][] {
+    const { outputs } = record;
     const differing: [Key, boolean][] = [];
     for (const output of outputs) {
-      const change = compareOutput(this.parts, output);
+      const change = compareIn(this.parts, this.view, output);
       if (change !== "unchanged") differing.push([output.path, change === "created"]);
     }
-    for (const path of removes) if (isToRemove(this.parts.snapshot, outputs, path)) differing.push([path, false]);
+    for (const path of inPlaceFiles(record).removes)
+      if (isToRemove(this.view, outputs, path)) differing.push([path, false]);
     return differing;
+  }
+
+  /** The same, but for those where it finds an earlier job's version. Those are among its inputs, if it reads them. */
+  private differing({ id }: Job, record: JobRecord): [Key, boolean][] {
+    const all = this.allDiffering(record);
+    const own = new Set(all.length > 0 ? record.start?.map(labelOf) : []);
+    return all.filter(([key]) => own.has(key) || !this.parts.before.hasEarlier(key, id));
   }
 
   /** State that a later run has added would be at odds with the record's outputs. */
   private knowsState(job: Job, record: JobRecord): boolean {
-    const { tools, snapshot, ownership } = this.parts;
-    const latest = tools.recordOf(job.id);
-    if (latest === record || !(record.state || latest?.state)) return true;
-    const known = new Set(record.ignored);
+    const { ledger, ownership } = this.parts;
+    const latest = ledger.previous(job.id);
+    if (latest === record || !(hasState(record) || hasState(latest))) return true;
+    const [known, last] = [inPlaceFiles(record), inPlaceFiles(latest)];
+    const ignored = new Set(known.ignored);
     // Nor may the outputs of such a run stay unknown, or be taken for leftovers.
-    const hasDeparted = latest?.departed?.some((key) => !record.departed?.includes(key));
     return (
-      !hasDeparted &&
+      last.departed.every((key) => known.departed.includes(key)) &&
       !ownership.doubted.has(job.id) &&
-      (latest?.ignored ?? []).every((key) => known.has(key) || snapshot.output(key) === MISSING)
+      last.ignored.every((key) => ignored.has(key) || this.view.output(key) === MISSING)
     );
   }
 
   /** Its outputs must be as it found them, and its state as it found it or as it left it. */
-  private startsAlike(record: JobRecord): boolean {
-    const { snapshot } = this.parts;
-    const ignored = new Set(record.ignored);
+  private startsAlike(job: Job, record: JobRecord): boolean {
+    const { view } = this;
+    const ignored = new Set(record.inPlace?.ignored);
     const { true: state = [], false: outputs = [] } = Object.groupBy(
       record.start ?? [],
       (read) => `${ignored.has(labelOf(read))}`,
     );
-    const isStateAsLeft = (): boolean => !this.differing(record).some(([key]) => ignored.has(key));
-    return allHold(snapshot, outputs) && (allHold(snapshot, state) || isStateAsLeft());
+    const isStateAsLeft = (): boolean => !this.differing(job, record).some(([key]) => ignored.has(key));
+    return allHold(view, outputs) && (allHold(view, state) || isStateAsLeft());
   }
 
   /** Restoring puts a new file in the place of the old, which a hard link or an open handle would not follow. */
   private mayReplace(job: Job, record: JobRecord): boolean {
-    const { snapshot, options, ownership, loaded } = this.parts;
-    if (!record.inPlace) return true;
-    const keys = this.differing(record).flatMap(([key]) => (key === job.target.path ? [] : key));
-    const isTied = (key: Key): boolean => {
-      const path = snapshot.paths.absolute(key);
-      return (lstatOf(path)?.nlink ?? 1) > 1 || isHeldOpen(path);
+    const differing = record.inPlace ? this.allDiffering(record) : [];
+    const isTied = ([key]: [Key, boolean]): boolean => {
+      const path = this.view.paths.absolute(key);
+      return key !== job.target.path && ((lstatOf(path)?.nlink ?? 1) > 1 || isHeldOpen(path));
     };
-    if (record.isUnstored || keys.some(isTied)) return false;
-    // Under `check` nothing is restored to the disk, and other jobs may need the files that it does not judge.
-    const classes = new Classes(record, ownership.wasGenerated(job.id));
-    const isAlone = loaded.project.tasks.flatMap(({ entries }) => entries).length === 1;
-    return options.mode !== "check" || isAlone || keys.every((key) => classes.isJudged(key));
+    return differing.length === 0 || (record.inPlace?.isStored === true && !differing.some(isTied));
   }
 }

@@ -1,143 +1,247 @@
-// Removes the files that no job produces any more, or unless writing, only names them.
+// The files that no job produces any more. They are withdrawn as the steps find them, and removed when the run lands.
 
 import { EXIT, Failure } from "../base/diagnostic.ts";
 import type { Key } from "../base/paths.ts";
 import { foldersOf } from "../base/paths.ts";
-import type { Task } from "../config/project.ts";
-import { MISSING } from "../facts/fact.ts";
+import type { Entry, Task } from "../config/project.ts";
+import { runsInPlace } from "../config/project.ts";
+import { isContent, MISSING } from "../facts/fact.ts";
+import type { Position, Version } from "../files/chain.ts";
+import { comesAfter, isFirm, isLive, START } from "../files/chain.ts";
 import { Classes } from "../files/classes.ts";
 import type { Owner } from "../files/ownership.ts";
+import { JobId } from "../model/job-id.ts";
 import type { Finished } from "../model/outcome.ts";
-import { isUpdating } from "../model/record.ts";
+import { filesOf, inPlaceFiles, isUpdating } from "../model/record.ts";
 import { foldCase, notExclusive } from "../plan/claims.ts";
-import { taskOfId } from "../plan/select.ts";
 import type { Parts } from "./parts.ts";
 import { filesBelow, type Plan } from "./plan.ts";
+import type { EntryStep, TaskEnd } from "./steps.ts";
 
 export type RemovingParts = Pick<
   Parts,
-  "checkout" | "snapshot" | "records" | "ownership" | "store" | "files" | "ledger" | "options" | "tools"
+  "checkout" | "snapshot" | "records" | "ownership" | "files" | "options" | "tools"
 >;
 
 export class Leftovers {
-  private byFoldedName: Map<string, Key[]> | undefined;
-  private readonly writes: boolean;
-  private readonly ownedByTask: Map<string, Key[]>;
-
+  /** As the run found them. */
+  private readonly owned: Map<JobId, Key[]>;
+  private readonly ownersByTask: Map<string, JobId[]>;
+  /** The files that each job no longer makes. */
+  private readonly stale = new Map<JobId, Key[]>();
+  /** The files in the folders of exclusive tasks that nothing makes, with the task. */
+  private readonly strays = new Map<Key, Task>();
   /** The jobs that have run because a file which they read is gone. */
-  private readonly lostSources = new Set<string>();
+  private readonly lostSources = new Set<JobId>();
+  private byFoldedName: Map<string, Key[]> | undefined;
 
-  constructor(
-    private readonly parts: RemovingParts,
-    private readonly plan: Plan,
-  ) {
+  constructor(private readonly parts: RemovingParts) {
     const { files } = parts.ownership;
-    this.writes = parts.options.mode === "write";
-    this.ownedByTask = Map.groupBy(files.keys(), (key) => taskOfId(files.get(key)?.job ?? ""));
+    this.owned = Map.groupBy(files.keys(), (key) => (files.get(key) as Owner).job);
+    this.ownersByTask = Map.groupBy(this.owned.keys(), ({ task }) => task);
   }
 
-  /** A task's earlier outputs, of the jobs that `isDue` takes. `finished` are the jobs that are about to land. */
-  ofTask(task: Task, finished: Finished[], isDue: (job: string) => boolean): Key[] {
-    for (const { id, changes } of finished)
+  /** By job, the files that are to go: those of the jobs that have finished, and if all have, those of lost matches. */
+  ofStep(plan: Plan, step: EntryStep, finished: Finished[], isWhole: boolean): Map<JobId, Key[]> {
+    const { task, entries } = step;
+    const candidates = new Map<JobId, Key[]>();
+    for (const { id, record, changes } of finished) {
+      const owned = this.owned.get(id);
+      this.stale.delete(id);
+      if (!owned || (owned.length === 1 && owned[0] === record.outputs[0]?.path)) continue;
       if (changes.some((change) => change.kind === "observed" && change.now === MISSING)) this.lostSources.add(id);
-    return this.remove(this.keepUpdated(this.ownedByTask.get(task.name) ?? [], finished), isDue);
+      const ignored = new Set(inPlaceFiles(this.parts.records.get(id)).ignored);
+      // The earlier outputs of a job that is updating stay, even those that it did not write again.
+      const { true: kept = [], false: others = [] } = Object.groupBy(
+        owned,
+        (key) => `${isUpdating(record) && !ignored.has(key)}`,
+      );
+      for (const key of kept) plan.staying.add(key);
+      candidates.set(id, others);
+    }
+    const hasMatches = isWhole && entries.some(({ keys }) => keys.forEach);
+    for (const id of hasMatches ? (this.ownersByTask.get(task.name) ?? []) : []) {
+      const isOwn = plan.hasLostMatch(id) && entries.includes(plan.order.entryOf(id) as Entry);
+      if (isOwn && plan.isWanted(task, id)) candidates.set(id, this.owned.get(id) as Key[]);
+    }
+    // A file may have moved from one job of the step to another.
+    const made = new Set(
+      candidates.values().some(({ length }) => length > 0) ? finished.flatMap(({ record }) => filesOf(record)) : [],
+    );
+    for (const [id, keys] of made.size > 0 ? candidates : [])
+      candidates.set(
+        id,
+        keys.filter((key) => !made.has(key)),
+      );
+    // What a later step made of such a file, it is about to make anew.
+    return this.note(plan, candidates, ({ job, position }) => !candidates.has(job) && !comesAfter(position, step));
   }
 
-  /** After a run of the whole project in which nothing failed: the files of tasks that are gone. */
-  ofGoneTasks(): Key[] {
-    const {
-      plan,
-      parts: { records },
-    } = this;
-    const removed = this.remove([...this.ownedByTask].flatMap(([task, owned]) => (plan.hasTask(task) ? [] : owned)));
-    if (this.writes) for (const id of records.ids()) if (plan.isGone(id)) records.set(id, undefined);
-    return removed;
+  /** A job that has not finished keeps its files. */
+  spare(id: JobId): void {
+    this.stale.delete(id);
+  }
+
+  /**
+   * Withdraws the files of jobs that the config no longer has, from before the first step. Gives the jobs that have gone
+   * on from one. Call it only if no job has failed: that may be one of them under a new name.
+   */
+  withdrawGone(plan: Plan, isDue: (id: JobId) => boolean, tasks: Iterable<string> = this.ownersByTask.keys()): JobId[] {
+    const { versions } = this.parts.files;
+    const gone = [...tasks]
+      .flatMap((name) => this.ownersByTask.get(name) ?? [])
+      .filter((id) => !this.stale.has(id) && plan.isGone(id) && isDue(id));
+    const going = this.note(plan, new Map(gone.map((id) => [id, this.owned.get(id) as Key[]])), () => true);
+    const misled = [...going.values()].flat().flatMap((key) => versions.find(key)?.versions.filter(isFirm) ?? []);
+    for (const [id, keys] of going)
+      versions.set(
+        id,
+        keys.map((path) => withdrawal(id, START, path)),
+      );
+    return misled.map(({ job }) => job);
+  }
+
+  /** Withdraws the files in an exclusive task's folder that it did not produce. */
+  withdrawStrays(plan: Plan, end: TaskEnd): void {
+    const { snapshot, files, ownership, tools } = this.parts;
+    const { task } = end;
+    const strays = snapshot
+      .afresh(() => filesBelow(files.views.before(end), task.outputDir))
+      .filter((key) => !this.isProduced(plan, key) && !ownership.isKept(key) && !/(?:^|\/)\.git(?:\/|$)/.test(key));
+    const source = strays.find((key) => tools.graphs.modules.has(key) && !ownership.files.has(key));
+    if (source !== undefined) throw new Failure(notExclusive(task, "generator sources", source));
+    for (const key of strays) this.strays.set(key, task);
+    const id = JobId.of(task.name, "");
+    files.versions.set(
+      id,
+      [...this.strays].flatMap(([path, other]) => (other === task ? withdrawal(id, end, path) : [])),
+    );
+  }
+
+  /** Removes what has been withdrawn, or unless writing, only names it. Gives those of the files that `check` judges. */
+  land(plan: Plan, finished: Finished[]): Key[] {
+    const { files, tools } = this.parts;
+    if (tools.lands) this.keepUpdated(finished);
+    const removed = this.remove(plan, [...this.stale.values()].flat());
+    const gone = new Set(removed);
+    const strays = [...this.strays].filter(
+      ([key]) => !gone.has(key) && !this.isProduced(plan, key) && isContent(files.versions.oldOf(key).found),
+    );
+    for (const [key, task] of tools.lands ? strays : []) files.removals.removeStray(key, task.name);
+    return [...removed, ...strays.map(([key]) => key)];
   }
 
   /** Earlier outputs that stand where a folder is needed for a new one, or lie in a folder where it must go. */
-  inTheWayOf(path: Key): Key[] {
+  inTheWayOf(plan: Plan, path: Key): Key[] {
     const { snapshot, ownership } = this.parts;
-    if (this.ownedByTask.size === 0) return [];
+    if (this.owned.size === 0) return [];
     const inside = snapshot.output(path) === "dir" ? filesBelow(snapshot, path) : [];
-    return this.remove([...inside, ...foldersOf(path).filter((folder) => ownership.files.has(folder))]);
+    return this.removeIfGone(plan, [...inside, ...foldersOf(path).filter((folder) => ownership.files.has(folder))]);
   }
 
   /**
    * An earlier output whose name differs from a new one's only in letter case. Where the file system ignores case they
    * are one file, so the old one must go before the new one is written.
    */
-  namedLike(path: Key): Key[] {
-    if (!this.writes || this.ownedByTask.size === 0 || this.parts.ownership.files.has(path)) return [];
-    this.byFoldedName ??= Map.groupBy([...this.ownedByTask.values()].flat(), foldCase);
-    return this.remove(this.byFoldedName.get(foldCase(path)) ?? []);
+  namedLike(plan: Plan, path: Key): Key[] {
+    if (this.owned.size === 0 || this.parts.ownership.files.has(path)) return [];
+    this.byFoldedName ??= Map.groupBy([...this.owned.values()].flat(), foldCase);
+    return this.removeIfGone(plan, this.byFoldedName.get(foldCase(path)) ?? []);
   }
 
-  /** The files in an exclusive task's folder that it did not produce. */
-  strays(task: Task, removed: Key[]): Key[] {
-    const { snapshot, files, ownership, tools } = this.parts;
-    if (this.writes) snapshot.advance();
-    const known = new Set(removed);
-    const strays = filesBelow(snapshot, task.outputDir).filter(
-      (key) =>
-        !this.plan.isProduced(key) && !known.has(key) && !ownership.isKept(key) && !/(?:^|\/)\.git(?:\/|$)/.test(key),
+  /** A job that only goes on from what it finds there does not keep a file. `counts` picks the versions to go by. */
+  private isProduced(plan: Plan, key: Key, counts: (version: Version) => boolean = () => true): boolean {
+    const { files, ownership } = this.parts;
+    const first = files.versions.find(key)?.versions.find((version) => isLive(version) && counts(version));
+    const isAnew =
+      first?.over === undefined || first.over === MISSING || (ownership.files.get(key)?.job ?? first.job) === first.job;
+    return plan.claims.isTarget(key) || (first ? isAnew : plan.staying.has(key));
+  }
+
+  private mayGo(plan: Plan, key: Key): boolean {
+    const { ownership, files } = this.parts;
+    const owner = ownership.files.get(key);
+    if (!owner) return false;
+    const isFree =
+      owner.removal === "withSource"
+        ? !plan.isGone(owner.job) || plan.hasLostMatch(owner.job)
+        : owner.removal === "free";
+    return isFree || files.versions.oldOf(key).found === MISSING;
+  }
+
+  /** Gives those of the candidates that would go. */
+  private note(plan: Plan, candidates: Map<JobId, Key[]>, counts: (version: Version) => boolean): Map<JobId, Key[]> {
+    for (const [id, keys] of candidates)
+      this.stale.set(
+        id,
+        keys.filter((key) => !this.isProduced(plan, key, counts) && this.mayGo(plan, key)),
+      );
+    const going = new Set(
+      this.wouldGo(
+        plan,
+        [...candidates.keys()].flatMap((id) => this.stale.get(id) as Key[]),
+      ),
     );
-    const source = strays.find((key) => tools.graphs.modules.has(key) && !ownership.files.has(key));
-    if (source !== undefined) throw new Failure(notExclusive(task, "generator sources", source));
-    if (this.writes) for (const key of strays) files.removals.removeStray(key, task.name);
-    return strays;
+    return new Map(Array.from(candidates, ([id, keys]) => [id, keys.filter((key) => going.has(key))]));
   }
 
-  /** The earlier outputs of a job that is updating stay, even those that it did not write again. Gives the others. */
-  private keepUpdated(keys: Key[], finished: Finished[]): Key[] {
+  private wouldGo(plan: Plan, keys: Key[]): Key[] {
+    const { checkout, files } = this.parts;
+    if (keys.length === 0) return [];
+    // The index may hold any earlier version of a stale file.
+    if (checkout.scratch) return keys.filter((key) => files.versions.oldOf(key).found !== MISSING);
+    return files.removals.wouldGo(keys, (job) => this.lostSources.has(job) || plan.hasLostMatch(job));
+  }
+
+  private keepUpdated(finished: Finished[]): void {
     const { ownership, records } = this.parts;
-    const updating = new Set(finished.flatMap(({ id, record }) => (isUpdating(record) ? [id] : [])));
-    if (updating.size === 0) return keys;
-    const ignored = new Set([...updating].flatMap((id) => records.get(id)?.ignored ?? []));
-    const kept = keys.flatMap((key): [Key, Owner][] => {
-      const owner = ownership.files.get(key);
-      return owner && updating.has(owner.job) && owner.removal !== "never" && !ignored.has(key)
-        ? [[key, { ...owner, removal: "never" }]]
-        : [];
+    const owners = finished.flatMap(({ id, record }) => {
+      const ignored = new Set(isUpdating(record) ? inPlaceFiles(records.get(id)).ignored : []);
+      return (isUpdating(record) ? (this.owned.get(id) ?? []) : []).flatMap((key): [Key, Owner][] => {
+        const owner = ownership.files.get(key);
+        return owner && owner.removal !== "never" && !ignored.has(key) ? [[key, { ...owner, removal: "never" }]] : [];
+      });
     });
-    if (this.writes) ownership.log({ owners: kept });
-    return [...new Set(keys).difference(new Set(kept.map(([key]) => key)))];
+    ownership.log({ owners });
+  }
+
+  /** For files that are in the way, of a job that has failed, is gone or is not part of the run. */
+  private removeIfGone(plan: Plan, keys: Key[]): Key[] {
+    const isGone = (key: Key): boolean => {
+      const id = this.parts.ownership.files.get(key)?.job;
+      const entry = id && plan.order.entryOf(id);
+      return (
+        id !== undefined && (plan.isGone(id) || (entry !== undefined && !entry.isDirectory && !runsInPlace(entry)))
+      );
+    };
+    return this.remove(plan, keys.filter(isGone));
   }
 
   /** Gives those of the removed files that `check` judges. */
-  private remove(keys: Key[], isDue = (_job: string): boolean => true): Key[] {
-    const { plan } = this;
-    const { ownership, snapshot, files, checkout, ledger, records } = this.parts;
-    const stale = keys.filter((key) => {
-      const owner = ownership.files.get(key);
-      if (!owner || !plan.isStale(key, owner) || !isDue(owner.job)) return false;
-      const mayGo =
-        owner.removal === "withSource"
-          ? !plan.isGone(owner.job) || plan.hasLostMatch(owner.job)
-          : owner.removal === "free";
-      return mayGo || snapshot.output(key) === MISSING;
-    });
+  private remove(plan: Plan, keys: Key[]): Key[] {
+    const { ownership, files, records, tools } = this.parts;
+    const stale = keys.filter((key) => this.mayGo(plan, key) && !this.isProduced(plan, key));
     if (stale.length === 0) return [];
-    const classes = new Map<string, Classes | undefined>();
-    const classesOf = (job: string): Classes | undefined => {
+    const classes = new Map<JobId, Classes | undefined>();
+    const classesOf = (job: JobId): Classes | undefined => {
       const record = records.get(job);
       return record && new Classes(record);
     };
     const judged = new Set(
       stale.filter(
-        (key) => classes.getOrInsertComputed(ownership.files.get(key)?.job ?? "", classesOf)?.isJudged(key) ?? true,
+        (key) => classes.getOrInsertComputed((ownership.files.get(key) as Owner).job, classesOf)?.isJudged(key) ?? true,
       ),
     );
-    const hasLostSource = (job: string): boolean => this.lostSources.has(job) || plan.hasLostMatch(job);
-    // The index may hold any earlier version of a stale file.
-    if (checkout.scratch) return [...judged].filter((key) => snapshot.output(key) !== MISSING);
-    if (!this.writes) return files.removals.wouldGo([...judged], hasLostSource);
+    if (!tools.lands) return this.wouldGo(plan, [...judged]);
     try {
+      const hasLostSource = (job: JobId): boolean => this.lostSources.has(job) || plan.hasLostMatch(job);
       return files.removals.remove(stale, hasLostSource).filter((key) => judged.has(key));
     } catch (cause) {
       throw cause instanceof Failure ? new Failure(cause.diagnostics, EXIT.failed) : cause;
-    } finally {
-      ledger.landings++;
-      snapshot.advance();
     }
   }
+}
+
+function withdrawal(job: JobId, position: Position, path: Key): Version {
+  return { job, record: undefined, position, path, edit: { kind: "removal" }, basis: "withdrawn" };
 }

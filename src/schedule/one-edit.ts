@@ -1,5 +1,5 @@
-// The run that people wait for most: one file was edited, and one job reads it. That job is planned, decided, executed
-// and landed as in any run, but nothing of the other jobs is loaded or saved. In any doubt, the whole run takes over.
+// The run that people wait for most: one file was edited, and one job reads it. That job's step is done and landed
+// as in any run, but nothing of the other jobs is loaded or saved. In any doubt, the whole run takes over.
 
 import { onInterrupt } from "../base/cleanup.ts";
 import type { Diagnostic } from "../base/diagnostic.ts";
@@ -7,30 +7,30 @@ import { statOf } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { inPackage } from "../base/paths.ts";
 import { Graphs } from "../bundle/graphs.ts";
-import type { Task } from "../config/project.ts";
 import type { Fact } from "../facts/fact.ts";
 import type { Sets } from "../facts/sets.ts";
 import { OWNERSHIP_FILE, Ownership } from "../files/ownership.ts";
 import { Snapshot } from "../files/snapshot.ts";
+import type { Job } from "../model/job.ts";
+import type { JobId } from "../model/job-id.ts";
 import type { Finished, Outcome } from "../model/outcome.ts";
 import { isFinished } from "../model/outcome.ts";
 import type { JobRecord } from "../model/record.ts";
+import { JobOrder } from "../plan/order.ts";
+import { select } from "../plan/select.ts";
 import type { RunResult } from "../project/events.ts";
 import { setProperties } from "../project/loaded.ts";
 import type { Amendment } from "../project/saved-facts.ts";
 import type { Session } from "../project/session.ts";
 import { presentable } from "../project/session.ts";
-import { prepareRunners } from "../run/kinds.ts";
-import type { Execution } from "../run/runner.ts";
+import type { Execution, Runner } from "../run/runner.ts";
 import { Records } from "../store/records.ts";
-import { decide } from "./decide.ts";
-import { execute } from "./execute.ts";
-import { Landing } from "./land.ts";
+import { Ledger } from "./ledger.ts";
 import type { Parts, RunOptions } from "./parts.ts";
 import { assembleParts, openParts, saveParts } from "./parts.ts";
-import { Plan } from "./plan.ts";
 import type { IndexedJob } from "./readers.ts";
 import { Readers, runsAlone } from "./readers.ts";
+import { Rounds } from "./rounds.ts";
 
 /** Whether a job has run as it did before, so that it is as free of the other jobs as it was then. */
 function isAsBefore(
@@ -39,10 +39,10 @@ function isAsBefore(
   previous: JobRecord,
   execution: Execution | undefined,
 ): boolean {
-  const reachOf = ({ loaded, opaque, packages }: JobRecord): string =>
-    JSON.stringify([loaded, opaque, records.sets.get(packages ?? "")?.items]);
-  const { stateful = [], touched = [], wrote } = execution?.result ?? {};
-  const passesNothing = stateful.length + touched.length === 0 && !wrote?.running.length;
+  const reachOf = ({ modules = {} }: JobRecord): string =>
+    JSON.stringify([modules.loaded ?? [], modules.opaque ?? [], records.sets.get(modules.packages ?? "")?.items]);
+  const { call, evidence } = execution?.result ?? {};
+  const passesNothing = !call?.stateful.length && !evidence?.touched.length && !call?.wrote?.running.length;
   return passesNothing && runsAlone(outcome.job, outcome.record) && reachOf(outcome.record) === reachOf(previous);
 }
 
@@ -71,22 +71,23 @@ async function openFor(
   session: Session,
   options: RunOptions,
   readers: Readers,
-  id: string,
+  id: JobId,
   indexed: IndexedJob,
 ): Promise<Parts | undefined> {
   const { checkout } = session;
   const { snapshot, state } = checkout;
   const whole = readers.head?.project;
-  const [task, entries] = [whole?.tasks.find(({ name }) => name === indexed.task), readers.graph(indexed)];
-  if (!whole || !task || !entries) return undefined;
-  const project = { ...whole, tasks: [{ ...task, dependsOn: [], exclusive: false, entries: [indexed.entry] }] };
+  const [task, entryPoints] = [whole?.tasks.find(({ name }) => name === indexed.task), readers.graph(indexed)];
+  if (!whole || !task || !entryPoints) return undefined;
+  const entry = { ...indexed.entry, only: { match: indexed.match, entryPoints } };
+  const project = { ...whole, tasks: [{ ...task, dependsOn: [], exclusive: false, entries: [entry] }] };
   await setProperties(checkout, project.properties);
   checkout.configFiles = project.files;
   if (indexed.record.packages)
     snapshot.learn(checkout.last?.saved?.facts.filter((fact) => fact[0] === "file" && inPackage(fact[1])) ?? []);
-  const parts = assembleParts(
+  return assembleParts(
     session,
-    { ...options, selectors: [id] },
+    { ...options, selectors: [String(id)] },
     {
       graphs: new Graphs(snapshot, state, "bundles"),
       loaded: { project, configSeen: [], pluginsSeen: [], volatile: false },
@@ -101,8 +102,18 @@ async function openFor(
       ),
     },
   );
-  parts.tools.graphEntries = entries;
-  return parts;
+}
+
+/** Has the runners of a run go through `run`, which is given the one that it stands in for. */
+function intercept(parts: Parts, run: (runner: Runner, ...call: Parameters<Runner["run"]>) => Promise<void>): Parts {
+  const wrap = (runner: Runner): Runner => ({
+    jobs: runner.jobs,
+    isIndependent: runner.isIndependent,
+    codeOf: (job) => runner.codeOf(job),
+    runTrial: runner.runTrial?.bind(runner),
+    run: (jobs, hear) => run(runner, jobs, hear),
+  });
+  return { ...parts, prepareRunners: async (...request) => (await parts.prepareRunners(...request)).map(wrap) };
 }
 
 /** What a run of one job leaves to the whole run. */
@@ -126,30 +137,36 @@ export async function runOneEdit(session: Session, options: RunOptions, edited: 
   const indexed = id && readers.job(id);
   const parts = indexed && (await openFor(session, options, readers, id, indexed));
   if (!parts || !settled) return {};
-  const plan = new Plan(parts);
-  const task = plan.selection.tasks[0] as Task;
-  const [runner] = await prepareRunners(parts.tools, plan.jobsOf(task, new Set(task.entries)).jobs, () => true);
   const previous = parts.records.get(id) as JobRecord;
-  if (!runner) return {};
-
-  const closeJournal = onInterrupt(() => parts.files.journals.close());
-  const [executed] = await execute(parts, runner, await decide(parts, runner, () => true)).finally(closeJournal);
-  const execution = parts.tools.ranAlone;
+  let execution: Execution | undefined;
+  const watched = intercept(parts, (runner, jobs, hear) =>
+    runner.run(jobs, (heard) => {
+      execution = heard;
+      hear(heard);
+    }),
+  );
+  const { project } = parts.loaded;
+  const rounds = new Rounds(
+    watched,
+    new Ledger(parts.records),
+    new JobOrder(project),
+    select(project, parts.options.selectors),
+  );
+  await rounds.goRound().finally(onInterrupt(() => parts.files.journals.close()));
+  const [executed] = rounds.outcomes;
   const handOver = { execution, sets: parts.records.sets };
   if (!executed || !isFinished(executed) || !isAsBefore(parts, executed, previous, execution)) return handOver;
-  if (executed.status === "ran" && previous.tried)
-    Object.assign(executed.record, { tried: previous.tried, isUnconfirmed: true });
+  if (executed.status === "ran" && previous.trial) executed.record.trial = { ...previous.trial, isConfirmed: false };
 
   const output = executed.job.target.path as Key;
   const inode = statOf(paths.absolute(output))?.ino;
-  const landed = new Landing(parts, plan).land(task, [executed], undefined);
-  session.emit({ kind: "landed", ...landed });
+  const landed = rounds.land();
   const shared = await parts.sharedCache(executed.status === "ran");
   await shared?.push(executed.status === "ran" ? [executed.record] : []);
   const unsaved = saveParts(parts);
   const warnings = [...parts.files.warnings, ...(shared?.warnings ?? [])];
   const owned = paths.key(state.file(OWNERSHIP_FILE));
-  snapshot.refresh();
+  parts.files.drift.afterRun(false);
   snapshot.fact("file", owned);
   const fresh = snapshot.facts();
   const isWell =
@@ -167,7 +184,7 @@ export async function runOneEdit(session: Session, options: RunOptions, edited: 
     new Map(fresh.flatMap(([kind, key]) => (kind === "file" ? [[key, added.has(key)]] : []))),
   );
   last?.amend(amendments);
-  snapshot.forget(facts);
+  snapshot.startOver(facts);
   const diagnostics = await presentable(checkout, warnings);
   return {
     ...landed,
@@ -183,12 +200,18 @@ export async function runOneEdit(session: Session, options: RunOptions, edited: 
 export async function generate(session: Session, options: RunOptions, edited: Key | undefined): Promise<RunResult> {
   const first = edited === undefined ? {} : await runOneEdit(session, options, edited);
   if ("settled" in first) return first;
-  session.checkout.snapshot.forget();
-  session.checkout.snapshot.advance();
-  const parts = await openParts(session, { ...options, buildsIndex: edited !== undefined });
+  const { snapshot } = session.checkout;
+  snapshot.startOver();
+  const parts = await snapshot.afresh(() => openParts(session, { ...options, buildsIndex: edited !== undefined }));
   for (const [id, set] of first.sets ?? []) parts.records.sets.set(id, set);
-  if (first.outcome) parts.ledger.outcomes.set(first.outcome.id, first.outcome);
   parts.files.warnings.push(...(first.warnings ?? []));
-  parts.tools.handedOver = first.execution;
-  return (await import("./run.ts")).run(parts);
+  let { execution } = first;
+  // That run stands in for running the job alone again.
+  const replaying = intercept(parts, async (runner, jobs, hear) => {
+    const done = jobs.length === 1 && jobs[0]?.digest === execution?.job.digest ? execution : undefined;
+    if (!done) return runner.run(jobs, hear);
+    execution = undefined;
+    hear({ ...done, job: jobs[0] as Job });
+  });
+  return (await import("./run.ts")).run(execution ? replaying : parts, first.outcome ? [first.outcome] : []);
 }

@@ -1,4 +1,4 @@
-// Opens and saves what a run works with. Each step of a run names the parts that it takes.
+// Opens and saves what a run works with. Each function names the parts that it takes.
 
 import type { Diagnostic } from "../base/diagnostic.ts";
 import { systemError } from "../base/diagnostic.ts";
@@ -15,14 +15,14 @@ import type { Owner } from "../files/ownership.ts";
 import { NEVER_WRITTEN, Ownership } from "../files/ownership.ts";
 import type { Snapshot } from "../files/snapshot.ts";
 import { OwnReads } from "../files/updating.ts";
-import type { Outcome } from "../model/outcome.ts";
 import type { JobRecord } from "../model/record.ts";
+import { contentsOf } from "../model/record.ts";
 import type { Checkout } from "../project/checkout.ts";
 import { loadProject } from "../project/load.ts";
 import type { LoadedProject } from "../project/loaded.ts";
 import type { Session } from "../project/session.ts";
+import { prepareRunners } from "../run/kinds.ts";
 import type { Tools } from "../run/runner.ts";
-import type { Change } from "../store/changes.ts";
 import { Records } from "../store/records.ts";
 import type { SharedCache } from "../store/shared/cache.ts";
 import { Store } from "../store/store.ts";
@@ -45,35 +45,20 @@ export interface RunOptions {
   buildsIndex?: boolean;
 }
 
-/** What the passes of a run have done so far. */
-export interface Ledger {
-  outcomes: Map<string, Outcome>;
-  /** The files that jobs have written besides their outputs, with the last job that did. */
-  sideWrites: Map<Key, string>;
-  /** Where nothing lands, the records of the jobs that run in place. Their files are in the tree until the run ends. */
-  laidOut: Map<string, JobRecord>;
-  /** The generators that have run in this pass. One may be tied to another that a command stands before. */
-  thisPass: Map<string, Outcome>;
-  /** Jobs that must run although nothing of theirs has changed, with the reason. */
-  forced: Map<string, Change>;
-  /** Grows whenever outputs land. */
-  landings: number;
-}
-
 export interface Parts {
   session: Session;
   checkout: Checkout;
   snapshot: Snapshot;
   options: RunOptions;
-  /** A later pass loads it again if an output has changed the config. */
+  /** It is loaded again if an output has changed the config. */
   loaded: LoadedProject;
   records: Records;
   store: Store;
   ownership: Ownership;
   files: Files;
-  tools: Tools;
+  tools: Omit<Tools, "standpoint">;
+  prepareRunners: typeof prepareRunners;
   limitFormatters: Limiter;
-  ledger: Ledger;
   /** The shared cache, if there is one. With `open` false, only if it has been used already. */
   sharedCache(open?: boolean): Promise<SharedCache> | undefined;
 }
@@ -117,17 +102,9 @@ export function assembleParts(
   const width = options.jobs ?? navigator.hardwareConcurrency;
   const copy = checkout.scratch && { base: checkout.scratch.base, original: checkout.scratch.original.paths };
   const files = openFiles({ snapshot, ownership, store }, state, records, copy);
-  const ledger: Ledger = {
-    outcomes: new Map(),
-    sideWrites: new Map(),
-    thisPass: new Map(),
-    laidOut: new Map(),
-    forced: new Map(),
-    landings: 0,
-  };
   let shared: Promise<SharedCache> | undefined;
   return {
-    ...{ session, checkout, snapshot, options, loaded, records, store, ownership, files, ledger },
+    ...{ session, checkout, snapshot, options, loaded, records, store, ownership, files, prepareRunners },
     tools: {
       site: checkout,
       sets: records.sets,
@@ -136,19 +113,11 @@ export function assembleParts(
       ownership,
       store,
       files,
-      recordOf: (id) => ledger.laidOut.get(id) ?? records.get(id),
-      jobsInPlace: () => ledger.laidOut.keys(),
-      takeBack(id): void {
-        const journals = ledger.laidOut.delete(id) ? files.journals.unsettledOf(id) : [];
-        files.journals.undo(journals);
-        if (journals.length > 0) snapshot.wroteElsewhere();
-      },
       width,
       limit: limiter(width),
       emit,
       lands: options.mode === "write",
       isForced: options.force === true || options.mode === "verify",
-      bundledWith: new Map(),
     },
     limitFormatters: limiter(width),
     sharedCache(open = true): Promise<SharedCache> | undefined {
@@ -170,7 +139,13 @@ export function saveParts({
   checkout,
 }: Pick<Parts, "records" | "ownership" | "store" | "checkout">): Diagnostic[] {
   try {
-    records.storeBytes = store.trim(() => new Set(Array.from(ownership.files.values(), ({ digest }) => digest)));
+    const inChains = (): string[] =>
+      records
+        .ids()
+        .flatMap((id) => [records.get(id) as JobRecord].flatMap((record) => (record.links ? contentsOf(record) : [])));
+    records.storeBytes = store.trim(
+      () => new Set([...Array.from(ownership.files.values(), ({ digest }) => digest), ...inChains()]),
+    );
     ownership.compact();
     records.save(!checkout.scratch);
     return [];

@@ -5,15 +5,19 @@ import { appendFileSync, attempt, readFileSync } from "../base/fs.ts";
 import { reachable } from "../base/graph.ts";
 import type { Key } from "../base/paths.ts";
 import { inPackage, isOutside } from "../base/paths.ts";
-import type { Entry, Project } from "../config/project.ts";
-import type { Job } from "../model/job.ts";
+import type { Entry, Project, Task } from "../config/project.ts";
+import type { GeneratorAction, Job } from "../model/job.ts";
+import { entryPointsOf } from "../model/job.ts";
+import { JobId } from "../model/job-id.ts";
+import type { ModuleId } from "../model/module.ts";
 import type { Finished } from "../model/outcome.ts";
 import type { JobRecord } from "../model/record.ts";
-import type { ModuleId } from "../plan/locate.ts";
+import { mayHoldSecrets } from "../project/loaded.ts";
 import type { PackedRecord, PackedSet } from "../store/packing.ts";
 import type { StoredRecords } from "../store/records.ts";
 import { fromLine, type StateFolder, toLine } from "../store/state-file.ts";
 import type { Parts } from "./parts.ts";
+import type { Plan } from "./plan.ts";
 
 const FILE = "readers";
 const MAX_GROWTH = 4 << 20;
@@ -28,6 +32,7 @@ interface Head {
 export interface IndexedJob {
   task: string;
   entry: Entry;
+  match: Key | undefined;
   record: PackedRecord;
   /** That of its output, in the record of ownership. */
   place: string | undefined;
@@ -41,12 +46,12 @@ function line(label: string, value: unknown): string {
 
 /** Whether a job can run by itself: it writes one file, and neither passes nor takes anything but what it reads. */
 export function runsAlone({ action, target, format }: Job, record: JobRecord): boolean {
-  const { start, sideFiles, group, always, warnings, mutates } = record;
+  const { start, sideFiles, group, always, warnings, modules, links } = record;
   return (
     action.kind === "generator" &&
     target.kind === "file" &&
     !format &&
-    !(start || sideFiles || group || always || warnings || mutates)
+    !(start || sideFiles || group || always || warnings || modules?.mutates || links)
   );
 }
 
@@ -56,36 +61,51 @@ function isIndexed(key: Key): boolean {
 
 /** Gives the token that ties the index to the facts of this run. */
 export function buildReaders(
-  { snapshot, records, checkout, loaded, tools }: Pick<Parts, "snapshot" | "records" | "checkout" | "loaded" | "tools">,
+  {
+    snapshot,
+    records,
+    checkout,
+    loaded,
+    ownership,
+  }: Pick<Parts, "snapshot" | "records" | "checkout" | "loaded" | "ownership">,
+  plan: Plan,
   outcomes: Finished[],
 ): string | undefined {
-  // What a plugin made of a secret is stored only under a key.
-  if (loaded.pluginsSeen.some(({ kind }) => kind === "env" || kind === "property")) return undefined;
+  if (mayHoldSecrets(loaded)) return undefined;
   // A record from before a move also depends on files that it does not name.
   if (outcomes.some(({ record }) => (record.home ?? checkout.paths.root) !== checkout.paths.root)) return undefined;
-  const readers = new Map<Key, string>();
+  const readers = new Map<Key, JobId | undefined>();
   const graphs = new Map<ModuleId[], number>();
+  const entryPoints = new Map<Task, ReturnType<typeof entryPointsOf>>();
   const lines: string[] = [];
+  const readBy = ({ seen, start = [], sideFiles = [] }: JobRecord): Key[] =>
+    [...seen, ...start, ...sideFiles].flatMap(({ kind, path }) => (kind === "file" ? path : []));
+  // A later step may have to rewrite what it reads before that lands.
+  const read = new Set(outcomes.flatMap(({ record }) => (record.inPlace ? readBy(record) : [])));
   for (const { id, job, record } of outcomes) {
-    const entries = tools.bundledWith.get(id);
-    const isAlone = entries !== undefined && runsAlone(job, record);
-    for (const { kind, path } of [...record.seen, ...(record.start ?? []), ...(record.sideFiles ?? [])])
-      if (kind === "file") readers.set(path, isAlone && (readers.get(path) ?? id) === id ? id : "");
+    const isAlone = runsAlone(job, record) && !read.has(job.target.path as Key);
+    for (const path of readBy(record))
+      readers.set(path, isAlone && (!readers.has(path) || readers.get(path) === id) ? id : undefined);
     if (!isAlone) continue;
-    if (!graphs.has(entries)) lines.push(line(`graph ${graphs.size}`, [...new Set(entries)]));
+    const generators = (): Job<GeneratorAction>[] => plan.generatorsOf(job.task) as Job<GeneratorAction>[];
+    const entries = entryPoints.getOrInsertComputed(job.task, () => entryPointsOf(generators()))(
+      job as Job<GeneratorAction>,
+    );
+    if (!graphs.has(entries)) lines.push(line(`graph ${graphs.size}`, entries));
     if (!graphs.has(entries)) graphs.set(entries, graphs.size);
     lines.push(
       line(`job ${id}`, {
         task: job.task.name,
-        entry: { ...job.entry, only: job.file },
+        entry: job.entry,
+        match: id.match,
         record: records.packedRecord(id),
-        place: tools.ownership.files.get(job.target.path as Key)?.place,
+        place: ownership.files.get(job.target.path as Key)?.place,
         graph: graphs.get(entries),
       }),
     );
   }
   for (const [key, id] of readers)
-    if (id !== "" && isIndexed(key) && snapshot.isOnlyForJobs(key)) lines.push(line(`file ${key}`, id));
+    if (id && isIndexed(key) && snapshot.isOnlyForJobs(key)) lines.push(line(`file ${key}`, id));
   for (const [id, set] of records.newSets()) lines.push(line(`set ${id}`, set));
   const text = lines.join("");
   const { project } = loaded;
@@ -113,11 +133,12 @@ export class Readers {
   }
 
   /** The job that alone depends on a file's content. */
-  readerOf(key: Key): string | undefined {
-    return (isIndexed(key) && this.get<string>(`file ${key}`)) || undefined;
+  readerOf(key: Key): JobId | undefined {
+    const id = isIndexed(key) && this.get<string>(`file ${key}`);
+    return id ? JobId.parse(id) : undefined;
   }
 
-  job(id: string): IndexedJob | undefined {
+  job(id: JobId): IndexedJob | undefined {
     return this.get(`job ${id}`);
   }
 
@@ -126,20 +147,20 @@ export class Readers {
   }
 
   /** A set that is missing makes the record count as damaged. */
-  recordsOf(id: string, { record }: IndexedJob): StoredRecords {
+  recordsOf(id: JobId, { record }: IndexedJob): StoredRecords {
     const sets: StoredRecords["sets"] = [];
     reachable(record.sets, (one) => {
       const set = this.get<PackedSet>(`set ${one}`);
       if (set) sets.push([one, set]);
       return set?.parents;
     });
-    return { jobs: [[id, record]], sets, storeBytes: this.get<number | null>("store") ?? undefined };
+    return { jobs: [[String(id), record]], sets, storeBytes: this.get<number | null>("store") ?? undefined };
   }
 
   /** Notes a job's new record. `files` are those whose content its run asked for, and whether nothing did before. */
   update(
     { snapshot, records, ownership }: Pick<Parts, "snapshot" | "records" | "ownership">,
-    id: string,
+    id: JobId,
     job: IndexedJob,
     files: Map<Key, boolean>,
   ): void {

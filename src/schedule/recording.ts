@@ -12,28 +12,34 @@ import { conceal, reveal } from "../facts/secrets.ts";
 import type { Trace } from "../facts/sets.ts";
 import { addSet } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
-import { labelOf } from "../facts/subject.ts";
+import { isAboutOnePath, labelOf } from "../facts/subject.ts";
 import { OwnReads } from "../files/updating.ts";
+import type { Gap } from "../model/evidence.ts";
+import { isUntraced } from "../model/evidence.ts";
 import type { Job } from "../model/job.ts";
 import { blame } from "../model/job.ts";
 import type { Outcome } from "../model/outcome.ts";
 import { failed } from "../model/outcome.ts";
 import type { JobRecord, Output, RegionOutput } from "../model/record.ts";
 import type { Result, StagedOutput } from "../model/result.ts";
+import { isDeclared } from "../observe/declared.ts";
+import { WHAT_TO_DECLARE } from "../observe/observers.ts";
 import { observedChanges } from "../store/changes.ts";
 import type { Candidate } from "./candidate.ts";
 import { Ignore } from "./ignore.ts";
-import type { Parts } from "./parts.ts";
+import type { StepParts } from "./step-parts.ts";
 
-export type RecordingParts = Pick<Parts, "checkout" | "snapshot" | "records" | "store" | "ledger">;
+export type RecordingParts = Pick<
+  StepParts,
+  "checkout" | "snapshot" | "records" | "store" | "files" | "ledger" | "before"
+>;
 
 type Dependencies = Pick<JobRecord, "seen" | "sets" | "start" | "sideFiles">;
 
-function whyAlways(job: Job, { untraced, always }: Result, unstable: Key[]): string | undefined {
+function whyAlways(job: Job, gaps: Gap[], unstable: Key[]): string | undefined {
   if (job.entry.keys.cache === false) return "it has cache = false";
-  if (always !== undefined) return always;
-  if (untraced !== undefined && !job.inputs)
-    return `it ${untraced}, which cannot be traced; list what that reads under "inputs"`;
+  if (isUntraced(gaps) && !isDeclared(job)) return `it cannot be traced here; ${WHAT_TO_DECLARE}`;
+  if (gaps[0] && !job.inputs) return `it ${gaps[0].what}, which cannot be traced; list what that reads under "inputs"`;
   return unstable.length > 0 ? `${unstable[0]} changed while it ran` : undefined;
 }
 
@@ -50,50 +56,58 @@ export class Recorder {
     this.ownReads = new OwnReads(parts.records.sets);
   }
 
-  /** `landings` is the ledger's count from before the job started. */
-  conclude(candidate: Candidate, whole: Result, landings: number): Outcome {
+  /** `revision` is the journal's from before the job started. */
+  conclude(candidate: Candidate, whole: Result, revision: number): Outcome {
     const [result, region] = this.takeRegion(candidate.job, whole);
-    const { snapshot, ledger, checkout } = this.parts;
+    const { snapshot, files, ledger, checkout, before } = this.parts;
     const { job, identity, outcome } = candidate;
+    const { evidence, inPlace } = result;
     const ignore = this.ignoreOf(job);
     const outputs = outputsOf(result);
-    const dependencies = this.dependenciesOf(candidate, result, ignore);
+    const written = [...outputs.map(({ path }) => path), ...(inPlace?.files.removes ?? [])];
+    // What it saw of an earlier job's version is an input, which the disk may no longer have.
+    const rewritten = new Set(written.filter((key) => before.hasEarlier(key, job.id)));
+    const dependencies = this.dependenciesOf(candidate, result, ignore, written, rewritten);
     const { seen, sets, start, sideFiles } = dependencies;
-    if (result.touched.length > 0) snapshot.wroteElsewhere();
-    for (const key of result.touched) ledger.sideWrites.set(key, job.id);
+    files.drift.noteWrites(job.id, evidence.touched);
     const updated = new Set(start ? outputs.map(({ path }) => path) : []);
+    const onDisk =
+      rewritten.size === 0 ? seen : seen.filter((read) => !isAboutOnePath(read) || !rewritten.has(read.path));
     const unstable = [
-      ...result.unstable.filter((key) => !ignore?.hasListing(key) && !updated.has(key)),
-      ...this.differences(dependencies),
+      ...evidence.unstable.filter((key) => !ignore?.hasListing(key) && !updated.has(key)),
+      ...this.differences({ seen: onDisk, sets }),
     ];
-    // If this run's own outputs changed what it read, the next pass runs it again.
-    const byLanding = unstable.length > 0 && ledger.landings !== landings;
-    if (byLanding) snapshot.drift++;
+    // If another step may have changed what it read, it runs again in this run.
+    const isByStep = unstable.length > 0 && files.journals.isChangedSince(revision, job.id);
+    ledger.isRestless ||= isByStep;
     const ms = Math.round(result.ms);
-    const attempt = { seen, sets, identity: byLanding ? undefined : identity, unstable, ms, log: result.log };
+    const attempt = {
+      seen,
+      sets,
+      identity: isByStep ? undefined : identity,
+      unstable,
+      ms,
+      log: result.log,
+      touched: evidence.touched,
+    };
     const common = { id: job.id, job, changes: outcome.changes, attempt };
     if (result.errors.length > 0) return failed(common, blame(job, result.errors));
 
     for (const staged of result.outputs) this.keepContent(staged);
     // Asking makes them facts of this run, so that the next one notices a change.
     for (const sideFile of sideFiles ?? []) digestOf(snapshot, sideFile);
-    const record: JobRecord = { ...identity, ...dependencies, ...result.inPlace?.files, outputs, region, ms };
-    if (result.inPlace && unstable.length > 0) record.unstable = unstable;
-    const always = whyAlways(job, result, unstable);
+    const record: JobRecord = { ...identity, ...dependencies, outputs, region, ms };
+    if (inPlace) record.inPlace = { ...inPlace.files, unstable };
+    const always = whyAlways(job, evidence.gaps, unstable);
     if (always !== undefined) record.always = checkout.redact(always);
     const stray =
-      !result.inPlace &&
+      !inPlace &&
       sideFiles?.[0] &&
       `it writes ${reveal(snapshot, sideFiles[0]).path}, outside its output, where that is not cached or checked; make it a script, or list the file under ignore`;
     const warnings = stray ? [...result.warnings, stray] : result.warnings;
     if (warnings.length > 0) record.warnings = warnings.map(checkout.redact);
-    if (result.loaded.length > 0) record.loaded = result.loaded;
-    if (result.inPlace) record.inPlace = result.inPlace.found;
-    if (result.inPlace && start && !result.inPlace.isUpdating) record.onlyProbes = true;
-    if (result.opaque?.length) record.opaque = result.opaque;
-    if (result.packages) record.packages = result.packages;
-    if (result.mutates) record.mutates = true;
-    if (result.readsOutside && !checkout.scratch) record.home = checkout.paths.root;
+    if (result.call) record.modules = result.call.modules;
+    if (evidence.readsOutside && !checkout.scratch) record.home = checkout.paths.root;
     return { ...common, status: "ran", record, files: [], cached: undefined };
   }
 
@@ -132,7 +146,7 @@ export class Recorder {
     const { path, name } = target;
     const isWholeFile = (read: Observation): boolean =>
       read.kind === "file" && snapshot.real(read.path) === snapshot.real(path) && allHold(snapshot, [read]);
-    const seen = result.seen.map((read) =>
+    const seen = result.evidence.seen.map((read) =>
       isWholeFile(read) ? observe(snapshot, { kind: "outside", path, name }) : read,
     );
     try {
@@ -140,7 +154,7 @@ export class Recorder {
       writeFileSync(text.file, bytes);
       store.add(digest(bytes), text.file, bytes.length, "file");
       return [
-        { ...result, outputs, seen },
+        { ...result, outputs, evidence: { ...result.evidence, seen } },
         { path, name, digest: digest(bytes) },
       ];
     } catch (cause) {
@@ -149,15 +163,22 @@ export class Recorder {
     }
   }
 
-  private dependenciesOf({ job, code }: Candidate, result: Result, ignore: Ignore | undefined): Dependencies {
+  private dependenciesOf(
+    { job, code }: Candidate,
+    result: Result,
+    ignore: Ignore | undefined,
+    written: Key[],
+    rewritten: Set<Key>,
+  ): Dependencies {
     const { snapshot, checkout } = this.parts;
-    const outputs = [...outputsOf(result).map(({ path }) => path), ...(result.inPlace?.files.removes ?? [])];
-    const folder = job.target.kind === "folder" && !result.inPlace ? job.target.path : undefined;
-    const { start, ...observed } = this.ownReads.split(result, outputs, result.kept, folder);
+    const { evidence, inPlace } = result;
+    const outputs = rewritten.size === 0 ? written : written.filter((key) => !rewritten.has(key));
+    const folder = job.target.kind === "folder" && !inPlace ? job.target.path : undefined;
+    const { start, ...observed } = this.ownReads.split(evidence, outputs, result.call?.kept, folder);
     const counted = ignore?.apply(observed) ?? observed;
     const properties = job.properties.map((name) => observe(snapshot, { kind: "property", name }));
-    const sideFiles = result.sideFiles.filter(({ path = "" }) => !ignore?.has(path) && !outputs.includes(path));
-    const all = [...sideFiles, ...counted.seen, ...properties, ...(result.formatterSeen ?? [])];
+    const sideFiles = evidence.sideFiles.filter(({ path = "" }) => !ignore?.has(path) && !written.includes(path));
+    const all = [...sideFiles, ...counted.seen, ...properties, ...(result.formatter ?? [])];
     const seen = conceal(snapshot, all, (name) => !checkout.outside.has(name));
     const codeSets = code.files.map((files) => this.setOf(files));
     return {
@@ -165,7 +186,7 @@ export class Recorder {
       sets: [...codeSets, ...counted.sets],
       // A generator that imports its own output is updating it too.
       start:
-        start ?? (result.inPlace?.isUpdating ? [] : this.ownReads.split({ seen: [], sets: codeSets }, outputs).start),
+        start ?? (inPlace?.files.isUpdating ? [] : this.ownReads.split({ seen: [], sets: codeSets }, outputs).start),
       sideFiles: sideFiles.length > 0 ? seen.slice(0, sideFiles.length) : undefined,
     };
   }
@@ -187,10 +208,9 @@ export class Recorder {
   private differences(trace: Trace): Key[] {
     const { snapshot, records } = this.parts;
     if (observedChanges(snapshot, records.sets, trace).length === 0) return [];
-    snapshot.advance();
-    return observedChanges(snapshot, records.sets, trace).map((change) =>
-      change.kind === "observed" ? labelOf(change.observation) : ".",
-    );
+    return snapshot
+      .afresh(() => observedChanges(snapshot, records.sets, trace))
+      .map((change) => (change.kind === "observed" ? labelOf(change.observation) : "."));
   }
 
   private ignoreOf({ ignore }: Job): Ignore | undefined {

@@ -1,19 +1,21 @@
 // Jobs may share state and side files, which have no versions. Only an earlier job's change to one outdates a later job.
 
-import { reachable } from "../base/graph.ts";
 import type { Key } from "../base/paths.ts";
 import { asInput, isContent } from "../facts/fact.ts";
 import { labelOf } from "../facts/subject.ts";
 import { isHeldOpen } from "../files/open-files.ts";
 import type { Job } from "../model/job.ts";
+import type { JobId } from "../model/job-id.ts";
 import type { JobRecord } from "../model/record.ts";
-import { entryId, matchesId, taskOfId } from "../plan/select.ts";
-import type { Parts } from "./parts.ts";
+import { inPlaceFiles } from "../model/record.ts";
+import type { StepParts } from "./step-parts.ts";
 
-export type SharingParts = Pick<Parts, "snapshot" | "records" | "loaded" | "tools">;
+export type SharingParts = Pick<StepParts, "before" | "ledger" | "plan">;
 
 /** A record's ignored files and side files, each with what a read of it would find. */
-function sharedFilesOf({ outputs, left = [], sideFiles = [], ignored }: JobRecord): Map<Key, string> {
+function sharedFilesOf(record: JobRecord): Map<Key, string> {
+  const { outputs, sideFiles = [] } = record;
+  const { left, ignored } = inPlaceFiles(record);
   const keys = new Set(ignored);
   return new Map([
     ...outputs.flatMap(({ path, digest, mode = "file" }) =>
@@ -27,7 +29,7 @@ function sharedFilesOf({ outputs, left = [], sideFiles = [], ignored }: JobRecor
 
 export class Sharing {
   /** For each shared file, what the latest record of each job has for it. */
-  private index: Map<Key, [job: string, digest: string][]> | undefined;
+  private index: Map<Key, [job: JobId, digest: string][]> | undefined;
 
   /** `inOrder` are the jobs that run one after another in one process. */
   constructor(
@@ -37,22 +39,22 @@ export class Sharing {
 
   /** Whether a shared file may be other than the record has it, with no effect on the job. */
   isExcused(job: Job, record: JobRecord, key: Key): boolean {
-    const { snapshot } = this.parts;
-    const now = snapshot.fileForJob(key);
+    const view = this.parts.before.start;
+    const now = view.fileForJob(key);
     if (this.sharersOf(key).some(([other, digest]) => other !== job.id && digest === now && !this.isBefore(other, job)))
       return true;
-    const isRead = record.state?.includes(key) && !record.appends?.includes(key);
-    return !isRead && isContent(snapshot.output(key)) && isHeldOpen(snapshot.paths.absolute(key));
+    const { state, appends } = inPlaceFiles(record);
+    const isRead = state.includes(key) && !appends.includes(key);
+    return !isRead && isContent(view.output(key)) && isHeldOpen(view.paths.absolute(key));
   }
 
   /** The earlier jobs whose files this one has rewritten. By hand, it would start from what they make. */
-  rewrittenBy(job: Job, latest: JobRecord): string[] {
-    const { tools } = this.parts;
+  rewrittenBy(job: Job, latest: JobRecord): JobId[] {
     const mine = sharedFilesOf(latest);
-    const builtOn = [...(latest.state ?? []), ...(latest.sideFiles ?? []).map(labelOf)];
-    const isMadeBy = (other: string, key: Key): boolean => {
-      const record = tools.recordOf(other);
-      return !record?.state?.includes(key) && !record?.appends?.includes(key);
+    const builtOn = [...inPlaceFiles(latest).state, ...(latest.sideFiles ?? []).map(labelOf)];
+    const isMadeBy = (other: JobId, key: Key): boolean => {
+      const { state, appends } = inPlaceFiles(this.parts.ledger.latest(other));
+      return !state.includes(key) && !appends.includes(key);
     };
     return builtOn.flatMap((key) =>
       this.sharersOf(key).flatMap(([other, digest]) =>
@@ -61,28 +63,22 @@ export class Sharing {
     );
   }
 
-  private sharersOf(key: Key): [job: string, digest: string][] {
-    const { records, tools } = this.parts;
+  private sharersOf(key: Key): [job: JobId, digest: string][] {
+    const { ledger } = this.parts;
     if (!this.index) {
       this.index = new Map();
-      for (const id of new Set([...records.ids(), ...tools.jobsInPlace()])) {
-        const record = tools.recordOf(id);
-        if (!record?.ignored && !record?.sideFiles) continue;
+      for (const id of ledger.ids()) {
+        const record = ledger.latest(id);
+        if (!record?.inPlace?.ignored.length && !record?.sideFiles) continue;
         for (const [path, digest] of sharedFilesOf(record)) this.index.getOrInsert(path, []).push([id, digest]);
       }
     }
     return this.index.get(key) ?? [];
   }
 
-  private isBefore(other: string, job: Job): boolean {
-    const { task, entry } = job;
-    const { tasks } = this.parts.loaded.project;
-    if (taskOfId(other) !== task.name)
-      return reachable(task.dependsOn, (name) => tasks.find((one) => one.name === name)?.dependsOn).has(
-        taskOfId(other),
-      );
+  private isBefore(other: JobId, job: Job): boolean {
     return (
-      task.entries.slice(0, task.entries.indexOf(entry)).some(({ name }) => matchesId(entryId(task, name), other)) ||
+      this.parts.plan.order.isBefore(other, job.id) ||
       this.inOrder.slice(0, Math.max(0, this.inOrder.indexOf(job))).some(({ id }) => id === other)
     );
   }

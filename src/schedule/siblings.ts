@@ -4,22 +4,24 @@
 import { posix } from "node:path";
 import type { Key } from "../base/paths.ts";
 import { child, foldersOf, parent } from "../base/paths.ts";
+import { MISSING } from "../facts/fact.ts";
 import { digestOf } from "../facts/observation.ts";
 import type { Observation } from "../facts/subject.ts";
+import { justAfter, type Position } from "../files/chain.ts";
+import type { Files } from "../files/files.ts";
 import type { Outcome } from "../model/outcome.ts";
 import { isFinished } from "../model/outcome.ts";
-import { reportsOf } from "./owning.ts";
-import type { Parts } from "./parts.ts";
 
-/** The outcomes of a stage, with the new files of those that ran left out of the listings of those that did not. */
-export function withSiblingsHidden({ snapshot }: Pick<Parts, "snapshot">, outcomes: Outcome[]): Outcome[] {
+/** The outcomes of a step, with the new files of those that ran left out of the listings of those that did not. */
+export function withSiblingsHidden({ versions, views }: Files, step: Position, outcomes: Outcome[]): Outcome[] {
   const finished = outcomes.filter(isFinished).filter(({ record }) => record.inPlace);
+  if (finished.length < 2) return outcomes;
   const added = finished
-    .flatMap(reportsOf)
-    .flatMap(({ path, change }) => (change === "created" ? [path, ...foldersOf(path)] : []));
-  if (added.length === 0 || finished.length < 2) return outcomes;
+    .flatMap(({ status, record }) => (status === "skipped" ? [] : record.outputs))
+    .flatMap(({ path }) => (versions.oldOf(path).found === MISSING ? [path, ...foldersOf(path)] : []));
+  if (added.length === 0) return outcomes;
   const byFolder = Map.groupBy(new Set(added), parent);
-  snapshot.advance();
+  const view = views.before(justAfter(step));
   return outcomes.map((outcome) => {
     if (outcome.status !== "skipped" || !outcome.record.inPlace) return outcome;
     const { record, attempt } = outcome;
@@ -28,7 +30,7 @@ export function withSiblingsHidden({ snapshot }: Pick<Parts, "snapshot">, outcom
       if (read.kind !== "list" || !byFolder.has(read.path) || !read.hidden.some((key) => own.has(key))) return read;
       const names = (byFolder.get(read.path) as Key[]).map((key) => child(read.path, posix.basename(key)));
       const widened = { ...read, hidden: [...new Set([...read.hidden, ...names])].sort() };
-      return digestOf(snapshot, read) !== read.digest && digestOf(snapshot, widened) === read.digest ? widened : read;
+      return digestOf(view, read) !== read.digest && digestOf(view, widened) === read.digest ? widened : read;
     };
     const seen = record.seen.map(widen);
     if (seen.every((read, at) => read === record.seen[at])) return outcome;

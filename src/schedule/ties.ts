@@ -3,13 +3,13 @@
 import { BUILD } from "../base/version.ts";
 import type { Sets } from "../facts/sets.ts";
 import { labelOf } from "../facts/subject.ts";
-import type { GroupMark, JobRecord } from "../model/record.ts";
-import type { Code } from "../run/runner.ts";
-import type { Change } from "../store/changes.ts";
+import type { View } from "../facts/view.ts";
+import type { Change } from "../model/change.ts";
+import type { GroupMark, JobRecord, Modules } from "../model/record.ts";
+import type { GeneratorCode } from "../run/runner.ts";
 import { observedChanges } from "../store/changes.ts";
 import { connect, GLOBAL_STATE } from "../store/groups.ts";
-import type { Candidate } from "./candidate.ts";
-import type { Parts } from "./parts.ts";
+import type { Tieable } from "./candidate.ts";
 
 export interface Group<T> {
   members: T[];
@@ -21,24 +21,21 @@ export interface Group<T> {
   isTriable: boolean;
 }
 
-/** What a record or a result says about a job's modules and packages. */
-export type Reach = Pick<JobRecord, "loaded" | "opaque" | "packages">;
-
 export class Ties {
   private readonly firm = new Set<string>();
   private readonly soft = new Set<string>();
   private hasPackages = false;
-  private readonly reaches = new Map<Candidate, Reach>();
+  private readonly reaches = new Map<Tieable, Modules>();
 
   constructor(private readonly sets: Sets) {}
 
   /** Takes in what is known of a job before it runs. `record` is the one that it has now, or had last. */
-  know(candidate: Candidate, record: JobRecord | undefined, withGroup: boolean): void {
+  know(candidate: Tieable, record: JobRecord | undefined, withGroup: boolean): void {
     for (const module of candidate.code.stateful) (module === GLOBAL_STATE ? this.firm : this.soft).add(module);
-    this.learn(candidate, record ?? {}, (withGroup && record?.group?.ties) || []);
+    this.learn(candidate, record?.modules ?? {}, (withGroup && record?.group?.ties) || []);
   }
 
-  learn(candidate: Candidate, reach: Reach, changed: string[]): void {
+  learn(candidate: Tieable, reach: Modules, changed: string[]): void {
     this.reaches.set(candidate, reach);
     this.hasPackages ||= reach.packages !== undefined || candidate.code.packages.length > 0;
     for (const module of changed) this.firm.add(module);
@@ -51,12 +48,12 @@ export class Ties {
   }
 
   /** A job that is alone with its packages is in no group. */
-  groupsOf<T extends Candidate>(candidates: T[]): Group<T>[] {
+  groupsOf<T extends Tieable>(candidates: T[]): Group<T>[] {
     if (this.firm.size + this.soft.size === 0 && !this.hasPackages) return [];
     if (this.firm.has(GLOBAL_STATE))
       return [{ members: candidates, ties: [...this.firm].sort(), shares: [], isTriable: false }];
-    const known = new Map<Code, Map<string, string[]>>();
-    const tokensOf = (candidate: Candidate): string[] => {
+    const known = new Map<GeneratorCode, Map<string, string[]>>();
+    const tokensOf = (candidate: Tieable): string[] => {
       const { code } = candidate;
       const { loaded = [], packages = "" } = this.reaches.get(candidate) ?? {};
       const lists = known.get(code) ?? new Map<string, string[]>();
@@ -91,13 +88,8 @@ export function groupChange({ ties, shares }: Pick<GroupMark, "ties" | "shares">
 }
 
 /** Whether a record's trial still speaks for a generator: its code and its packages are as they were then. */
-export function isTried(
-  { snapshot, records }: Pick<Parts, "snapshot" | "records">,
-  { code }: Candidate,
-  record: JobRecord | undefined,
-): boolean {
-  if (record?.tried !== code.generator || record.tool !== BUILD) return false;
-  return (
-    observedChanges(snapshot, records.sets, { seen: [], sets: record.packages ? [record.packages] : [] }).length === 0
-  );
+export function isTried(view: View, sets: Sets, { code }: Tieable, record: JobRecord | undefined): boolean {
+  if (record?.trial?.generator !== code.generator || record.tool !== BUILD) return false;
+  const packages = record.modules?.packages;
+  return observedChanges(view, sets, { seen: [], sets: packages ? [packages] : [] }).length === 0;
 }

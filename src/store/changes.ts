@@ -8,46 +8,28 @@ import { reveal } from "../facts/secrets.ts";
 import type { Sets, Trace } from "../facts/sets.ts";
 import { observationsOf } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
-import type { Snapshot } from "../files/snapshot.ts";
+import type { View } from "../facts/view.ts";
+import type { Change } from "../model/change.ts";
 import type { Identity, JobRecord } from "../model/record.ts";
 import { TRACED_CODE } from "../model/record.ts";
 
-export type Change =
-  | {
-      kind:
-        | "new"
-        | "forced"
-        | "tool"
-        | "entry"
-        | "imports"
-        | "tracing"
-        | "damaged"
-        | "ordered"
-        | "rewritten"
-        | "unconfirmed";
-    }
-  | { kind: "always"; why: string }
-  | { kind: "observed"; observation: Observation; now: string }
-  | { kind: "output"; path: string; missing: boolean }
-  | { kind: "group"; tie: string };
-
 const MAX_CHANGES = 20;
 
-function changesAmong(snapshot: Snapshot, observations: Observation[], isOwn = false): Change[] {
+function changesAmong(view: View, observations: Observation[], isOwn = false): Change[] {
   const changes: Change[] = [];
   for (const observation of observations) {
     const now =
       isOwn && observation.kind === "file"
-        ? snapshot.fileForJob(reveal(snapshot, observation).path)
-        : digestOf(snapshot, observation);
+        ? view.fileForJob(reveal(view, observation).path)
+        : digestOf(view, observation);
     if (now !== observation.digest) changes.push({ kind: "observed", observation, now });
   }
   return changes;
 }
 
 /** A chain of parent sets can be as long as a task has jobs, so each set is checked once, and without recursion. */
-function changesInSet(snapshot: Snapshot, sets: Sets, start: string): Change[] {
-  const judged = snapshot.once("sets", () => new Map<string, Change[]>());
+function changesInSet(view: View, sets: Sets, start: string): Change[] {
+  const judged = view.once("sets", () => new Map<string, Change[]>());
   const pending = [start];
   for (let id = pending.at(-1); id !== undefined; id = pending.at(-1)) {
     if (judged.has(id)) {
@@ -60,15 +42,15 @@ function changesInSet(snapshot: Snapshot, sets: Sets, start: string): Change[] {
     if (open.length > 0) pending.push(...open);
     else {
       const inherited = set.parents.flatMap((parent) => judged.get(parent) ?? []);
-      judged.set(id, [...changesAmong(snapshot, set.items), ...inherited].slice(0, MAX_CHANGES));
+      judged.set(id, [...changesAmong(view, set.items), ...inherited].slice(0, MAX_CHANGES));
     }
   }
   return judged.get(start) ?? [];
 }
 
-export function observedChanges(snapshot: Snapshot, sets: Sets, trace: Trace): Change[] {
-  const changes = changesAmong(snapshot, trace.seen, true);
-  for (const id of trace.sets) changes.push(...changesInSet(snapshot, sets, id));
+export function observedChanges(view: View, sets: Sets, trace: Trace): Change[] {
+  const changes = changesAmong(view, trace.seen, true);
+  for (const id of trace.sets) changes.push(...changesInSet(view, sets, id));
   return changes;
 }
 
@@ -76,23 +58,23 @@ export function observedChanges(snapshot: Snapshot, sets: Sets, trace: Trace): C
  * After the project has moved from `home`, a file outside the root may have moved with it or stayed behind. This checks
  * the old place.
  */
-function changesAtHome(snapshot: Snapshot, sets: Sets, record: JobRecord, home: string): Change[] {
+function changesAtHome(view: View, sets: Sets, record: JobRecord, home: string): Change[] {
   const there = observationsOf(record, sets).flatMap((observation): Observation[] => {
     if (observation.kind !== "file" && observation.kind !== "kind" && observation.kind !== "list") return [];
     const { path } = observation;
     if (!isOutside(path) || inPackage(path) || isRootOrAbove(path)) return [];
-    return [{ ...observation, path: snapshot.paths.key(resolve(home, path)) }];
+    return [{ ...observation, path: view.paths.key(resolve(home, path)) }];
   });
-  return changesAmong(snapshot, there).filter((change) => change.kind === "observed" && change.now !== MISSING);
+  return changesAmong(view, there).filter((change) => change.kind === "observed" && change.now !== MISSING);
 }
 
 /** Why a job must run again, leaving its outputs aside. Empty when the record still holds. */
-export function findChanges(snapshot: Snapshot, sets: Sets, record: JobRecord | undefined, now: Identity): Change[] {
+export function findChanges(view: View, sets: Sets, record: JobRecord | undefined, now: Identity): Change[] {
   if (!record) return [{ kind: "new" }];
   if (record.tool !== now.tool) return [{ kind: "tool" }];
-  const changes = observedChanges(snapshot, sets, record);
+  const changes = observedChanges(view, sets, record);
   const { home } = record;
-  if (home !== undefined && home !== snapshot.paths.root) changes.push(...changesAtHome(snapshot, sets, record, home));
+  if (home !== undefined && home !== view.paths.root) changes.push(...changesAtHome(view, sets, record, home));
   const byProperty = changes.some((change) => change.kind === "observed" && change.observation.kind === "property");
   if (record.entry !== now.entry && !byProperty) changes.unshift({ kind: "entry" });
   if (record.code !== now.code && changes.length === 0)

@@ -1,5 +1,7 @@
 // Jobs that share a module which holds state form a group: they run together, in order, or not at all.
+
 import { digestJson } from "../base/digest.ts";
+import type { JobId } from "../model/job-id.ts";
 import type { JobRecord } from "../model/record.ts";
 
 /** Stands for `globalThis` and `process.env`, which every job of a graph shares. */
@@ -28,7 +30,7 @@ export function groupToken(records: JobRecord[]): string {
 }
 
 /** One record for each member, all from one run of exactly these members. `choices` are in order of preference. */
-export function pickTogether(ids: string[], choices: JobRecord[][]): JobRecord[] | undefined {
+export function pickTogether(ids: JobId[], choices: JobRecord[][]): JobRecord[] | undefined {
   const members = digestJson(ids);
   for (const { group } of choices[0] ?? []) {
     if (group?.members !== members) continue;

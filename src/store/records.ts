@@ -3,6 +3,7 @@
 import { appendFileSync, attempt, statSync, unlinkSync } from "../base/fs.ts";
 import type { ObservationSet, Sets } from "../facts/sets.ts";
 import { setsOf } from "../facts/sets.ts";
+import { JobId } from "../model/job-id.ts";
 import type { Identity } from "../model/record.ts";
 import { type JobRecord, keyOf } from "../model/record.ts";
 import type { PackedRecord, PackedSet } from "./packing.ts";
@@ -23,7 +24,7 @@ export class Records {
   readonly sets: Sets;
   /** The size of the content store, if it is known. */
   storeBytes: number | undefined;
-  private readonly jobs: Map<string, JobRecord>;
+  private readonly jobs: Map<JobId, JobRecord>;
   /** The stored form of each current record, so that only new ones need packing. */
   private readonly packed: Map<string, PackedRecord>;
   private readonly retired: JobRecord[] = [];
@@ -43,37 +44,38 @@ export class Records {
           .flatMap((line) => (line && fromLine<StoredRecords>(line)) || []);
     const stored = lines.length === 1 ? (lines[0] as StoredRecords).jobs : lines.flatMap(({ jobs }) => jobs);
     this.packed = new Map(stored);
-    this.jobs = new Map(stored.map(([id, record]) => [id, unpackRecord(record)]));
+    this.jobs = new Map(stored.map(([id, record]) => [JobId.parse(id), unpackRecord(record)]));
     this.sets = new Map(lines.flatMap(({ sets }) => sets).map(([id, set]) => [id, unpackSet(set)]));
     this.storeBytes = this.savedStoreBytes = lines.at(-1)?.storeBytes;
   }
 
-  packedRecord(id: string): PackedRecord | undefined {
-    return this.packed.get(id);
+  packedRecord(id: JobId): PackedRecord | undefined {
+    return this.packed.get(String(id));
   }
 
-  ids(): string[] {
+  ids(): JobId[] {
     return [...this.jobs.keys()];
   }
 
-  get(id: string): JobRecord | undefined {
+  get(id: JobId): JobRecord | undefined {
     return this.jobs.get(id);
   }
 
   /** Makes a record the current one, or with none forgets the job. The old one goes to the history. */
-  set(id: string, record: JobRecord | undefined): void {
+  set(id: JobId, record: JobRecord | undefined): void {
     const old = this.jobs.get(id);
     if (old === record) return;
     if (old) this.remember(old);
     if (record) this.jobs.set(id, record);
     else this.jobs.delete(id);
-    if (record) this.packed.set(id, packRecord(record));
-    else this.packed.delete(id);
+    if (record) this.packed.set(String(id), packRecord(record));
+    else this.packed.delete(String(id));
     this.changed = true;
   }
 
   remember(record: JobRecord): void {
-    if (record.always === undefined && !record.isUnstored) this.retired.push(record);
+    if (record.always === undefined && record.inPlace?.isStored !== false)
+      this.retired.push(record.links ? { ...record, links: undefined } : record);
   }
 
   /** Earlier records with this identity, the newest first. Their sets are loaded too. */
@@ -117,7 +119,7 @@ export class Records {
 
   private markUnconfirmed(): void {
     const mark = this.state.file(UNCONFIRMED_MARK);
-    if (this.jobs.values().some(({ isUnconfirmed }) => isUnconfirmed)) appendFileSync(mark, "");
+    if (this.jobs.values().some(({ trial }) => trial?.isConfirmed === false)) appendFileSync(mark, "");
     else if (!this.part) attempt(() => unlinkSync(mark));
   }
 

@@ -61,9 +61,13 @@ export class Store {
 
   /** Stores the temporary `file`, whose mode is `mode`. A failed copy is ignored, since it only costs a rerun later. */
   add(digest: string, file: string, size: number, mode: Mode): void {
-    if (!this.staged.has(digest)) this.staged.set(digest, []);
-    this.staged.get(digest)?.push({ file, mode });
+    this.hold(digest, file, mode);
     this.put(digest, size, (path) => copyFileSync(file, path, COPY_IF_ABSENT | CLONE_IF_POSSIBLE));
+  }
+
+  /** Has the temporary `file` stand for its content during this run. */
+  hold(digest: string, file: string, mode: Mode): void {
+    this.staged.getOrInsert(digest, []).push({ file, mode });
   }
 
   /** Gives whether the store has them afterwards. */

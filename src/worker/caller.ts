@@ -20,11 +20,12 @@ import { pack, stringsIn, unpack } from "../config/value.ts";
 import { matchesOf, seeNamedVariables } from "../facts/observation.ts";
 import type { ObservationSet } from "../facts/sets.ts";
 import { inputsSubject } from "../facts/subject.ts";
+import type { ModuleId } from "../model/module.ts";
+import { moduleLabel } from "../model/module.ts";
 import type { Result } from "../model/result.ts";
-import { failedResult } from "../model/result.ts";
+import { bareResult } from "../model/result.ts";
 import type { Tracing } from "../observe/js/install.ts";
 import { Scope } from "../observe/js/scope.ts";
-import { type ModuleId, moduleLabel } from "../plan/locate.ts";
 import { marksOf, OutputScan, type RootMarks } from "../run/output-scan.ts";
 import type { Call, Request } from "../run/protocol.ts";
 import { Dependencies } from "./dependencies.ts";
@@ -111,7 +112,7 @@ export class Caller {
       new Set(call.kind === "file" && !call.isRegion ? [call.output] : call.owned),
       new Set(subjects),
     );
-    const progress: Progress = { result: failedResult([]), entries: [], strings, fault };
+    const progress: Progress = { result: bareResult([]), entries: [], strings, fault };
     const { result } = progress;
     // Work that nobody awaited may have read something since the last job, which this one could use.
     for (const [id, observation] of tracer.scope.seen) {
@@ -131,10 +132,15 @@ export class Caller {
     this.enterFolder([]);
     tracer.scope = new Scope(tracer.snapshot);
     const modules = progress.entries.flatMap((entry) => entry.modules);
-    result.mutates = this.watch.compare(modules, call === this.request.calls.at(-1));
-    result.stateful = [...this.watch.changed];
-    result.opaque = modules.filter((module) => this.watch.opaque.has(module));
-    Object.assign(result, this.dependencies.finish(call, progress.entries, scope, strings, result.outputs));
+    const mutates = this.watch.compare(modules, call === this.request.calls.at(-1));
+    const opaque = modules.filter((module) => this.watch.opaque.has(module));
+    const found = this.dependencies.finish(call, progress.entries, scope, strings, result.outputs);
+    result.evidence = found.evidence;
+    result.call = {
+      ...found.call,
+      modules: { ...found.call.modules, opaque, mutates },
+      stateful: [...this.watch.changed],
+    };
     if (result.warnings.length > 0) result.warnings = result.warnings.map(this.hideVariables(scope));
     result.ms = performance.now() - started;
     return result;
@@ -142,9 +148,8 @@ export class Caller {
 
   /** Warnings are stored, and no stored text may hold a variable's value or the root's path. */
   private hideVariables(scope: Scope): (text: string) => string {
-    const hide = redactor([...this.tracing.tracer.variablesRead].flatMap((name) => scope.snapshot.env[name] ?? []));
-    return (text) =>
-      hide(text.replaceAll(`${scope.snapshot.paths.root}/`, "").replaceAll(scope.snapshot.paths.root, "."));
+    const hide = redactor([...this.tracing.tracer.variablesRead].flatMap((name) => scope.view.env[name] ?? []));
+    return (text) => hide(text.replaceAll(`${scope.view.paths.root}/`, "").replaceAll(scope.view.paths.root, "."));
   }
 
   /** Waits for the generator's code, for the writes that it started, and one turn more for rejections that nothing handles. */
@@ -281,9 +286,6 @@ export class Caller {
       mkdirSync(staging);
       returned = await invoke(staging);
       result.outputs = collectFolder(staging, call.output, scan);
-      result.listedOutputs = result.outputs
-        .map(({ output }) => output.path)
-        .filter((key) => tracer.scope.listed.has(key));
       this.collected.set(call, [staging, stampOfFolder(staging)]);
     } else {
       const staged = stageFile(staging, call.output, scan, call.indent);

@@ -6,7 +6,7 @@ import type { Key } from "../base/paths.ts";
 import { inPackage } from "../base/paths.ts";
 import { countsUnnamed } from "../base/variables.ts";
 import { SELECT_ALL, selectByWords } from "../facts/environment.ts";
-import { Observer, seeVariables } from "../facts/observation.ts";
+import { Collector, seeVariables } from "../facts/observation.ts";
 import type { Sets } from "../facts/sets.ts";
 import { addSet } from "../facts/sets.ts";
 import type { Snapshot } from "../files/snapshot.ts";
@@ -41,10 +41,10 @@ export class CopiedVariables {
   }
 
   /** Observes the names in a job's input, and in the files at `paths`, which it read or wrote. */
-  seeNamedInData(observer: Observer, strings: string[], paths: string[]): void {
+  seeNamedInData(collector: Collector, strings: string[], paths: string[]): void {
     const fromInput = strings.flatMap((text) => text.match(/\b[A-Za-z]\w*_\w*/g) ?? []);
     const words = new Set([...fromInput, ...[...strings, ...paths.map(textOf)].flatMap((text) => this.namesIn(text))]);
-    if (words.size > 0) seeVariables(observer, selectByWords(words));
+    if (words.size > 0) seeVariables(collector, selectByWords(words));
   }
 
   /** Data has too many words to keep them all, so only those count that are set, or are written as variables are. */
@@ -57,9 +57,9 @@ export class CopiedVariables {
 
   private setOf(id: string, selector: () => string): string {
     if (!this.known.has(id)) {
-      const observer = new Observer(this.snapshot);
-      seeVariables(observer, selector());
-      this.known.set(id, addSet(this.sets, observer.list()));
+      const collector = new Collector(this.snapshot);
+      seeVariables(collector, selector());
+      this.known.set(id, addSet(this.sets, collector.list()));
     }
     return this.known.get(id) as string;
   }

@@ -1,13 +1,15 @@
 // Works out all that a job depends on: what it saw, and what its modules and packages saw as they loaded.
+
 import type { AbsolutePath } from "../base/paths.ts";
 import { inPackage, isOutside } from "../base/paths.ts";
 import type { BundledEntry } from "../bundle/graph.ts";
-import { Observer } from "../facts/observation.ts";
+import { Collector } from "../facts/observation.ts";
 import type { Trace } from "../facts/sets.ts";
 import { addSet } from "../facts/sets.ts";
 import type { Observation } from "../facts/subject.ts";
 import { hiding, idOf, isListing } from "../facts/subject.ts";
-import type { Result, StagedOutput } from "../model/result.ts";
+import type { Evidence, Gap } from "../model/evidence.ts";
+import type { CallFindings, StagedOutput } from "../model/result.ts";
 import { settleVariables } from "../observe/js/environment.ts";
 import type { Tracing } from "../observe/js/install.ts";
 import { nodeOf } from "../observe/js/modules.ts";
@@ -27,22 +29,10 @@ interface Load {
   count: number;
 }
 
-type Found = Pick<
-  Result,
-  | "seen"
-  | "sets"
-  | "untraced"
-  | "unstable"
-  | "loaded"
-  | "packages"
-  | "readByPackages"
-  | "wrote"
-  | "readsOutside"
-  | "kept"
-  | "touched"
-  | "appended"
-  | "sideFiles"
->;
+interface Found {
+  evidence: Evidence;
+  call: Omit<CallFindings, "stateful">;
+}
 
 /** A listing leaves out the outputs that the job has now. Those that it had are about to go, so the digest is the same. */
 function forOutputs(observation: Observation, { own }: Scope, outputs: string[]): Observation {
@@ -99,7 +89,7 @@ export class Dependencies {
         unstable,
       );
 
-    const own = new Observer(scope.snapshot);
+    const own = new Collector(scope.view);
     const outputs = call.isRegion ? [] : call.kind === "file" ? [call.output] : staged.map(({ output }) => output.path);
     const kept = earlierOutputsThatStay(call, scope, outputs);
     for (const observation of scope.seen.values()) own.add(forOutputs(observation, scope, [...outputs, ...kept]));
@@ -114,36 +104,38 @@ export class Dependencies {
       if (!call.env && uses.some(({ isListedByProject }) => isListedByProject)) sets.push(this.copied.all());
       const read = scopes
         .flatMap((each) => each.list())
-        .flatMap(({ kind, path }) =>
-          kind === "file" && !inPackage(path) ? [scope.snapshot.paths.absolute(path)] : [],
-        );
+        .flatMap(({ kind, path }) => (kind === "file" && !inPackage(path) ? [scope.view.paths.absolute(path)] : []));
       this.copied.seeNamedInData(own, strings, [...read, ...staged.map(({ file }) => file)]);
     }
+    const gap = scopes.find((each) => each.gap)?.gap ?? closure.gap ?? inherited.gap;
+    const wrote = {
+      running: [...scope.variables.writes],
+      loading: [...loads].flatMap((load) => [...load.scope.variables.writes]),
+    };
     return {
-      seen: own.list(),
-      sets: [...new Set(sets.filter((id) => id !== undefined))],
-      untraced: scopes.find(({ untraced }) => untraced)?.untraced ?? closure.untraced ?? inherited.untraced,
-      unstable: [...unstable, ...[...loads].flatMap((load) => load.unstable), ...modules.unstable],
-      loaded: closure.loaded,
-      packages: closure.packages,
-      readByPackages: [...scope.readByPackages],
-      kept,
-      touched: scopes.flatMap(({ touched }) => [...touched]),
-      appended: scope.appended.size > 0 ? [...scope.appended] : undefined,
-      sideFiles: scopes.flatMap(sideFilesOf),
-      wrote: scopes.some(({ variables }) => variables.writes.size > 0)
-        ? {
-            running: [...scope.variables.writes],
-            loading: [...loads].flatMap((load) => [...load.scope.variables.writes]),
-          }
-        : undefined,
-      readsOutside: this.readsOutside || closure.loaded.some(isOutside),
+      evidence: {
+        seen: own.list(),
+        sets: [...new Set(sets.filter((id) => id !== undefined))],
+        gaps: gap ? [gap] : [],
+        unstable: [...unstable, ...[...loads].flatMap((load) => load.unstable), ...modules.unstable],
+        touched: scopes.flatMap(({ touched }) => [...touched]),
+        sideFiles: scopes.flatMap(sideFilesOf),
+        readsOutside: this.readsOutside || closure.loaded.some(isOutside),
+      },
+      call: {
+        modules: { loaded: closure.loaded, packages: closure.packages },
+        readByPackages: [...scope.readByPackages],
+        wrote: wrote.running.length + wrote.loading.length > 0 ? wrote : undefined,
+        listedOutputs: call.kind === "directory" ? outputs.filter((key) => scope.listed.has(key)) : [],
+        kept,
+        appended: [...scope.appended],
+      },
     };
   }
 
   /** For a script, which is alone in its process. `written` are the files that it wrote. */
-  finishScript(scope: Scope, written: AbsolutePath[]): Trace & { untraced: string | undefined } {
-    const { paths } = scope.snapshot;
+  finishScript(scope: Scope, written: AbsolutePath[]): Trace & { gap: Gap | undefined } {
+    const { paths } = scope.view;
     this.settle(scope);
     const closure = this.tracing.modules.closureOf(scope.roots);
     const sets = closure.set === undefined ? [] : [closure.set];
@@ -154,7 +146,7 @@ export class Dependencies {
       sets.push(this.copied.namedInCode([...closure.loaded, ...closure.envReaders, ...scope.variables.listedIn]));
       this.copied.seeNamedInData(scope, process.argv.slice(2), [...read, ...written]);
     }
-    return { seen: scope.list(), sets, untraced: scope.untraced ?? closure.untraced };
+    return { seen: scope.list(), sets, gap: scope.gap ?? closure.gap };
   }
 
   /** The files of the project that a job has read or imported so far. */
@@ -171,10 +163,11 @@ export class Dependencies {
     for (const name of scope.variables.reads.keys()) this.tracing.tracer.variablesRead.add(name);
     for (const { path } of scope.seen.values())
       this.readsOutside ||= path !== undefined && isOutside(path) && !inPackage(path);
-    scope.snapshot.advance();
-    settleFolders(scope, this.tracing.tracer.runsInPlace);
-    const unstable = scope.findUnstable();
-    return [...unstable, ...observeSubprocesses(this.tracing.tracer, scope)];
+    return scope.view.afresh(() => {
+      settleFolders(scope, this.tracing.tracer.runsInPlace);
+      const unstable = scope.findUnstable();
+      return [...unstable, ...observeSubprocesses(this.tracing.tracer, scope)];
+    });
   }
 
   private shareLoad(modules: string[], scope: Scope, unstable: string[]): Load {

@@ -1,31 +1,14 @@
 // What a generator threw, as a diagnostic that points at the user's source and leaves out codegen's own frames.
-import { isAbsolute } from "node:path";
+
 import { type Diagnostic, error, Failure } from "../base/diagnostic.ts";
 import { attempt, readFileSync } from "../base/fs.ts";
-import { hasFolder, inPackage, type Paths, STATE_FOLDER } from "../base/paths.ts";
+import { inPackage, type Paths } from "../base/paths.ts";
 import { loadingHint } from "../base/plug-n-play.ts";
-
-interface Frame {
-  name: string | undefined;
-  path: string;
-  line: number;
-  column: number;
-}
+import { framesOf, isInBinary } from "../observe/js/frames.ts";
 
 const MAX_FRAMES = 12;
 const MAX_MESSAGE = 4000;
 const MAX_CAUSES = 5;
-
-export function isInBinary(path: string): boolean {
-  return /^(?:\/\$bunfs\/|B:[\\/]~BUN)/.test(path);
-}
-
-/** The frames of a stack that are in files on disk. */
-export function framesOf(stack: unknown): Frame[] {
-  return [...String(stack).matchAll(/^\s+at (?:async )?(?:(.*?) \((?=\/|\w:|file:))?(.+?):(\d+)(?::(\d+))?\)?$/gm)]
-    .map(([, name, path = "", line, column]) => ({ name, path, line: Number(line), column: Number(column ?? 1) }))
-    .filter(({ path }) => isAbsolute(path) && !isInBinary(path) && !hasFolder(path, STATE_FOLDER));
-}
 
 function messageOf(thrown: unknown): string {
   const { name, message } = Object(thrown) as Partial<Error>;

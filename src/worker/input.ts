@@ -36,7 +36,7 @@ export function validateInput(call: Call, schema: unknown, value: unknown, file:
 }
 
 /** For a job that failed without reading the file that its input names. */
-export function inputFromHint(call: Call, { snapshot, seen }: Scope): string | undefined {
+export function inputFromHint(call: Call, { view: snapshot, seen }: Scope): string | undefined {
   const text = call.input === undefined ? undefined : unpack(call.input);
   if (typeof text !== "string" || text.length >= MAX_PATH_LENGTH || text.includes("\0")) return undefined;
   const key = snapshot.paths.resolve(".", text);

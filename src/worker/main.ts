@@ -3,7 +3,7 @@
 import { type Diagnostic, error } from "../base/diagnostic.ts";
 import { writeAll } from "../base/fs.ts";
 import { type AbsolutePath, IS_WINDOWS } from "../base/paths.ts";
-import { failedResult } from "../model/result.ts";
+import { bareResult } from "../model/result.ts";
 import { installTracing } from "../observe/js/install.ts";
 import { mayTrace } from "../observe/linux/order.ts";
 import { takeLog } from "../process/log.ts";
@@ -95,7 +95,7 @@ export async function runWorker(root: AbsolutePath, stateFolder: AbsolutePath): 
     };
     const result = await owner
       .run(index, () => caller.run(call, `${request.staging}${index}`, fault.promise))
-      .catch((cause) => failedResult(describeThrown(cause, snapshot.paths)));
+      .catch((cause) => bareResult(describeThrown(cause, snapshot.paths)));
     abort = undefined;
     result.log = takeLog(1, true);
     const message: ResultMessage = { kind: "result", index, result, sets: caller.takeNewSets() };

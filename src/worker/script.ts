@@ -10,7 +10,7 @@ import { installTracing } from "../observe/js/install.ts";
 import { journalWrites } from "../observe/js/journaling.ts";
 import { wrap } from "../observe/js/patch.ts";
 import { Scope } from "../observe/js/scope.ts";
-import type { ScriptAnswer, ScriptRequest } from "../run/protocol.ts";
+import type { ScriptAnswer, ScriptRequest } from "../observe/js/script-hooks.ts";
 import { useNodeConsole } from "./console.ts";
 import { Dependencies } from "./dependencies.ts";
 
@@ -32,14 +32,14 @@ function onLastExit(listener: () => void): void {
 function answerOf(tracing: Tracing, scope: Scope): ScriptAnswer {
   const { paths } = tracing.tracer;
   const outputs = [...scope.written].map((key) => paths.absolute(key));
-  const { untraced, ...trace } = new Dependencies(tracing).finishScript(scope, outputs);
+  const { gap, ...trace } = new Dependencies(tracing).finishScript(scope, outputs);
   const { isListedByProject, isPassedOn } = scope.variables;
   const touched = [...scope.touched, ...scope.written].map((key) => paths.absolute(key));
   return {
     seen: observationsOf(trace, tracing.sets),
     touched,
     appended: [...scope.appended],
-    untraced,
+    gap,
     usesAllVariables: isListedByProject || isPassedOn,
   };
 }

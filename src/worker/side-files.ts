@@ -9,14 +9,14 @@ import { labelOf } from "../facts/subject.ts";
 import type { Snapshot } from "../files/snapshot.ts";
 import type { Scope } from "../observe/js/scope.ts";
 
-/** Observes the folders that a job made, as it left them. The snapshot must have advanced. */
+/** Observes the folders that a job made, as it left them. Call it with fresh facts. */
 export function settleFolders(scope: Scope, holdsOutputs: boolean): void {
   for (const folder of holdsOutputs ? [] : scope.madeFolders) {
     // Looking for the folder before making it is no reason to rerun, whether it stays or goes.
-    if (scope.seen.delete(`kind${folder}`) || scope.snapshot.kind(folder) === MISSING) scope.see("kind", folder);
+    if (scope.seen.delete(`kind${folder}`) || scope.view.kind(folder) === MISSING) scope.see("kind", folder);
   }
   for (const subject of scope.deferred.splice(0))
-    if (scope.snapshot.kind(labelOf(subject)) !== MISSING) scope.look(subject);
+    if (scope.view.kind(labelOf(subject)) !== MISSING) scope.look(subject);
 }
 
 function filesAt(snapshot: Snapshot, key: Key, isMade: boolean): string[] {
@@ -27,7 +27,7 @@ function filesAt(snapshot: Snapshot, key: Key, isMade: boolean): string[] {
 
 /** The files in the project that a job wrote from scratch and left there. */
 export function sideFilesOf(scope: Scope): Observation[] {
-  const { snapshot, written, madeFolders } = scope;
+  const { view: snapshot, written, madeFolders } = scope;
   const isInProject = (key: Key): boolean => !isOutside(key) && !inPackage(key) && !hasFolder(key, ".git");
   const keys = [...written, ...madeFolders].filter(isInProject);
   const files = new Set(keys.flatMap((key) => filesAt(snapshot, key, madeFolders.has(key))));

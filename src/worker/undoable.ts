@@ -8,10 +8,10 @@ import { Failure } from "../base/diagnostic.ts";
 import { existsSync, unlinkSync } from "../base/fs.ts";
 import { JournalWriter } from "../files/journal.ts";
 import { PathRules } from "../files/path-rules.ts";
+import type { ModuleId } from "../model/module.ts";
+import { moduleLabel } from "../model/module.ts";
 import { journalWrites } from "../observe/js/journaling.ts";
 import type { Tracer } from "../observe/js/tracer.ts";
-import type { ModuleId } from "../plan/locate.ts";
-import { moduleLabel } from "../plan/locate.ts";
 import type { Call, Request } from "../run/protocol.ts";
 import { describeThrown } from "./errors.ts";
 

@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
-import { isWanted, matchesId, select } from "../../src/plan/select.ts";
+import { JobId } from "../../src/model/job-id.ts";
+import { isWanted, select } from "../../src/plan/select.ts";
 
 const task = (name, keys) => ({ name, dependsOn: [], entries: [{ name: "a" }, { name: "colors" }], ...keys });
 const tasks = [
@@ -14,7 +15,7 @@ function selected(...selectors) {
   const selection = select({ tasks }, selectors);
   return selection.tasks
     .flatMap((task) => task.entries.map(({ name }) => [task, `${task.name}:${name}`]))
-    .filter(([task, id]) => isWanted(selection, task, id))
+    .filter(([task, id]) => isWanted(selection, task, JobId.parse(id)))
     .map(([, id]) => id);
 }
 
@@ -32,9 +33,15 @@ test.each([
 });
 
 test("an entry's id covers its forEach jobs, and a job's id only that job", () => {
-  expect(["t:a", "t:a[x:y]", "t:ab", "u:a"].filter((id) => matchesId("t:a", id))).toEqual(["t:a", "t:a[x:y]"]);
+  expect(["t:a", "t:a[x:y]", "t:ab", "u:a"].filter((id) => JobId.parse("t:a").covers(JobId.parse(id)))).toEqual([
+    "t:a",
+    "t:a[x:y]",
+  ]);
   const selection = select({ tasks }, ["release:a[x:y]"]);
-  expect(["release:a[x:y]", "release:a[z]"].map((id) => isWanted(selection, tasks[3], id))).toEqual([true, false]);
+  expect(["release:a[x:y]", "release:a[z]"].map((id) => isWanted(selection, tasks[3], JobId.parse(id)))).toEqual([
+    true,
+    false,
+  ]);
 });
 
 test.each([

@@ -23,7 +23,7 @@ export async function compareWithDisk(
   return withSession(checkout, emit, async (session) => {
     const parts = await openParts(session, invocation.options(mode));
     const result = await run(parts);
-    return { ...result, diffs: diffsOf(parts, result) };
+    return { ...result, diffs: diffsOf(checkout.paths, result) };
   });
 }
 

@@ -10,8 +10,9 @@ import { MISSING } from "../../facts/fact.ts";
 import type { Observation } from "../../facts/subject.ts";
 import { labelOf } from "../../facts/subject.ts";
 import { actionLabel } from "../../model/job.ts";
+import type { JobId } from "../../model/job-id.ts";
+import { moduleLabel } from "../../model/module.ts";
 import type { GroupMark } from "../../model/record.ts";
-import { moduleLabel } from "../../plan/locate.ts";
 import { fullSelector, isNamed, select } from "../../plan/select.ts";
 import type { Parts } from "../../schedule/parts.ts";
 import { run } from "../../schedule/run.ts";
@@ -40,7 +41,7 @@ function isSystem(path: Key | undefined): boolean {
   return path?.startsWith("/") ?? false;
 }
 
-function describeGroup({ failedTrial }: GroupMark, ids: string[], verbose: boolean): string {
+function describeGroup({ failedTrial }: GroupMark, ids: JobId[], verbose: boolean): string {
   const names =
     verbose || ids.length <= 3 ? ids.join(", ") : `${ids.slice(0, 3).join(", ")} and ${ids.length - 3} more`;
   return failedTrial ? `${names}, which a trial could not show to be independent` : names;
@@ -142,7 +143,7 @@ export function explain(invocation: Invocation): Promise<number> {
       if (parts.snapshot.kind(path) === MISSING) throw selectorError(parts, word);
       throw new Failure(error(`no job writes or reads ${path}`, { hint: "`codegen tasks` lists the outputs" }));
     });
-    const isAsked = (id: string): boolean =>
+    const isAsked = (id: JobId): boolean =>
       operands.length === 0 || files.some(({ madeBy }) => madeBy === id) || isNamed(project, selectors, id);
     const shown = all.filter(({ outcome }) => isAsked(outcome.id));
     const groups = Map.groupBy(all, ({ group }) => group?.token);

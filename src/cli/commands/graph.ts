@@ -5,7 +5,6 @@ import { didYouMean } from "../../base/suggest.ts";
 import { MISSING } from "../../facts/fact.ts";
 import type { Observation } from "../../facts/subject.ts";
 import { actionLabel, codePathsOf, inputFileOf } from "../../model/job.ts";
-import { entryId } from "../../plan/select.ts";
 import { run } from "../../schedule/run.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
 import { type Explained, gather, outsideTrees } from "../explained.ts";
@@ -43,15 +42,17 @@ function inputsIn(observation: Observation, trees: Map<Key, Key>): string[] {
 function toGraphJob({ outcome, observations, outputs }: Explained): GraphJob {
   const { id, job, status } = outcome;
   // These are known even of a job that has never run.
-  const named = job ? [codePathsOf(job.action)[0], job.file, inputFileOf(job)].filter((key) => key !== undefined) : [];
+  const named = job
+    ? [codePathsOf(job.action)[0], job.id.match, inputFileOf(job)].filter((key) => key !== undefined)
+    : [];
   const trees = outsideTrees(observations);
   const inputs = new Set([
     ...named.map((key) => packageOf(key) ?? key),
     ...observations.flatMap((item) => inputsIn(item, trees)),
   ]);
   return {
-    id,
-    entry: job ? entryId(job.task, job.entry.name) : id,
+    id: String(id),
+    entry: String(id.whole),
     runs: job ? actionLabel(job.action) : "",
     outOfDate: status !== "skipped",
     reasons: reasonsOf(outcome),

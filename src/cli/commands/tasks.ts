@@ -1,9 +1,8 @@
 // `codegen tasks`: lists the tasks, with their generators and outputs.
 import { EXIT } from "../../base/diagnostic.ts";
 import type { Task } from "../../config/project.ts";
-import { actionLabel } from "../../model/job.ts";
+import { actionLabel, entryId } from "../../model/job.ts";
 import { expandTask } from "../../plan/expand.ts";
-import { entryId } from "../../plan/select.ts";
 import type { Parts } from "../../schedule/parts.ts";
 import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
@@ -20,9 +19,9 @@ const SHOWN_JOBS = 20;
 function list({ snapshot, ownership }: Pick<Parts, "snapshot" | "ownership">, task: Task): Listed {
   const { jobs, problems, missing } = expandTask(snapshot, task, (key) => ownership.files.get(key)?.job);
   const byEntry = Map.groupBy(jobs, ({ entry }) => entry);
-  const troubled = new Set([...problems.map(({ job }) => job), ...missing.map(({ id }) => id.replace(/\[.*\]$/s, ""))]);
+  const troubled = new Set([...problems.map(({ job }) => job), ...missing.map(({ id }) => String(id.whole))]);
   const generators = task.entries.flatMap((entry) => {
-    const id = entryId(task, entry.name);
+    const id = String(entryId(task, entry));
     const written = {
       id,
       generator: entry.keys.generator ?? entry.keys.script ?? entry.keys.command?.join(" ") ?? "",
@@ -32,7 +31,7 @@ function list({ snapshot, ownership }: Pick<Parts, "snapshot" | "ownership">, ta
           : snapshot.paths.resolve(task.outputDir, entry.keys.output),
     };
     const found = byEntry.get(entry)?.map((job) => ({
-      id: job.id,
+      id: String(job.id),
       generator: actionLabel(job.action),
       output: job.target.path ?? "",
     }));
@@ -73,7 +72,7 @@ export function tasks(invocation: Invocation): Promise<number> {
         all.flatMap((task) => [
           task.name,
           ...(task.sourceSet ? [task.sourceSet] : []),
-          ...task.entries.map(({ name }) => entryId(task, name)),
+          ...task.entries.map((entry) => String(entryId(task, entry))),
         ]),
       );
       return EXIT.ok;

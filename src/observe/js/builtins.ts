@@ -2,7 +2,8 @@
 
 import { IS_WINDOWS } from "../../base/paths.ts";
 import { SYSTEM_FACTS, systemFunctions } from "../../facts/environment.ts";
-import { NETWORK } from "../linux/report.ts";
+import type { Gap } from "../../model/evidence.ts";
+import { NETWORK } from "../../model/evidence.ts";
 import { DATABASE, NATIVE, THREAD } from "./bun.ts";
 import { before, guard } from "./patch.ts";
 import type { Tracer } from "./tracer.ts";
@@ -13,7 +14,7 @@ const load = process.getBuiltinModule.bind(process) as unknown as (name: string)
 
 /** Gives the function to call with the name of each built-in module that is about to be loaded. */
 export function traceBuiltins(tracer: Tracer): (specifier: string) => void {
-  const because = (what: string) => (): void => tracer.untraced(what);
+  const because = (gap: Gap) => (): void => tracer.untraced(gap);
   const network = because(NETWORK);
 
   /** Looking for a local socket that is not there is only a failed lookup. tsx does so as it loads. */
@@ -49,7 +50,11 @@ export function traceBuiltins(tracer: Tracer): (specifier: string) => void {
     const tmpdir = module.tmpdir as unknown as () => string;
     const value = (): string => [process.env.TMPDIR, tmpdir()][1] as string;
     Object.defineProperty(module, "tmpdir", { value, enumerable: true, writable: true, configurable: true });
-    guard(module, ["freemem", "loadavg", "uptime", "networkInterfaces"], because("looks at the state of the machine"));
+    guard(
+      module,
+      ["freemem", "loadavg", "uptime", "networkInterfaces"],
+      because({ kind: "changing", what: "looks at the state of the machine" }),
+    );
   }
 
   /** A database in memory holds only what the job put there. */
@@ -63,7 +68,7 @@ export function traceBuiltins(tracer: Tracer): (specifier: string) => void {
     os,
     dgram: () => guard(load("node:dgram"), ["createSocket", "Socket"], network),
     worker_threads: () => guard(load("node:worker_threads"), ["Worker"], because(THREAD)),
-    wasi: () => guard(load("node:wasi"), ["WASI"], because("uses WASI")),
+    wasi: () => guard(load("node:wasi"), ["WASI"], because({ kind: "native", what: "uses WASI" })),
     sqlite: () => guard(load("node:sqlite"), ["DatabaseSync"], database),
     // The exports of these two cannot be patched, so importing one counts as using it.
     "bun:sqlite": because(DATABASE),

@@ -2,16 +2,17 @@
 
 import type { BunFile } from "bun";
 import type { Environment } from "../../base/variables.ts";
-import { NETWORK } from "../linux/report.ts";
+import type { Gap } from "../../model/evidence.ts";
+import { NETWORK } from "../../model/evidence.ts";
 import { tidyListing, tidyStream } from "./listing.ts";
 import { portable, watchStats } from "./node-fs.ts";
 import { before, guard, wrap } from "./patch.ts";
 import { seeShellLine, traceProcesses } from "./processes.ts";
 import type { Tracer } from "./tracer.ts";
 
-export const DATABASE = "uses a database";
-export const THREAD = "starts a thread";
-export const NATIVE = "uses native code";
+export const DATABASE: Gap = { kind: "service", what: "uses a database" };
+export const THREAD: Gap = { kind: "native", what: "starts a thread" };
+export const NATIVE: Gap = { kind: "native", what: "uses native code" };
 
 function traceFiles(tracer: Tracer): void {
   wrap(Bun, "file", (original, args) => {
@@ -65,15 +66,15 @@ function traceFiles(tracer: Tracer): void {
 /** These members of `Bun` load code when first touched, so they are guarded only once some module mentions Bun. */
 export function traceCostlyBunApis(tracer: Tracer): void {
   guard(Bun, ["$"], (strings?: { raw?: string[] }) => {
-    tracer.untraced("starts a subprocess (Bun.$)");
+    tracer.untraced({ kind: "subprocess", what: "starts a subprocess (Bun.$)" });
     seeShellLine(tracer, strings?.raw?.join(" _ ") ?? "");
   });
   guard(Bun, ["sql", "SQL", "postgres", "redis", "RedisClient"], () => tracer.untraced(DATABASE));
   guard(Bun, ["s3", "S3Client", "FetchSession"], () => tracer.untraced(NETWORK));
-  guard(Bun, ["secrets"], () => tracer.untraced("uses the system's keychain"));
+  guard(Bun, ["secrets"], () => tracer.untraced({ kind: "service", what: "uses the system's keychain" }));
   guard(Bun, ["FFI"], () => tracer.untraced(NATIVE));
   for (const name of ["build", "FileSystemRouter", "Image"])
-    guard(Bun, [name], () => tracer.untraced(`uses Bun.${name}`));
+    guard(Bun, [name], () => tracer.untraced({ kind: "unknown", what: `uses Bun.${name}` }));
 }
 
 export function traceBun(tracer: Tracer, values: Environment): void {
@@ -89,7 +90,7 @@ export function traceBun(tracer: Tracer, values: Environment): void {
     else if (!/^(?:data|blob):/.test(url)) network();
   });
   guard(globalThis, ["Worker"], () => tracer.untraced(THREAD));
-  guard(globalThis, ["ShadowRealm"], () => tracer.untraced("uses a ShadowRealm"));
+  guard(globalThis, ["ShadowRealm"], () => tracer.untraced({ kind: "unknown", what: "uses a ShadowRealm" }));
   guard(process, ["dlopen"], () => tracer.untraced(NATIVE));
   before(process, "binding", (name) => /^fs|spawn|_wrap$/.test(name) && name !== "tty_wrap" && tracer.untraced(NATIVE));
   for (const name of ["platform", "arch"] as const) {

@@ -5,7 +5,7 @@ import { IS_WINDOWS, inPackage } from "../../base/paths.ts";
 import type { Environment } from "../../base/variables.ts";
 import { unpack } from "../../config/value.ts";
 import { ACTIVE_VARIABLE } from "../../facts/environment.ts";
-import { SAVED_VARIABLES } from "../../run/protocol.ts";
+import { SAVED_VARIABLES } from "../../process/child.ts";
 import { wrap } from "./patch.ts";
 import type { Scope } from "./scope.ts";
 import type { Tracer } from "./tracer.ts";
@@ -76,8 +76,7 @@ export function traceEnvironment(tracer: Tracer): Environment {
 /** Turns a scope's reads into observations. A copy reads every variable once, and that read does not count. */
 export function settleVariables(scope: Scope, values: Environment): void {
   const reads = scope.variables.reads;
-  const everyName =
-    scope.variables.listings > 0 ? Object.keys(values).filter((name) => name in scope.snapshot.env) : [];
+  const everyName = scope.variables.listings > 0 ? Object.keys(values).filter((name) => name in scope.view.env) : [];
   const copies = Math.min(scope.variables.listings, ...everyName.map((name) => reads.get(name) ?? 0));
   for (const [name, count] of reads) {
     if (!NOT_OBSERVED.has(name) && (count > copies || !(name in values))) scope.see("env", name);

@@ -4,7 +4,7 @@
 import { dirname, isAbsolute } from "node:path";
 import { attempt, readFileSync } from "../../base/fs.ts";
 import { reachable } from "../../base/graph.ts";
-import type { Key } from "../../base/paths.ts";
+import type { AbsolutePath, Key } from "../../base/paths.ts";
 import { child, contains, inPackage, isRelative, packageOf, parent } from "../../base/paths.ts";
 import type { Exposed } from "../../bundle/graph.ts";
 import { Candidates } from "../../facts/candidates.ts";
@@ -12,11 +12,11 @@ import { observe } from "../../facts/observation.ts";
 import type { Sets } from "../../facts/sets.ts";
 import { addSet } from "../../facts/sets.ts";
 import { idOf } from "../../facts/subject.ts";
-import { isInBinary } from "../../worker/errors.ts";
-import type { Libraries } from "../../worker/libraries.ts";
-import { NETWORK } from "../linux/report.ts";
+import type { Gap } from "../../model/evidence.ts";
+import { NETWORK } from "../../model/evidence.ts";
 import { NATIVE } from "./bun.ts";
 import { mentionsOfBun, takesFromBun } from "./bun-mentions.ts";
+import { isInBinary } from "./frames.ts";
 import { wrap } from "./patch.ts";
 import { Scope } from "./scope.ts";
 import type { Tracer } from "./tracer.ts";
@@ -26,7 +26,7 @@ interface Node {
   /** What has been observed since `set` was made. */
   fresh: Scope;
   set?: string;
-  untraced?: string;
+  gap?: Gap;
   /** Its files that read `Bun.env`, which cannot be traced. */
   envReaders: string[];
 }
@@ -37,7 +37,7 @@ export interface Closure {
   set: string | undefined;
   /** The set that names the packages, and has all that was loaded of them as its parent. */
   packages: string | undefined;
-  untraced: string | undefined;
+  gap: Gap | undefined;
   envReaders: string[];
   /** The project files that are reached without going through a package. */
   loaded: string[];
@@ -50,7 +50,8 @@ export function nodeOf(key: Key): string {
 export class Modules {
   /** Files that changed while they were being loaded. Every later job in this worker may be using their old content. */
   readonly unstable: string[] = [];
-  libraries: Libraries | undefined;
+  /** It is told of each package's file before that loads, and says whether the file is known not to mention Bun. */
+  libraries: { willLoad(path: AbsolutePath, key: Key, digest: string): boolean } | undefined;
   private readonly nodes = new Map<string, Node>();
   private readonly files = new Set<string>();
   private readonly closures = new Map<string, Closure>();
@@ -139,7 +140,7 @@ export class Modules {
       nodes: keys,
       set,
       packages: names.length > 0 ? addSet(this.sets, names, loadedOfThem) : undefined,
-      untraced: nodes.find((node) => node.untraced)?.untraced,
+      gap: nodes.find((node) => node.gap)?.gap,
       envReaders: nodes.flatMap((node) => node.envReaders),
       loaded: [
         ...reachable([...roots].filter(isOwn), (key) => [...(this.nodes.get(key)?.imports ?? [])].filter(isOwn)),
@@ -209,7 +210,7 @@ export class Modules {
     const node = this.node(nodeOf(key));
     const content = node.fresh.see("file", key);
     if (inPackage(key)) node.fresh.see("file", `${nodeOf(key)}/package.json`);
-    if (key.endsWith(".node")) node.untraced ??= NATIVE;
+    if (key.endsWith(".node")) node.gap ??= NATIVE;
     else if (!inPackage(key) || !this.libraries?.willLoad(path, key, content)) this.scan(path, node);
   }
 
@@ -263,8 +264,8 @@ export class Modules {
       if (node && inPackage(paths.key(path))) node.envReaders.push(paths.key(path));
       else scope.variables.isListedByProject = true;
     }
-    if (takesFromBun(text, "fetch")) (node ?? scope).untraced ??= NETWORK;
+    if (takesFromBun(text, "fetch")) (node ?? scope).gap ??= NETWORK;
     if (takesFromBun(text, "(?:WebView|ModuleGraph)"))
-      (node ?? scope).untraced ??= "uses Bun.WebView or Bun.ModuleGraph";
+      (node ?? scope).gap ??= { kind: "unknown", what: "uses Bun.WebView or Bun.ModuleGraph" };
   }
 }

@@ -154,6 +154,7 @@ export function traceNodeFs(tracer: Tracer): void {
     });
   }
   traceListings(tracer);
-  trace("statfs", () => tracer.untraced("looks at the state of a disk"));
-  for (const owner of [fs, fs.promises]) guard(owner, ["watch", "watchFile"], () => tracer.untraced("watches files"));
+  trace("statfs", () => tracer.untraced({ kind: "changing", what: "looks at the state of a disk" }));
+  for (const owner of [fs, fs.promises])
+    guard(owner, ["watch", "watchFile"], () => tracer.untraced({ kind: "changing", what: "watches files" }));
 }

@@ -12,7 +12,7 @@ import { readText } from "../../store/state-file.ts";
 import type { Order } from "../linux/order.ts";
 import { tracerEnvironment } from "../linux/order.ts";
 import { parseReport } from "../linux/report.ts";
-import { observeReport } from "../sightings.ts";
+import { collectSightings, sightingsOf } from "../sightings.ts";
 import { before, guard, wrap } from "./patch.ts";
 import type { Scope } from "./scope.ts";
 import type { Tracer } from "./tracer.ts";
@@ -104,7 +104,8 @@ export function observeSubprocesses(tracer: Tracer, scope: Scope): Key[] {
     for (const key of keys) scope.touched.add(key);
     for (const { look, path } of report.accesses)
       if (look === "read" && scope.own.has(paths.key(path))) scope.see("file", paths.key(path));
-    return observeReport(scope, report, { kind: "program", path: launch.path }, isHidden);
+    const sightings = sightingsOf(scope.view, report.accesses, { kind: "program", path: launch.path });
+    return collectSightings(scope, sightings, report.touched, isHidden);
   });
 }
 
@@ -116,7 +117,7 @@ export function traceProcesses(tracer: Tracer, values: Environment): void {
       const line = /(?:^|\/)(?:ba|da|z)?sh$/.test(cmd[0] ?? "") && cmd[1] === "-c" ? cmd[2] : undefined;
       if (tracer.subprocesses !== "followed") {
         const name = (line === undefined ? cmd : programsIn(line))[0] ?? "sh";
-        tracer.untraced(`starts a subprocess (${name.replace(/.*[\\/]/, "")})`);
+        tracer.untraced({ kind: "subprocess", what: `starts a subprocess (${name.replace(/.*[\\/]/, "")})` });
         if (line === undefined) seeProgram(tracer, cmd[0] ?? "", options?.cwd ?? undefined);
         else seeShellLine(tracer, line, options?.cwd ?? undefined);
       }
@@ -132,6 +133,8 @@ export function traceProcesses(tracer: Tracer, values: Environment): void {
     });
   }
   before(Bun, "which", (name) => seeProgram(tracer, String(name)));
-  guard(process, ["execve"], () => tracer.untraced("starts a subprocess"));
-  guard(Bun, ["Terminal", "cron", "openInEditor"], () => tracer.untraced("starts a subprocess"));
+  guard(process, ["execve"], () => tracer.untraced({ kind: "subprocess", what: "starts a subprocess" }));
+  guard(Bun, ["Terminal", "cron", "openInEditor"], () =>
+    tracer.untraced({ kind: "subprocess", what: "starts a subprocess" }),
+  );
 }

@@ -2,10 +2,11 @@
 
 import type { Key } from "../../base/paths.ts";
 import { parent } from "../../base/paths.ts";
-import { digestOf, Observer } from "../../facts/observation.ts";
+import { Collector, digestOf } from "../../facts/observation.ts";
 import type { Subject } from "../../facts/subject.ts";
 import { labelOf } from "../../facts/subject.ts";
 import type { Snapshot } from "../../files/snapshot.ts";
+import type { Gap } from "../../model/evidence.ts";
 
 /** How `process.env` was used. */
 export class VariableUse {
@@ -26,7 +27,7 @@ export class VariableUse {
   }
 }
 
-export class Scope extends Observer {
+export class Scope extends Collector<Snapshot> {
   /** The packages, and the modules outside the bundle, that the job imported. */
   readonly roots = new Set<string>();
   /** Files that the job wrote from scratch. Reading them back is not an observation. */
@@ -46,8 +47,9 @@ export class Scope extends Observer {
   /** The change time of each file when it was first read. */
   readonly changeTimes = new Map<string, number | undefined>();
   readonly variables = new VariableUse();
-  untraced: string | undefined;
-  untracedInPackage: string | undefined;
+  /** The first of each. */
+  gap: Gap | undefined;
+  gapInPackage: Gap | undefined;
   /** It loaded a part of the bundle on demand. */
   loadedBundled = false;
 
@@ -68,14 +70,14 @@ export class Scope extends Observer {
     return found;
   }
 
-  /** The paths and names that changed after the job observed them. The snapshot must have advanced. */
+  /** The paths and names that changed after the job observed them. Call it with fresh facts. */
   findUnstable(): string[] {
     const changed = this.list().filter((observation) => {
       const key = labelOf(observation);
       const before = observation.kind === "file" ? this.changeTimes.get(key) : undefined;
       // A file that was changed and changed back may have been read in between.
-      const touched = before !== undefined && before !== this.snapshot.stat(key)?.ctimeMs;
-      return (touched && !this.touched.has(key)) || digestOf(this.snapshot, observation) !== observation.digest;
+      const touched = before !== undefined && before !== this.view.stat(key)?.ctimeMs;
+      return (touched && !this.touched.has(key)) || digestOf(this.view, observation) !== observation.digest;
     });
     return changed.map(labelOf);
   }

@@ -9,7 +9,9 @@ import type { NameKind, PathKind, Search, Subject } from "../../facts/subject.ts
 import { hiding, idOf, subjectOf } from "../../facts/subject.ts";
 import type { Bounds } from "../../files/path-rules.ts";
 import type { Snapshot } from "../../files/snapshot.ts";
-import { framesOf } from "../../worker/errors.ts";
+import type { Gap } from "../../model/evidence.ts";
+import { hasEffect } from "../../model/evidence.ts";
+import { framesOf } from "./frames.ts";
 import { Scope } from "./scope.ts";
 
 const HARMLESS_DEVICES = /^\/dev\/(?:null|zero|u?random|stdout|stderr|fd\/[12])$/;
@@ -97,7 +99,8 @@ export class Tracer {
       scope.readByPackages.add(idOf(subject));
     if (subject.kind !== "file") return;
     scope.changeTimes.set(subject.path, this.snapshot.stat(subject.path)?.ctimeMs);
-    if (value === "other") this.untraced(`reads ${subject.path}, which is not a regular file`);
+    if (value === "other")
+      this.untraced({ kind: "changing", what: `reads ${subject.path}, which is not a regular file` });
   }
 
   /** Runs a glob whose matches are observed as a whole, so that its listings and probes need not be. */
@@ -123,11 +126,11 @@ export class Tracer {
     return search;
   }
 
-  /** Notes that the job did something that cannot be traced. `what` completes the sentence "the job …". */
-  untraced(what: string): void {
-    if (/subprocess|network|database|keychain/.test(what)) this.onEffect?.();
-    for (const scope of [this.scope, this.startedBy() ?? this.scope]) scope.untraced ??= what;
-    if (this.scope.untracedInPackage === undefined && this.isCalledByPackage()) this.scope.untracedInPackage = what;
+  /** Notes that the job did something that cannot be traced. */
+  untraced(gap: Gap): void {
+    if (hasEffect(gap)) this.onEffect?.();
+    for (const scope of [this.scope, this.startedBy() ?? this.scope]) scope.gap ??= gap;
+    if (this.scope.gapInPackage === undefined && this.isCalledByPackage()) this.scope.gapInPackage = gap;
   }
 
   isCalledByPackage(): boolean {

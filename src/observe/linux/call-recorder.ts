@@ -7,6 +7,7 @@ import type { AbsolutePath } from "../../base/paths.ts";
 import { contains, STATE_FOLDER } from "../../base/paths.ts";
 import { endingsBelow, type JournalWriter } from "../../files/journal.ts";
 import type { PathRules } from "../../files/path-rules.ts";
+import type { Gap } from "../../model/evidence.ts";
 import type { Change, OtherWriters } from "./other-writers.ts";
 import type { Access, Look } from "./report.ts";
 import { stampAt } from "./report.ts";
@@ -112,9 +113,9 @@ export class CallRecorder {
     this.untold.push(() => this.report.wrote(path, real, keeps));
   }
 
-  untraced(what: string): void {
+  untraced(gap: Gap): void {
     this.others?.giveUp();
-    this.untold.push(() => this.report.untraced(what));
+    this.untold.push(() => this.report.untraced(gap));
   }
 
   bind(socket: string): void {

@@ -13,8 +13,8 @@ import {
 } from "../../base/fs.ts";
 import { AT_SYMLINK_NOFOLLOW, callNumber } from "../../base/libc.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
+import { NETWORK } from "../../model/evidence.ts";
 import type { CallRecorder } from "./call-recorder.ts";
-import { NETWORK } from "./report.ts";
 import type { Tracee } from "./tracee.ts";
 
 type Handler = (tracee: Tracee, recorder: CallRecorder) => void;
@@ -136,7 +136,7 @@ function connect(tracee: Tracee, recorder: CallRecorder, argument: number): void
     name.startsWith("\0") ||
     (!/^\/(?:dev\/log|(?:var\/)?(?:run\/(?:nscd|systemd)|lib\/sss)\/)/.test(name) && statOf(name));
   if (family === AF_UNIX && isDaemon && !recorder.hasBound(name))
-    recorder.untraced(`talks to a daemon (${name.replace("\0", "@")})`);
+    recorder.untraced({ kind: "daemon", what: `talks to a daemon (${name.replace("\0", "@")})` });
 }
 
 /** What esbuild and Bun look for when they list every folder above a module. */
@@ -153,7 +153,7 @@ function list(tracee: Tracee, recorder: CallRecorder, path: AbsolutePath): void 
 }
 
 function opaque(name: string): Handler {
-  return (_, recorder) => recorder.untraced(`uses the system call ${name}`);
+  return (_, recorder) => recorder.untraced({ kind: "unknown", what: `uses the system call ${name}` });
 }
 
 /** A process can have only one listener, and a call that it hears does not stop for ptrace. */
@@ -230,7 +230,11 @@ const OTHERS: Table = {
   bind: [49, 200, (t, w) => w.bind(addressOfSocket(t, 1).name)],
   connect: [42, 203, (t, w) => connect(t, w, 1)],
   sendto: [44, 206, (t, w) => connect(t, w, 4), { hasAddress: 4 }],
-  seccomp: [317, 277, (t, w) => addsListener(t) && w.untraced("listens to system calls itself")],
+  seccomp: [
+    317,
+    277,
+    (t, w) => addsListener(t) && w.untraced({ kind: "unknown", what: "listens to system calls itself" }),
+  ],
   ptrace: [101, 117, opaque("ptrace")],
   mount: [165, 40, opaque("mount")],
   chroot: [161, 51, opaque("chroot")],

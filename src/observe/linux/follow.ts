@@ -89,7 +89,7 @@ class Follower {
       if (id > 0 && fast.status === HEARD) this.answer(id);
       else if (id > 0) this.hear(id, fast.status);
       if (this.ending && !this.isKilling && performance.now() > this.deadline && !this.options.isStopping()) {
-        recorder.untraced("leaves a process running");
+        recorder.untraced({ kind: "unknown", what: "leaves a process running" });
         this.killAll();
       }
       this.tell();
@@ -102,7 +102,7 @@ class Follower {
     if (failure) return failure.isTracing ? { kind: "untraceable" } : { kind: "unstarted", errno: failure.errno };
     if (this.ending?.kind === "untraceable") return this.ending;
     // Only a trace that saw the program start can be trusted.
-    if (!this.hasStarted) report.untraced("started in a way that was not seen");
+    if (!this.hasStarted) report.untraced({ kind: "unknown", what: "started in a way that was not seen" });
     return this.ending ?? { kind: "killed", signal: SIGKILL };
   }
 
@@ -187,8 +187,9 @@ class Follower {
     recorder.skipsCall = false;
     const handle = tracee.architecture === ARCHITECTURE ? HANDLERS.get(tracee.call) : undefined;
     if (handle) handle(tracee, recorder);
-    else if (tracee.architecture === ARCHITECTURE) recorder.untraced(`uses the unknown system call ${tracee.call}`);
-    else recorder.untraced("runs a program of another architecture");
+    else if (tracee.architecture === ARCHITECTURE)
+      recorder.untraced({ kind: "unknown", what: `uses the unknown system call ${tracee.call}` });
+    else recorder.untraced({ kind: "unknown", what: "runs a program of another architecture" });
   }
 
   private guarded(step: () => void): void {
@@ -198,7 +199,7 @@ class Follower {
       if (cause instanceof Doomed) return;
       const code = errorCode(cause);
       if (code === undefined) {
-        this.recorder.untraced(`has a step where ${(cause as Error).message}`);
+        this.recorder.untraced({ kind: "unknown", what: `has a step where ${(cause as Error).message}` });
         return;
       }
       this.abandon({ kind: "unsaved", code, path: (cause as { path?: string }).path ?? "" });
@@ -219,7 +220,7 @@ class Follower {
   /** No call shows the loader of a program, but right after `execve` it is the only other file that is mapped. */
   private noteLoader(id: number): void {
     const maps = attempt(() => readFileSync(`/proc/${id}/maps`, "utf8"));
-    if (maps === undefined) this.recorder.untraced("runs a program that cannot be read");
+    if (maps === undefined) this.recorder.untraced({ kind: "unknown", what: "runs a program that cannot be read" });
     const files = new Set(maps?.match(/(?<= )\/.*$/gm));
     files.delete(attempt(() => readlinkSync(`/proc/${id}/exe`)) ?? "");
     for (const path of files) this.recorder.look("read", path);

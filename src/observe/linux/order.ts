@@ -3,8 +3,8 @@
 import type { AbsolutePath } from "../../base/paths.ts";
 import type { Environment } from "../../base/variables.ts";
 import type { Bounds } from "../../files/path-rules.ts";
+import type { Program } from "../../process/launch.ts";
 import type { Ending } from "./follow.ts";
-import type { Program } from "./start.ts";
 
 export interface Order extends Program {
   /** The files for these streams. The program inherits the tracer's others. */

@@ -2,6 +2,7 @@
 
 import { attempt, closeSync, openSync, writeAll } from "../../base/fs.ts";
 import type { AbsolutePath } from "../../base/paths.ts";
+import type { Gap } from "../../model/evidence.ts";
 import type { Access, ReportLine } from "./report.ts";
 import { Looks } from "./report.ts";
 
@@ -37,8 +38,8 @@ export class ReportWriter {
   }
 
   /** The first is enough. */
-  untraced(what: string): void {
-    if (!this.isUntraced) this.add({ untraced: what });
+  untraced(gap: Gap): void {
+    if (!this.isUntraced) this.add({ gap });
     this.isUntraced = true;
   }
 

@@ -5,6 +5,7 @@ import type { Stats } from "node:fs";
 import type { AbsolutePath } from "../../base/paths.ts";
 import { MISSING } from "../../facts/fact.ts";
 import type { PathRules } from "../../files/path-rules.ts";
+import type { Gap } from "../../model/evidence.ts";
 
 /**
  * - `read`: its content was opened or run
@@ -15,8 +16,6 @@ import type { PathRules } from "../../files/path-rules.ts";
  * - `list`: the names in a folder
  */
 export type Look = "read" | "append" | "stat" | "probe" | "link" | "real" | "list";
-
-export const NETWORK = "uses the network";
 
 export interface Access {
   look: Look;
@@ -36,14 +35,14 @@ export type ReportLine =
    * file is opened without being emptied.
    */
   | { wrote: AbsolutePath; via?: AbsolutePath; keeps?: boolean }
-  | { untraced: string };
+  | { gap: Gap };
 
 export interface Report {
   accesses: Access[];
   /** Every path that it made, changed or removed, or tried to. */
   touched: Set<AbsolutePath>;
-  /** The first thing it did whose effect cannot be followed. It completes "the job …". */
-  untraced: string | undefined;
+  /** The first thing it did whose effect cannot be followed. */
+  gap: Gap | undefined;
 }
 
 /** The fast path has this in C. */
@@ -83,7 +82,7 @@ const LONG_REPORT = 100_000;
 
 /** `written` may end with half a line. `rest` has the lines that came with the tracer's answer. */
 export function parseReport(rules: PathRules, written: string, rest = ""): Report {
-  const report: Report = { accesses: [], touched: new Set(), untraced: undefined };
+  const report: Report = { accesses: [], touched: new Set(), gap: undefined };
   const looks = new Looks();
   const showsThrough = new Set<AbsolutePath>();
   // Looking at what the program has made or replaced shows nothing from outside.
@@ -94,7 +93,7 @@ export function parseReport(rules: PathRules, written: string, rest = ""): Repor
     if ("look" in line) {
       const isOfOutside = line.look === "list" || !made.has(line.path);
       if (looks.add(line) && isOfOutside && rules.counts(line.path)) report.accesses.push(line);
-    } else if ("untraced" in line) report.untraced ??= line.untraced;
+    } else if ("gap" in line) report.gap ??= line.gap;
     else {
       const { wrote, via = wrote, keeps } = line;
       if (!keeps) {

@@ -3,8 +3,7 @@
 
 import type { Libc } from "../../base/libc.ts";
 import { AT_FDCWD, addressOf, callNumber, words } from "../../base/libc.ts";
-import type { AbsolutePath } from "../../base/paths.ts";
-import type { Environment } from "../../base/variables.ts";
+import type { Program } from "../../process/launch.ts";
 import { NEW_LISTENER, O_PATH } from "./calls.ts";
 import { GETPID, SECCOMP, SELF } from "./constants.ts";
 import { buildFilter } from "./filter.ts";
@@ -32,14 +31,6 @@ const CALLS = {
   close: callNumber(3, 57),
   closeRange: 436,
 };
-
-export interface Program {
-  path: AbsolutePath;
-  /** With the program's own name first. */
-  argv: string[];
-  cwd: AbsolutePath;
-  env: Environment;
-}
 
 export interface Child {
   id: number;

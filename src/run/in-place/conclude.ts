@@ -9,8 +9,10 @@ import type { Observation } from "../../facts/subject.ts";
 import { TREATMENT } from "../../files/classes.ts";
 import { isHeldOpen } from "../../files/open-files.ts";
 import { NEVER_WRITTEN } from "../../files/ownership.ts";
-import type { Output } from "../../model/record.ts";
-import type { InPlace, Result } from "../../model/result.ts";
+import type { Evidence } from "../../model/evidence.ts";
+import type { InPlace, Output } from "../../model/record.ts";
+import { inPlaceFiles } from "../../model/record.ts";
+import type { Result } from "../../model/result.ts";
 import { splitCommon } from "../../observe/sightings.ts";
 import { marksOf, OutputScan } from "../output-scan.ts";
 import type { Tools } from "../runner.ts";
@@ -20,7 +22,7 @@ import { Reads } from "./reads.ts";
 import { isRead, ToolState } from "./state.ts";
 
 /** A job may need the folders that it wrote into as it found them, unless its earlier outputs account for them. */
-function spareFolders({ site: { paths }, ownership }: Tools, { journals, evidence: { touched } }: JobRun): void {
+function spareFolders({ site: { paths }, ownership }: Tools, { journals, observed: { touched } }: JobRun): void {
   const found = (journals[0]?.log.saved ?? []).filter(
     ({ path, before }) => before.type === "dir" && !touched.has(path),
   );
@@ -42,12 +44,20 @@ function observeBefore(key: Key, found: Found, isByContent: boolean): Observatio
 }
 
 /** A record that removes a file, or replaces state, may be used only where that file is the same. */
-function startOf({ files, site: { snapshot } }: Tools, run: JobRun, reads: Reads, carries: boolean): Observation[] {
+function startOf(
+  { files, site: { snapshot }, standpoint }: Tools,
+  run: JobRun,
+  reads: Reads,
+  carries: boolean,
+): Observation[] {
   return [...reads.own].flatMap((key) => {
     const look = reads.looks.get(key);
-    const isByContent = isRead(look) || run.written.get(key)?.isRemoved === true || (carries && run.ignored.has(key));
+    // Where reads cannot be seen, it may have read the earlier job's version.
+    const mayBeRead = run.observed.found === "declared" && run.written.has(key) && standpoint.hasEarlier(key);
+    const isByContent =
+      isRead(look) || mayBeRead || run.written.get(key)?.isRemoved === true || (carries && run.ignored.has(key));
     if (!look && !isByContent) return [];
-    const old = files.journals.oldOf(run.job.id, key, run.journals);
+    const old = files.journals.foundBy(run.journals, key);
     return old
       ? observeBefore(key, old.found, isByContent)
       : observe(snapshot, { kind: isByContent ? "file" : "kind", path: key });
@@ -55,14 +65,14 @@ function startOf({ files, site: { snapshot } }: Tools, run: JobRun, reads: Reads
 }
 
 /** Where the user points such a link elsewhere, the job would write another file. */
-function seeLinks({ observer }: Reads, { written }: JobRun): void {
+function seeLinks({ collector }: Reads, { written }: JobRun): void {
   const routes = new Map<AbsolutePath, AbsolutePath[]>();
-  const { paths } = observer.snapshot;
+  const { paths } = collector.view;
   for (const { via } of written.values()) {
     for (const link of via === undefined ? [] : routeOf(via, routes).slice(0, -1)) {
       const key = paths.portableKey(link);
       const isAlias = paths.aliases.some(([, alias]) => alias === key);
-      if (!written.has(key) && !isAlias) observer.see("link", key);
+      if (!written.has(key) && !isAlias) collector.see("link", key);
     }
   }
 }
@@ -77,35 +87,34 @@ function isStorable({ site: { paths } }: Tools, { written, ignored, foreign }: J
   );
 }
 
-function listed<T>(items: T[]): T[] | undefined {
-  return items.length > 0 ? items : undefined;
-}
-
-function resultOf(tools: Tools, { evidence, journals }: JobRun, reads: Reads, own: Observation[]): Result {
-  const all = reads.observer.list();
+function resultOf(tools: Tools, { observed: { base }, journals }: JobRun, reads: Reads, own: Observation[]): Result {
+  const all = reads.collector.list();
   const { seen, sets } = splitCommon(tools.sets, all);
-  return {
-    ...evidence.base,
-    ...{ outputs: [], seen: [...seen, ...own], sets: [...evidence.base.sets, ...sets], kept: [], sideFiles: [] },
+  const evidence: Evidence = {
+    seen: [...seen, ...own],
+    sets: [...base.evidence.sets, ...sets],
+    gaps: base.evidence.gaps,
     unstable: reads.unstable,
     touched: journals.flatMap(({ changed }) => [...changed.keys()]),
+    sideFiles: [],
     readsOutside: all.some(({ path }) => path?.startsWith("..")),
   };
+  return { ...base, outputs: [], evidence, call: base.call && { ...base.call, kept: [] } };
 }
 
 /** Call once the job has been undone. Its files are then inputs like any other. */
 export function concludeFailure(tools: Tools, run: JobRun): Result {
   const reads = new Reads(tools.site.snapshot, { ...run, written: new Map() });
-  for (const key of reads.looks.keys()) reads.observer.see("file", key);
+  for (const key of reads.looks.keys()) reads.collector.see("file", key);
   return resultOf(tools, run, reads, []);
 }
 
 /** `excused` are the new files and folders of other jobs that must not set this one off. */
 export function conclude(tools: Tools, run: JobRun, excused: Set<Key>): Result {
   const { snapshot, paths } = tools.site;
-  const { job, evidence, written, ignored, history, foreign } = run;
+  const { job, observed, written, ignored, history, foreign } = run;
   const reads = new Reads(snapshot, run, excused);
-  const { observer, looks } = reads;
+  const { collector, looks } = reads;
   const state = new ToolState(tools, run, reads);
   const staying = state.left();
   // What somebody saved over an output meanwhile is not the job's work, so the record has a digest that never holds.
@@ -125,9 +134,9 @@ export function conclude(tools: Tools, run: JobRun, excused: Set<Key>): Result {
     if (output) outputs.push(output);
     else if (!ignored.has(key)) reads.unstable.push(key);
   }
-  if (scan.hasRoot || scan.hasRootName) observer.see("root", scan.hasRoot ? "" : "name");
+  if (scan.hasRoot || scan.hasRootName) collector.see("root", scan.hasRoot ? "" : "name");
   seeLinks(reads, run);
-  for (const key of reads.earlier) if (looks.has(key) && snapshot.output(key) === MISSING) observer.see("kind", key);
+  for (const key of reads.earlier) if (looks.has(key) && snapshot.output(key) === MISSING) collector.see("kind", key);
   reads.unstable.push(...savedOver.filter((key) => !reads.unstable.includes(key)));
   spareFolders(tools, run);
   const dropped = [...foreign].filter(
@@ -137,35 +146,34 @@ export function conclude(tools: Tools, run: JobRun, excused: Set<Key>): Result {
 
   const sides = [...reads.sides].filter(
     (key) =>
-      (looks.has(key) || evidence.touched.has(paths.absolute(key))) &&
+      (looks.has(key) || observed.touched.has(paths.absolute(key))) &&
       snapshot.kind(key) === "file" &&
       (looks.get(key) === "read" || !isHeldOpen(paths.absolute(key))),
   );
   const all = [...outputs.map(({ path }) => path), ...removes, ...left, ...savedOver];
-  const wasAppended = new Set(history.record?.appends);
-  const wasRead = new Set(history.record?.state).difference(wasAppended);
+  const wasAppended = new Set(inPlaceFiles(history.record).appends);
+  const wasRead = new Set(inPlaceFiles(history.record).state).difference(wasAppended);
   const isAppended = (key: Key): boolean =>
     looks.get(key) === "append" ? !wasRead.has(key) : looks.get(key) !== "read" && wasAppended.has(key);
-  const inPlace: InPlace = {
-    found: evidence.found,
+  const files: InPlace = {
+    found: observed.found,
     isUpdating: state.isUpdating,
-    outputs,
-    files: {
-      removes: listed(removes),
-      left: listed([
-        ...left.map((path) =>
-          observe(snapshot, { kind: looks.get(path) === "list" && !state.carries ? "kind" : "file", path }),
-        ),
-        ...savedOver.map((path): Observation => ({ kind: "file", path, digest: NEVER_WRITTEN })),
-      ]),
-      ignored: listed(all.filter((key) => ignored.has(key))),
-      state: listed([...state.read].filter((key) => written.has(key) || snapshot.output(key) !== MISSING)),
-      appends: listed([...state.read, ...sides].filter(isAppended)),
-      departed: listed(state.departed()),
-      isUnstored: isStored ? undefined : true,
-    },
+    isStored,
+    removes,
+    left: [
+      ...left.map((path) =>
+        observe(snapshot, { kind: looks.get(path) === "list" && !state.carries ? "kind" : "file", path }),
+      ),
+      ...savedOver.map((path): Observation => ({ kind: "file", path, digest: NEVER_WRITTEN })),
+    ],
+    ignored: all.filter((key) => ignored.has(key)),
+    state: [...state.read].filter((key) => written.has(key) || snapshot.output(key) !== MISSING),
+    appends: [...state.read, ...sides].filter(isAppended),
+    departed: state.departed(),
+    unstable: [],
   };
   const result = resultOf(tools, run, reads, startOf(tools, run, reads, state.carries));
-  if (evidence.stdout) result.outputs = [evidence.stdout];
-  return { ...result, inPlace, sideFiles: sides.sort().map((path) => observe(snapshot, { kind: "file", path })) };
+  if (observed.stdout) result.outputs = [observed.stdout];
+  result.evidence.sideFiles = sides.sort().map((path) => observe(snapshot, { kind: "file", path }));
+  return { ...result, inPlace: { outputs, files } };
 }

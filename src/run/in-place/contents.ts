@@ -5,6 +5,7 @@ import { attempt, copyEntry, lstatSync, readFileSync, readlinkSync } from "../..
 import { modeOf, permissionsFor } from "../../base/modes.ts";
 import type { AbsolutePath, Key } from "../../base/paths.ts";
 import { isContent } from "../../facts/fact.ts";
+import { foundAt } from "../../files/journal.ts";
 import type { Output } from "../../model/record.ts";
 import type { StagedOutput } from "../../model/result.ts";
 import type { OutputScan } from "../output-scan.ts";
@@ -40,13 +41,13 @@ function storeContent(
 
 /** Without `scan` the file is not stored. Undefined if it is gone, or cannot be read. */
 export function takeIn(tools: Tools, key: Key, scan: OutputScan | undefined): Output | undefined {
-  const { snapshot, paths } = tools.site;
+  const { paths } = tools.site;
   const stats = attempt(() => lstatSync(paths.absolute(key)));
   if (!stats) return undefined;
   const mode = modeOf(stats);
   // On a full disk the file stays where it is, and only cannot be restored.
   const stored = scan && attempt(() => storeContent(tools, key, mode === "link", stats.size, scan));
-  const found = stored === undefined ? snapshot.outputNow(key) : { digest: stored, mode };
+  const found = stored === undefined ? foundAt(paths.absolute(key)) : { digest: stored, mode };
   if (!isContent(found)) return undefined;
   const permissions = stats.mode & 0o777;
   return { path: key, ...found, ...(mode !== "link" && permissions !== permissionsFor(mode) && { permissions }) };

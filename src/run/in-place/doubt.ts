@@ -6,7 +6,7 @@ import type { JobJournal } from "../../files/journals.ts";
 import { isHeldOpen } from "../../files/open-files.ts";
 import { bringBack, setAside } from "../../files/set-aside.ts";
 import type { Tools } from "../runner.ts";
-import type { Evidence, JobRun } from "./job-run.ts";
+import type { JobRun, ProcessRun } from "./job-run.ts";
 import { Reads } from "./reads.ts";
 import { ToolState } from "./state.ts";
 import { faultsIn, findWritten } from "./written.ts";
@@ -25,7 +25,7 @@ function unsettledWarning(keys: Key[]): string {
 export async function settleDoubt(
   tools: Tools,
   first: JobRun,
-  start: (stage: object) => Promise<[JobJournal, Evidence]>,
+  start: (step: object) => Promise<[JobJournal, ProcessRun]>,
 ): Promise<JobRun> {
   const { snapshot, paths } = tools.site;
   const { journals } = tools.files;
@@ -42,28 +42,25 @@ export async function settleDoubt(
 
   const aside = state.toSetAside().filter((key) => !isHeldOpen(paths.absolute(key)));
   const reverted = [...first.written.keys()].filter((key) => !state.isSetAside(key));
-  const stage = {};
-  const preparation = setAside(journals, first.journals[0] as JobJournal, stage, reverted, aside);
-  snapshot.wroteElsewhere();
-  const [journal, evidence] = await start(stage);
-  snapshot.wroteElsewhere();
+  const step = {};
+  const preparation = setAside(journals, first.journals[0] as JobJournal, step, reverted, aside);
+  const [journal, observed] = await start(step);
   const fresh: JobRun = {
     ...first,
-    evidence,
+    observed,
     journals: [journal],
-    sightings: evidence.sightings(),
+    sightings: observed.sightings(),
     written: new Map(),
     ignored: new Set(first.ignored),
   };
   findWritten(tools, [fresh]);
-  const ms = first.evidence.base.ms + evidence.base.ms;
-  if (evidence.base.errors.length > 0 || faultsIn(tools, fresh).length > 0) {
+  const ms = first.observed.base.ms + observed.base.ms;
+  if (observed.base.errors.length > 0 || faultsIn(tools, fresh).length > 0) {
     journals.discard([journal, preparation]);
-    snapshot.wroteElsewhere();
-    const { base } = first.evidence;
+    const { base } = first.observed;
     return {
       ...first,
-      evidence: { ...first.evidence, base: { ...base, ms, warnings: [...base.warnings, unsettledWarning(doubted)] } },
+      observed: { ...first.observed, base: { ...base, ms, warnings: [...base.warnings, unsettledWarning(doubted)] } },
     };
   }
 
@@ -73,7 +70,6 @@ export async function settleDoubt(
     state.isSetAside(key) || (!history.files.has(key) && !first.written.has(key) && freshState.isSetAside(key));
   const stateFiles = new Set([...aside, ...[...fresh.written.keys()].filter(isState)]);
   bringBack(journals, [journal, preparation], stateFiles);
-  snapshot.wroteElsewhere();
 
   const written = new Map([
     ...[...first.written].filter(([key]) => state.isSetAside(key)),
@@ -86,20 +82,21 @@ export async function settleDoubt(
   );
   const isAboutState = (key: Key): boolean => statePaths.has(key) && !productFolders.has(key);
   const touched = new Set([
-    ...first.evidence.touched,
-    ...evidence.touched,
+    ...first.observed.touched,
+    ...observed.touched,
     ...Array.from(statePaths, (key) => paths.absolute(key)),
   ]);
-  const { base } = evidence;
+  const { base } = observed;
+  const sets = [...new Set([...first.observed.base.evidence.sets, ...base.evidence.sets])];
   return {
     ...fresh,
     written,
     journals: [...first.journals, preparation, journal],
     sightings: [...first.sightings, ...fresh.sightings.filter(({ subject }) => !isAboutState(subject.path ?? ""))],
-    evidence: {
-      ...evidence,
+    observed: {
+      ...observed,
       touched,
-      base: { ...base, ms, sets: [...new Set([...first.evidence.base.sets, ...base.sets])] },
+      base: { ...base, ms, evidence: { ...base.evidence, sets } },
     },
     disowned: new Set(
       history.files.keys().filter((key) => !state.isSetAside(key) && !written.has(key) && !freshReads.looks.has(key)),

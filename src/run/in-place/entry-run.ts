@@ -6,7 +6,6 @@ import type { Key } from "../../base/paths.ts";
 import { foldersOf, parent } from "../../base/paths.ts";
 import type { JobJournal } from "../../files/journals.ts";
 import type { PathRules } from "../../files/path-rules.ts";
-import { putBackFolders } from "../../files/put-back.ts";
 import { loansFor } from "../../files/times.ts";
 import type { Job } from "../../model/job.ts";
 import type { Result } from "../../model/result.ts";
@@ -15,7 +14,7 @@ import type { Tools } from "../runner.ts";
 import { conclude, concludeFailure } from "./conclude.ts";
 import { settleDoubt } from "./doubt.ts";
 import { History } from "./history.ts";
-import type { Evidence, JobRun, RunOnce } from "./job-run.ts";
+import type { JobRun, ProcessRun, RunOnce } from "./job-run.ts";
 import { faultsIn, findWritten, undoFailures, warnOfSideFiles } from "./written.ts";
 
 /** The files and folders that a job has added. */
@@ -40,9 +39,9 @@ function excusedFor(run: JobRun, additions: Map<JobRun, Key[]>): Set<Key> {
 }
 
 function withFaults(tools: Tools, run: JobRun): JobRun {
-  const { evidence, job, written } = run;
-  const errors = [...evidence.base.errors, ...faultsIn(tools, run)];
-  if (evidence.stdout && written.has(evidence.stdout.output.path)) {
+  const { observed, job, written } = run;
+  const errors = [...observed.base.errors, ...faultsIn(tools, run)];
+  if (observed.stdout && written.has(observed.stdout.output.path)) {
     const hint = "remove this key; written files are found without it";
     errors.push(
       error(`it writes ${job.target.path} itself, and its stdout goes there too`, {
@@ -51,14 +50,14 @@ function withFaults(tools: Tools, run: JobRun): JobRun {
       }),
     );
   }
-  return { ...run, evidence: { ...evidence, base: { ...evidence.base, errors } } };
+  return { ...run, observed: { ...observed, base: { ...observed.base, errors } } };
 }
 
-function hasFailed({ evidence }: JobRun): boolean {
-  return evidence.base.errors.length > 0;
+function hasFailed({ observed }: JobRun): boolean {
+  return observed.base.errors.length > 0;
 }
 
-class Stage<J extends Job> {
+class EntryRun<J extends Job> {
   constructor(
     private readonly tools: Tools,
     private readonly runOnce: RunOnce<J>,
@@ -66,7 +65,6 @@ class Stage<J extends Job> {
 
   async run(jobs: J[]): Promise<Map<J, [Result, JobRun]>> {
     const { tools } = this;
-    for (const { id } of jobs) tools.takeBack(id);
     const planned = jobs.map((job) => {
       const rules = rulesOf(tools, job);
       return { job, rules, history: new History(tools, job, rules) };
@@ -78,12 +76,11 @@ class Stage<J extends Job> {
       return await this.conclude(await this.startAll(planned));
     } finally {
       giveBack();
-      if (loans.length > 0) tools.site.snapshot.wroteElsewhere();
     }
   }
 
   private async startAll(planned: Pick<JobRun, "job" | "rules" | "history">[]): Promise<JobRun[]> {
-    const { emit, site } = this.tools;
+    const { emit } = this.tools;
     emit({ kind: "queued", count: planned.length });
     // If the jobs have one `outputs` between them, only taking turns tells whose a new file is.
     const takesTurns = planned[0]?.job.entry.keys.outputs?.some((glob) => !/^!|\$\{file\.(?:path|stem)\}/.test(glob));
@@ -91,36 +88,34 @@ class Stage<J extends Job> {
     const running = planned.map(({ job, rules }) => inTurn(() => this.start(job, rules, this, true)));
     await Promise.allSettled(running);
     const ended = await Promise.all(running);
-    site.snapshot.wroteElsewhere();
-    return ended.map(([journal, evidence], at) => ({
+    return ended.map(([journal, observed], at) => ({
       ...(planned[at] as JobRun),
-      ...{ evidence, journals: [journal], sightings: evidence.sightings(), written: new Map() },
+      ...{ observed, journals: [journal], sightings: observed.sightings(), written: new Map() },
       ...{ foreign: new Set(), overwritten: new Set(), ignored: new Set() },
     }));
   }
 
-  private start(job: Job, rules: PathRules, stage: object, isShown: boolean): Promise<[JobJournal, Evidence]> {
-    const { limit, emit, files, site } = this.tools;
+  private start(job: Job, rules: PathRules, step: object, isShown: boolean): Promise<[JobJournal, ProcessRun]> {
+    const { limit, emit, files } = this.tools;
     return limit(async () => {
       if (isShown) emit({ kind: "started", job: job.id });
       for (;;) {
-        const journal = files.journals.begin(job.id, stage);
-        const evidence = await this.runOnce(job as J, journal, rules);
+        const journal = files.journals.begin(job.id, step);
+        const observed = await this.runOnce(job as J, journal, rules);
         files.journals.end(journal);
-        if (!evidence.isToRepeat) {
+        if (!observed.isToRepeat) {
           if (isShown) emit({ kind: "ended", job: job.id });
-          return [journal, evidence];
+          return [journal, observed];
         }
         files.journals.discard([journal]);
-        putBackFolders(journal.log.saved);
-        site.snapshot.wroteElsewhere();
+        files.journals.putBackFolders([journal]);
       }
     });
   }
 
   private async conclude(started: JobRun[]): Promise<Map<J, [Result, JobRun]>> {
     const { tools } = this;
-    const { snapshot, paths } = tools.site;
+    const { paths } = tools.site;
     findWritten(tools, started);
     const runs = started.map((run) => withFaults(tools, run));
     if (runs.some(hasFailed)) {
@@ -129,11 +124,10 @@ class Stage<J extends Job> {
         runs.filter(hasFailed),
         runs.filter((run) => !hasFailed(run)),
       );
-      snapshot.wroteElsewhere();
     }
     for (const [at, run] of runs.entries())
       if (!hasFailed(run))
-        runs[at] = await settleDoubt(tools, run, (stage) => this.start(run.job, run.rules, stage, false));
+        runs[at] = await settleDoubt(tools, run, (step) => this.start(run.job, run.rules, step, false));
     const additions = new Map(
       runs.filter((run) => runs.length > 1 && !hasFailed(run)).map((run) => [run, additionsOf(run, paths)]),
     );
@@ -154,5 +148,5 @@ export function runInPlace<J extends Job>(
   jobs: J[],
   runOnce: RunOnce<J>,
 ): Promise<Map<J, [Result, JobRun]>> {
-  return new Stage(tools, runOnce).run(jobs);
+  return new EntryRun(tools, runOnce).run(jobs);
 }

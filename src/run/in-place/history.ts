@@ -13,9 +13,12 @@ import { compareOutput, isUntouched } from "../../files/compare.ts";
 import { foundAt } from "../../files/journal.ts";
 import type { PathRules } from "../../files/path-rules.ts";
 import type { Timing } from "../../files/times.ts";
+import type { Change } from "../../model/change.ts";
 import type { Job } from "../../model/job.ts";
+import type { JobId } from "../../model/job-id.ts";
 import type { JobRecord, Output } from "../../model/record.ts";
-import { type Change, observedChanges } from "../../store/changes.ts";
+import { inPlaceFiles } from "../../model/record.ts";
+import { observedChanges } from "../../store/changes.ts";
 import type { Tools } from "../runner.ts";
 
 export class History {
@@ -36,15 +39,16 @@ export class History {
   /** The files in the tree that it read or looked for. */
   private readonly sources: { path: Key; digest: string }[];
   private readonly isNewEntry: boolean;
-  private readonly id: string;
+  private readonly id: JobId;
 
   constructor(
     private readonly tools: Tools,
     job: Job,
     private readonly rules: PathRules,
   ) {
-    const { ownership, sets, site } = tools;
-    const record = tools.recordOf(job.id);
+    const { ownership, sets, site, standpoint } = tools;
+    const record = standpoint.recordOf(job.id);
+    const { left, unstable } = inPlaceFiles(record);
     this.id = job.id;
     this.record = record;
     this.classes = record && new Classes(record);
@@ -56,12 +60,14 @@ export class History {
       else if (!record) this.files.set(key, undefined);
     }
     for (const key of ownership.filesOf(job.id)) this.files.set(key, undefined);
-    for (const file of [...(record?.outputs ?? []), ...(record?.left ?? [])]) {
+    for (const file of [...(record?.outputs ?? []), ...left]) {
       const key = file.path as Key;
       const isTaken = (ownership.files.get(key)?.job ?? job.id) !== job.id && !this.classes?.isIgnored(key);
       if (!isTaken) this.files.set(key, file);
     }
     if (job.target.path !== undefined) this.files.delete(job.target.path);
+    for (const key of record?.links?.rewrites ?? []) this.files.delete(key);
+    for (const key of this.files.keys()) if (standpoint.hasEarlier(key)) this.files.delete(key);
     this.changed = new Set([...this.files.keys()].filter((key) => !this.isAsLeft(key)));
     this.foreignState = [...this.changed].filter((key) => this.classes?.isIgnored(key) !== false && !this.isByJob(key));
     const changes = record ? observedChanges(site.snapshot, sets, record) : [];
@@ -72,7 +78,7 @@ export class History {
       if (now !== digest && (now !== MISSING || isInputFile(digest)))
         (now === MISSING ? this.gone : this.edited).push(path);
     }
-    this.edited.push(...(record?.unstable ?? []).filter((key) => !this.files.has(key)), ...this.arrivals(changes));
+    this.edited.push(...unstable.filter((key) => !this.files.has(key)), ...this.arrivals(changes));
     this.isNewEntry = record !== undefined && record.entry !== job.digest;
   }
 
@@ -99,7 +105,7 @@ export class History {
   timing(isForced: boolean): Timing {
     const { classes, record } = this;
     const absolute = (keys: Key[]): AbsolutePath[] => keys.map((key) => this.rules.paths.absolute(key));
-    const state = new Set(record?.state);
+    const state = new Set(inPlaceFiles(record).state);
     const isProduct = (key: Key): boolean => !state.has(key) && classes?.isJudged(key) !== false;
     const changed = [...this.changed].filter(isProduct);
     // What a job is updating is its input too.
@@ -108,7 +114,8 @@ export class History {
     const isAllOutdated = isForced || this.isNewEntry || this.gone.length > 0;
     const edited = new Set([...this.edited, ...(isUpdating ? changed : [])]);
     // What another job has written since is up to date with the same sources.
-    const isOther = (key: Key): boolean => !edited.has(key) && !this.isByJob(key);
+    const isOutput = (key: Key): boolean => this.files.has(key) && classes?.isIgnored(key) === false;
+    const isOther = (key: Key): boolean => !edited.has(key) && (isOutput(key) || !this.isByJob(key));
     const others =
       edited.size > 0 ? [...this.files.keys(), ...this.sources.map(({ path }) => path)].filter(isOther) : [];
     return {

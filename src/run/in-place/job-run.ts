@@ -1,19 +1,20 @@
-// One job of a stage that runs in place, with what is known of it so far.
+// One job that runs in place, with what is known of it so far.
 
 import type { AbsolutePath, Key } from "../../base/paths.ts";
 import type { JobJournal } from "../../files/journals.ts";
 import type { PathRules } from "../../files/path-rules.ts";
 import type { Job } from "../../model/job.ts";
-import type { InPlace, Result, StagedOutput } from "../../model/result.ts";
+import type { InPlace } from "../../model/record.ts";
+import type { Result, StagedOutput } from "../../model/result.ts";
 import type { Sighting } from "../../observe/sightings.ts";
 import type { History } from "./history.ts";
 
 /** What a kind of job tells of one run of its process. */
-export interface Evidence {
+export interface ProcessRun {
   /** All that does not depend on its files. With errors in it, the job has failed. */
   base: Result;
   found: InPlace["found"];
-  /** Call once all the jobs of the stage have ended. */
+  /** Call once all the jobs of the step have ended. */
   sightings(): Sighting[];
   /** Every path that it is known to have changed or tried to, whether or not that counts. */
   touched: Set<AbsolutePath>;
@@ -23,7 +24,7 @@ export interface Evidence {
   isToRepeat?: boolean;
 }
 
-export type RunOnce<J extends Job> = (job: J, journal: JobJournal, rules: PathRules) => Promise<Evidence>;
+export type RunOnce<J extends Job> = (job: J, journal: JobJournal, rules: PathRules) => Promise<ProcessRun>;
 
 /** A file in the tree that a job has made, written or removed. */
 export interface Written {
@@ -36,7 +37,7 @@ export interface JobRun {
   job: Job;
   rules: PathRules;
   history: History;
-  evidence: Evidence;
+  observed: ProcessRun;
   journals: JobJournal[];
   sightings: Sighting[];
   written: Map<Key, Written>;

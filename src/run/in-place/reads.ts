@@ -5,7 +5,7 @@ import { realLocation } from "../../base/fs.ts";
 import type { AbsolutePath, Key } from "../../base/paths.ts";
 import { child, foldersOf, inPackage, parent } from "../../base/paths.ts";
 import { treeOf } from "../../facts/glob.ts";
-import { matchesOf, Observer } from "../../facts/observation.ts";
+import { Collector, matchesOf } from "../../facts/observation.ts";
 import type { Listing } from "../../facts/subject.ts";
 import { hiding, isAboutOnePath, isListing, labelOf } from "../../facts/subject.ts";
 import type { Snapshot } from "../../files/snapshot.ts";
@@ -21,7 +21,7 @@ export type OwnLook = "list" | Sighting["how"];
 const CLOSENESS: OwnLook[] = ["list", "probe", "append", "read"];
 
 export class Reads {
-  readonly observer: Observer;
+  readonly collector: Collector;
   readonly unstable: Key[] = [];
   /** For the files that it wrote, now or earlier, side files too. */
   readonly looks = new Map<Key, OwnLook>();
@@ -44,9 +44,9 @@ export class Reads {
     private readonly excused: Set<Key> = new Set(),
   ) {
     const { paths } = snapshot;
-    const { job, evidence, history, written, foreign, journals } = run;
-    this.observer = new Observer(snapshot);
-    this.touched = evidence.touched;
+    const { job, observed, history, written, foreign, journals } = run;
+    this.collector = new Collector(snapshot);
+    this.touched = observed.touched;
     this.own = new Set([...written.keys(), ...(job.target.kind === "file" ? [job.target.path] : [])]);
     this.earlier = new Set(history.files.keys().filter((key) => !this.own.has(key) && !foreign.has(key)));
     this.sides = new Set([
@@ -60,9 +60,9 @@ export class Reads {
   }
 
   private add({ subject, how, foundNothing, holds }: Sighting): void {
-    const { observer, snapshot, run } = this;
+    const { collector, snapshot, run } = this;
     if (isListing(subject)) this.addListing(subject, how === "probe");
-    else if (!isAboutOnePath(subject)) observer.look(subject);
+    else if (!isAboutOnePath(subject)) collector.look(subject);
     else {
       const { path } = subject;
       const real = this.realKey(path);
@@ -78,9 +78,9 @@ export class Reads {
       else if (this.touched.has(snapshot.paths.absolute(path))) {
         // A file that it opened for writing and left as it was is an input. So is a folder that it made and left empty.
         if (!this.isLeftInTree(path)) return;
-        observer.look(subject);
+        collector.look(subject);
         if (snapshot.kind(path) === "dir") return;
-      } else observer.look(subject);
+      } else collector.look(subject);
       if (this.excused.has(real)) return;
     }
     if (!holds((one) => this.isMine(one))) this.unstable.push(labelOf(subject));
@@ -110,7 +110,7 @@ export class Reads {
   }
 
   private addListing(listing: Listing, isLookup: boolean): void {
-    const { observer, snapshot, own, earlier } = this;
+    const { collector, snapshot, own, earlier } = this;
     const real = this.realKey(listing.path);
     const isMade = this.touched.has(snapshot.paths.absolute(listing.path)) || this.folders.has(real);
     if (listing.kind === "list" && isMade && !this.folders.has(real) && !this.isLeftInTree(real)) return;
@@ -124,13 +124,13 @@ export class Reads {
     // It may have been looking for any of them. But once a source is gone, what was made from that must be able to go.
     if (!isLookup || this.run.history.gone.length === 0)
       for (const key of shown) this.note(key, isLookup ? "probe" : "list");
-    if (listing.kind !== "list") return void observer.look(hiding(listing, [...this.mineByFolder.values()].flat()));
+    if (listing.kind !== "list") return void collector.look(hiding(listing, [...this.mineByFolder.values()].flat()));
     this.seeNames(listing.path, real, isMade);
   }
 
   private seeNames(path: Key, real: Key, isMade: boolean): void {
     const names = [BYTECODE, ...(this.mineByFolder.get(real) ?? []).map((key) => posix.basename(key))];
     const hidden = names.map((name) => child(path, name)).sort();
-    this.observer.look({ kind: "list", path, hidden, ...(isMade && { isMade }) });
+    this.collector.look({ kind: "list", path, hidden, ...(isMade && { isMade }) });
   }
 }

@@ -6,6 +6,7 @@ import type { Key } from "../../base/paths.ts";
 import { child, foldersOf } from "../../base/paths.ts";
 import { isContent, MISSING } from "../../facts/fact.ts";
 import type { Snapshot } from "../../files/snapshot.ts";
+import { inPlaceFiles } from "../../model/record.ts";
 import type { Tools } from "../runner.ts";
 import type { JobRun } from "./job-run.ts";
 import type { OwnLook, Reads } from "./reads.ts";
@@ -35,8 +36,10 @@ export class ToolState {
   ) {
     const { own, earlier, looks, sides } = reads;
     const { ignored, history, job } = run;
-    const all = [...own, ...earlier];
-    const before = new Set(history.record?.state);
+    // To read or rewrite an earlier job's version is neither to have state nor to be updating.
+    const isOwn = (key: Key): boolean => !tools.standpoint.hasEarlier(key);
+    const all = [...own, ...earlier].filter(isOwn);
+    const before = new Set(inPlaceFiles(history.record).state);
     this.snapshot = tools.site.snapshot;
     this.ignored = all.filter((key) => ignored.has(key));
     this.read = new Set(this.ignored.filter((key) => isRead(looks.get(key)) || before.has(key)));
@@ -47,7 +50,9 @@ export class ToolState {
       this.read.size > 0 ||
       this.ignored.some((key) => earlier.has(key) && looks.get(key) === "probe" && this.exists(key)) ||
       sides.values().some((key) => looks.get(key) === "read");
-    this.isUpdating = [...looks].some(([key, look]) => look !== "probe" && !ignored.has(key) && !sides.has(key));
+    this.isUpdating = [...looks].some(
+      ([key, look]) => look !== "probe" && !ignored.has(key) && !sides.has(key) && isOwn(key),
+    );
   }
 
   /** Its earlier files that stay as its own. */
@@ -66,14 +71,14 @@ export class ToolState {
   /** The files that it read in an earlier run and that are gone. */
   departed(): Key[] {
     const { record, gone } = this.run.history;
-    const all = this.carries ? new Set([...(record?.departed ?? []), ...gone]) : [];
+    const all = this.carries ? new Set([...inPlaceFiles(record).departed, ...gone]) : [];
     return [...all].filter((key) => this.snapshot.kind(key) === MISSING).slice(-MAX_DEPARTED);
   }
 
   /** Whether a file is taken away for a run without the state. In a job with no outputs, the others are what it makes. */
   isSetAside(key: Key): boolean {
     const { looks, earlier } = this.reads;
-    if (!this.run.ignored.has(key)) return false;
+    if (!this.run.ignored.has(key) || this.tools.standpoint.hasEarlier(key)) return false;
     const isStamp = this.read.size === 0 && earlier.has(key) && looks.get(key) === "probe";
     return this.hasOutputs || this.read.has(key) || isStamp || this.isInCacheFolder(key);
   }
@@ -88,7 +93,7 @@ export class ToolState {
     const { earlier, looks } = this.reads;
     if (!this.carries || this.toSetAside().length === 0) return undefined;
     const unseen = [...earlier].filter((key) => !looks.has(key) && !this.isSetAside(key));
-    const hasReturned = history.record?.departed?.some((key) => this.snapshot.kind(key) === "file");
+    const hasReturned = inPlaceFiles(history.record).departed.some((key) => this.snapshot.kind(key) === "file");
     // A build by hand may have brought the state up to date, with outputs that have been taken back since.
     const isForeignState =
       history.hasNews && history.foreignState.some((key) => this.read.has(key) && looks.get(key) === "read");

@@ -8,6 +8,8 @@ import { findIgnored } from "../../files/classes.ts";
 import { entryAt, markOfSideFile } from "../../files/journal.ts";
 import type { JobJournal } from "../../files/journals.ts";
 import { hasSavedContent } from "../../files/put-back.ts";
+import type { JobId } from "../../model/job-id.ts";
+import { howToOrder } from "../../plan/order.ts";
 import type { Tools } from "../runner.ts";
 import type { JobRun } from "./job-run.ts";
 
@@ -60,10 +62,10 @@ export function faultsIn({ files, site: { paths } }: Tools, { job, journals, wri
   const journal = journals.at(-1) as JobJournal;
   const outputs = [...journal.changed].filter(([key]) => written.has(key) && !ignored.has(key));
   for (const [key, saved] of outputs) {
-    const [rival] = files.journals.rivalsOf(journal, saved);
+    const rival = files.journals.rivalsOf(journal, saved).find((other) => other.job)?.job;
     if (!rival) continue;
-    const hint = "give each its own path, or list the file under ignore";
-    faults.push(error(`${[job.id, rival.job].sort().join(" and ")} both write ${key}`, { hint }));
+    const [first, second] = [job.id, rival].sort() as [JobId, JobId];
+    faults.push(error(`${first} and ${second} both write ${key}`, { hint: howToOrder(first, second) }));
     break;
   }
   const closed = outputs.find(([, { path }]) => entryAt(path)?.isFile() && !isAllowed(path, constants.R_OK));
@@ -85,7 +87,7 @@ function keepsIgnored({ lands, files }: Tools, { history, journals, written, ign
   );
 }
 
-/** Undoes the jobs that have failed. `others` are the rest of their stage. */
+/** Undoes the jobs that have failed. `others` are the rest of their step. */
 export function undoFailures(tools: Tools, failures: JobRun[], others: JobRun[]): void {
   const { journals, safekeeping } = tools.files;
   // Undoing state that a job shares with one that succeeded would put that one's outputs at odds with it.
@@ -98,7 +100,7 @@ export function undoFailures(tools: Tools, failures: JobRun[], others: JobRun[])
   safekeeping.keepAll(
     keeping.flatMap(({ job, written, ignored, history }) =>
       [...written.keys()].flatMap((key) => {
-        const old = ignored.has(key) && journals.oldOf(job.id, key);
+        const old = ignored.has(key) && journals.foundBy(journals.unsettledOf(job.id), key);
         return old ? { key, job: job.id, old, kind: history.classes?.traits.hasState ? "state" : "ignored" } : [];
       }),
     ),
@@ -120,7 +122,7 @@ export function warnOfSideFiles({ files, site: { paths } }: Tools, { job, journa
   files.warnings.push(
     warning(
       `the job changed ${paths.portableKey(path).replace("/~/", "~/")}, which is outside the repository and is not undone`,
-      { job: job.id, hint },
+      { job: String(job.id), hint },
     ),
   );
 }

@@ -13,7 +13,7 @@ import { allHold } from "../../facts/observation.ts";
 import { holdsSecret } from "../../facts/secrets.ts";
 import type { Sets } from "../../facts/sets.ts";
 import { observationsOf, setsOf } from "../../facts/sets.ts";
-import type { Snapshot } from "../../files/snapshot.ts";
+import type { View } from "../../facts/view.ts";
 import type { Job } from "../../model/job.ts";
 import { contentsOf, type Identity, type JobRecord, keyOf } from "../../model/record.ts";
 import { findChanges } from "../changes.ts";
@@ -48,14 +48,14 @@ export class SharedCache {
 
   constructor(
     settings: CacheSettings,
-    private readonly snapshot: Snapshot,
+    private readonly disk: View,
     private readonly state: StateFolder,
     private readonly store: Store,
     private readonly sets: Sets,
     /** Git's work tree, or the root. */
     private readonly tree: AbsolutePath,
   ) {
-    const { env, paths } = snapshot;
+    const { env, paths } = disk;
     this.pushes = env.CODEGEN_CACHE_PUSH ? /^(?:1|true|yes|on)$/i.test(env.CODEGEN_CACHE_PUSH) : settings.push;
     try {
       this.backend = openBackend(env.CODEGEN_CACHE ?? settings.shared ?? "", paths.root, env);
@@ -69,17 +69,17 @@ export class SharedCache {
   }
 
   /** The records that hold for a job here. Their outputs are in the local store afterwards. */
-  async lookUp(job: Job, identity: Identity, fits: (record: JobRecord) => boolean): Promise<JobRecord[]> {
+  async lookUp(view: View, job: Job, identity: Identity, fits: (record: JobRecord) => boolean): Promise<JobRecord[]> {
     const found: JobRecord[] = [];
     try {
       for await (const { record, pack } of this.indexes.variants(keyOf(identity))) {
-        if (!hasSafeOutputs(record, job, this.snapshot.paths, this.tree))
+        if (!hasSafeOutputs(record, job, this.disk.paths, this.tree))
           throw new Error(`an entry for ${job.id} has a path outside the job's output`);
-        if (!allHold(this.snapshot, record.seen) || !fits(record)) continue;
+        if (!allHold(view, record.seen) || !fits(record)) continue;
         // The job's own observations hold, so its sets probably do too. The outputs are fetched while the sets are
         // checked.
         const holds = this.download(pack, (bytes) => this.addSets(bytes)).then(
-          (has) => has && findChanges(this.snapshot, this.sets, record, identity).length === 0,
+          (has) => has && findChanges(view, this.sets, record, identity).length === 0,
         );
         if ((await Promise.all([holds, this.fetchOutputs(job, record)])).includes(false)) continue;
         found.push(record);
@@ -96,12 +96,12 @@ export class SharedCache {
     const records = (this.pushes ? made : [])
       .filter(isWorthSharing)
       .filter(({ group }) => group?.members !== "" && !volatile.has(group?.token ?? ""))
-      .filter((record) => !holdsSecret(this.snapshot, observationsOf({ seen: [], sets: record.sets }, this.sets)));
+      .filter((record) => !holdsSecret(this.disk, observationsOf({ seen: [], sets: record.sets }, this.sets)));
     if (records.length === 0) return;
     const bytes = encodePack([...setsOf(records, this.sets)].flatMap((id) => this.sets.get(id) ?? []));
     const pack = digest(bytes);
     await Promise.all(
-      records.map(async ({ home: _, ...record }) => {
+      records.map(async ({ home: _home, links: _links, ...record }) => {
         const key = keyOf(record);
         const contents = contentsOf(record).map((content) => this.upload(content, () => this.readOutput(content)));
         const [latest, ...stored] = await Promise.all([
@@ -205,10 +205,7 @@ export class SharedCache {
     for (const { path: key, digest: content, mode } of record.outputs) {
       if (
         mode !== "link" ||
-        staysInside(
-          placeIn(job, this.snapshot.paths, this.tree, key) ?? key,
-          readFileSync(store.source(content), "utf8"),
-        )
+        staysInside(placeIn(job, this.disk.paths, this.tree, key) ?? key, readFileSync(store.source(content), "utf8"))
       )
         continue;
       throw new Error(`an entry for ${job.id} has a link that leaves the job's output`);

@@ -16,6 +16,7 @@ import { SUBJECT_KINDS } from "../../facts/subject.ts";
 import type { Job } from "../../model/job.ts";
 import { findsOutputs } from "../../model/job.ts";
 import type { JobRecord, Output } from "../../model/record.ts";
+import { inPlaceFiles } from "../../model/record.ts";
 import { foldCase } from "../../plan/claims.ts";
 import { packRecord, packSet, unpackRecord, unpackSet } from "../packing.ts";
 import { FORMAT, fromLine, toLine } from "../state-file.ts";
@@ -114,20 +115,23 @@ export function decodePack(bytes: Uint8Array): [string, ObservationSet][] | unde
 }
 
 /** Whether another checkout could use a record: one that began with state fits only the checkout that has that state. */
-export function isWorthSharing({ always, isUnstored, ignored, start = [], left = [] }: JobRecord): boolean {
+export function isWorthSharing(record: JobRecord): boolean {
+  const { always, inPlace, start = [] } = record;
+  const { ignored, left } = inPlaceFiles(record);
   const state = new Set(ignored);
   const foundState = [...start, ...left].some(({ path = "", digest }) => state.has(path) && digest !== MISSING);
-  return always === undefined && !isUnstored && !foundState;
+  return always === undefined && inPlace?.isStored !== false && !foundState;
 }
 
 /** Whether a record's outputs are ones that this job could have made. `tree` is git's work tree, or the root. */
 export function hasSafeOutputs(
-  { outputs, removes = [], region }: JobRecord,
+  { outputs, inPlace, region }: JobRecord,
   job: Job,
   paths: Paths,
   tree: AbsolutePath,
 ): boolean {
   const { target } = job;
+  const removes = inPlace?.removes ?? [];
   if (target.kind === "region" ? region?.path !== target.path || region.name !== target.name : region) return false;
   const isTarget = ({ path, mode }: Output): boolean => target.kind === "file" && path === target.path && !mode;
   if (outputs.filter(isTarget).length !== Number(target.kind === "file")) return false;
