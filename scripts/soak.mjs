@@ -1,10 +1,13 @@
 // The long forms of the random tests. Run `npm test` once first, then:
 //   npx bun scripts/soak.mjs edits [STEPS] [SEED]    random edits, each compared with a clean run
 //   npx bun scripts/soak.mjs kills [KILLS] [SEED]    runs that are killed at random moments: that many of generators, and of programs
+//   npx bun scripts/soak.mjs chains [STEPS] [SEED]           random chains, each compared with a run in order by hand
+//   npx bun scripts/soak.mjs chain-kills [KILLS] [SEED]      runs of such chains that are killed
 //   npx bun scripts/soak.mjs neighbours [STEPS] [SEED]       random days beside tools with state, a person, a server and git
 //   npx bun scripts/soak.mjs neighbour-kills [KILLS] [SEED]  runs that are killed among them
 //   npx bun scripts/soak.mjs sabotage [STEPS] [SEED] [WORD]  those tests, on builds that each lack one thing; WORD picks some
 import { cpSync } from "node:fs";
+import { killChains, playChains } from "../test/support/chains.ts";
 import { playEdits } from "../test/support/edits.ts";
 import { killGenerators, killPrograms } from "../test/support/kills.ts";
 import { killAmongNeighbours, playNeighbours } from "../test/support/neighbours.ts";
@@ -64,7 +67,9 @@ if (mode === "edits") {
     `generators: ${generators.killed} runs killed, ${generators.whileLanding} with old and new outputs side by side`,
   );
   console.log("no torn, lost or stale file");
-} else if (mode === "neighbours") console.log(await playNeighbours({ steps: amount ?? 1000, seed }));
+} else if (mode === "chains") console.log(`${await playChains({ steps: amount ?? 1000, seed })} steps, all as by hand`);
+else if (mode === "chain-kills") console.log(await killChains({ kills: amount ?? 200, seed }));
+else if (mode === "neighbours") console.log(await playNeighbours({ steps: amount ?? 1000, seed }));
 else if (mode === "neighbour-kills") console.log(await killAmongNeighbours({ kills: amount ?? 200, seed }));
 else if (mode === "sabotage") process.exitCode = (await sabotage(amount ?? 300, seed, process.argv[5] ?? "")) ? 0 : 1;
-else throw new Error("name one of: edits, kills, neighbours, neighbour-kills, sabotage");
+else throw new Error("name one of: edits, kills, chains, chain-kills, neighbours, neighbour-kills, sabotage");

@@ -1,4 +1,5 @@
 import { expect, test } from "bun:test";
+import { killChains, playChains } from "./support/chains.ts";
 import { playEdits } from "./support/edits.ts";
 import { killAmongNeighbours, playNeighbours } from "./support/neighbours.ts";
 
@@ -12,4 +13,12 @@ test("beside tools with state, a person, a server and git, nothing is lost, stal
 
 test("nor when runs are killed among them", async () => {
   expect(await killAmongNeighbours({ seed: 1, kills: 10 })).toMatchObject({ killed: 10 });
+});
+
+test("random chains of writers, patchers, removers and formatters give the files of a run in order by hand", async () => {
+  expect(await playChains({ seed: 1, steps: 40 })).toBe(40);
+});
+
+test("and lose nothing when their runs are killed", async () => {
+  expect(await killChains({ seed: 1, kills: 10 })).toMatchObject({ killed: 10 });
 });

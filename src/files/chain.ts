@@ -88,6 +88,15 @@ export function isFirm({ basis }: Version): boolean {
   return basis !== "standBy" && basis !== "held" && basis !== "withdrawn";
 }
 
+/** Whether a job has gone on from what it found in a file. */
+export function buildsOn({ record, path, over, edit }: Version): boolean {
+  return (
+    over !== undefined ||
+    edit.kind === "region" ||
+    record?.seen.some((read) => read.kind === "file" && read.path === path) === true
+  );
+}
+
 export function versionsBefore({ versions }: Chain, position: Position): Version[] {
   const before = versions.filter((version) => comesAfter(position, version.position));
   if (before.every(isLive)) return before;

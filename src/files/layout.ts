@@ -93,7 +93,7 @@ export class Layout {
     const { versions } = this.helpers;
     const slots = new Map<Chain, Slot>();
     for (const chain of versions.unsettled)
-      if (chain.published || versionsBefore(chain, step.position).length > 0)
+      if (chain.published || chain.versions.length === 0 || versionsBefore(chain, step.position).length > 0)
         slots.set(chain, versions.seenFrom(chain, step.position));
     for (const [chain, { job, toRun }] of step.own) {
       if (!due.has(job)) continue;

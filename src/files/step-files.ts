@@ -96,11 +96,11 @@ export class StepFiles {
     const isBuilding = record?.start || record?.inPlace || record?.links;
     for (const path of paths) {
       const chain = versions.find(path);
-      if (chain) this.startFrom(id, chain, versions.startOf(chain, position));
+      if (chain) this.startFrom(id, chain, versions.startOf(chain, position), versions.seenFrom(chain, position));
       if (isBuilding)
         this.bases.set(path, chain ? versions.baseOf(chain, position) : packFound(versions.oldOf(path).found));
     }
-    const made = versions.of(id).filter(isWhole);
+    const made = versions.of(id).filter((version) => isWhole(version) && isLive(version));
     for (const chain of versions.of(id).flatMap((version) => (isWhole(version) ? [] : versions.chainOf(version.path))))
       this.own.set(chain, {
         job: id,
@@ -130,8 +130,8 @@ export class StepFiles {
     }
   }
 
-  private startFrom(job: JobId, chain: Chain, slot: Slot): void {
+  private startFrom(job: JobId, chain: Chain, slot: Slot, toRun = slot): void {
     // A file with regions is filled into what the last round left of it.
-    if (!chain.versions.some(({ edit }) => edit.kind === "region")) this.own.set(chain, { job, slot, toRun: slot });
+    if (!chain.versions.some(({ edit }) => edit.kind === "region")) this.own.set(chain, { job, slot, toRun });
   }
 }

@@ -54,6 +54,11 @@ export class Versions {
     for (const version of versions) this.insert(version);
   }
 
+  /** The disk has something in this file that is none of its versions. */
+  unsettle(path: Key): void {
+    this.unsettled.add(this.chainOf(path));
+  }
+
   /** The file has no versions from now on: whatever is on the disk stays. */
   drop(path: Key): void {
     const chain = this.find(path);
@@ -94,9 +99,16 @@ export class Versions {
   /** What the file is after these versions. Regions that follow no whole version are filled into `base`. */
   slotAfter(chain: Chain, versions: Version[], base?: Slot): Slot {
     if (this.isSavedOver(chain, versions)) return this.originalOf(chain);
-    const at = versions.findLastIndex(isWhole);
-    const slot = at < 0 ? (base ?? this.originalOf(chain)) : this.slotOf(chain, versions[at] as Version);
-    return at === versions.length - 1 ? slot : this.withRegions(chain, slot, versions.slice(at + 1));
+    // Where a job has taken its own version back, the one before counts again.
+    const at = versions.findLastIndex(
+      (version) => isWhole(version) && (isLive(version) || version.edit.kind !== "none"),
+    );
+    const slot =
+      at < 0
+        ? (!versions.some(isWhole) && base) || this.originalOf(chain)
+        : this.slotOf(chain, versions[at] as Version);
+    const regions = at === versions.length - 1 ? [] : versions.slice(at + 1).filter((version) => !isWhole(version));
+    return regions.length === 0 ? slot : this.withRegions(chain, slot, regions);
   }
 
   /** What a job at this position finds of a file that it writes itself. */

@@ -4,6 +4,7 @@ import { error } from "../base/diagnostic.ts";
 import { readFileSync } from "../base/fs.ts";
 import type { Key } from "../base/paths.ts";
 import { foldersOf } from "../base/paths.ts";
+import { isInputFile, MISSING } from "../facts/fact.ts";
 import { allHold } from "../facts/observation.ts";
 import { readRegion } from "../facts/region.ts";
 import { reveal } from "../facts/secrets.ts";
@@ -49,7 +50,9 @@ function claim({ plan }: AcceptingParts, outcome: Finished): Outcome {
       : (plan.claims.claim(job, path, { removes, hasRead: read.has(path) && !removes.has(path) }) ?? []),
   );
   if (conflicts.length > 0) return failed(outcome, conflicts);
-  for (const path of [...ignored, ...removes, ...files.left.map(labelOf)]) plan.staying.add(path);
+  const isMadeAnew = (path: Key): boolean => !isInputFile(read.get(path) ?? MISSING);
+  for (const path of [...files.ignored.filter(isMadeAnew), ...removes, ...files.left.map(labelOf)])
+    plan.staying.add(path);
   return outcome;
 }
 

@@ -4,7 +4,7 @@ import type { Key } from "../base/paths.ts";
 import { isContent, MISSING } from "../facts/fact.ts";
 import type { View } from "../facts/view.ts";
 import type { Chain, Version } from "../files/chain.ts";
-import { isLive, versionsThatLand } from "../files/chain.ts";
+import { buildsOn, isLive, versionsThatLand } from "../files/chain.ts";
 import { Classes } from "../files/classes.ts";
 import type { Old } from "../files/compare.ts";
 import { compareOutput, compareRegion } from "../files/compare.ts";
@@ -49,15 +49,6 @@ export interface Delivery {
 
 function changeFrom({ found }: Old): FileChange {
   return found === MISSING ? "created" : "updated";
-}
-
-/** Whether a job has gone on from what it found in a file. */
-function buildsOn({ record, path, over, edit }: Version): boolean {
-  return (
-    over !== undefined ||
-    edit.kind === "region" ||
-    record?.seen.some((read) => read.kind === "file" && read.path === path) === true
-  );
 }
 
 export class Arrivals {

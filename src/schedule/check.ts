@@ -6,6 +6,7 @@ import type { Key, Paths } from "../base/paths.ts";
 import { regionIn } from "../facts/region.ts";
 import { labelOf } from "../facts/subject.ts";
 import { Classes } from "../files/classes.ts";
+import { contentsRead } from "../files/edits.ts";
 import type { Outcome } from "../model/outcome.ts";
 import { changedFilesOf, changedOutputs } from "../model/outcome.ts";
 import type { JobRecord, Output } from "../model/record.ts";
@@ -48,7 +49,11 @@ export function staleInCache(outcome: Outcome): Key[] {
   const [fresh, old] = [byPath(outcome.record), byPath(outcome.cached)];
   const [freshLeft, oldLeft] = [leftBy(outcome.record), leftBy(outcome.cached)];
   const changed = new Set(changedFilesOf(outcome).map(({ path }) => path));
+  // Where a later job has changed a file that it is updating, it starts from other bytes than it did then.
+  const [freshRead, oldRead] = [contentsRead(outcome.record), contentsRead(outcome.cached)];
+  const resting = new Set(isUpdating(outcome.cached) ? outcome.cached.links?.rests.map(([path]) => path) : []);
   return [...new Set([...fresh.keys(), ...old.keys()])].filter((key) => {
+    if (resting.has(key) && freshRead.get(key) !== oldRead.get(key)) return false;
     if (!fresh.has(key)) return !isUpdating(outcome.record) && !freshLeft.has(key);
     return oldLeft.has(key) ? changed.has(key) : fresh.get(key) !== old.get(key);
   });

@@ -218,9 +218,9 @@ class Decider {
 
   /** Whether a job that has been tried in this run would do the same again. */
   private stands(earlier: Outcome, identity: Identity): boolean {
-    const { files, records } = this.parts;
+    const { files, records, ledger } = this.parts;
     const { attempt } = earlier;
-    if (!attempt?.identity || keyOf(attempt.identity) !== keyOf(identity)) return false;
+    if (!attempt?.identity || ledger.misled.has(earlier) || keyOf(attempt.identity) !== keyOf(identity)) return false;
     // It would only meet the same obstacle.
     if (earlier.status === "blocked" && typeof earlier.blockedBy === "string") return true;
     if (isDisturbed(files, earlier) || !seesTheSame(this.view, records.sets, attempt)) return false;

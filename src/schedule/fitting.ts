@@ -5,10 +5,12 @@ import type { Key } from "../base/paths.ts";
 import { MISSING } from "../facts/fact.ts";
 import { allHold, digestOf } from "../facts/observation.ts";
 import { reveal } from "../facts/secrets.ts";
+import type { Observation } from "../facts/subject.ts";
 import { labelOf } from "../facts/subject.ts";
 import type { View } from "../facts/view.ts";
 import { findIgnored } from "../files/classes.ts";
 import { compareIn, compareRegion, isToRemove } from "../files/compare.ts";
+import { contentsRead } from "../files/edits.ts";
 import { isHeldOpen } from "../files/open-files.ts";
 import type { Change } from "../model/change.ts";
 import type { Job } from "../model/job.ts";
@@ -18,7 +20,10 @@ import { rulesOf } from "../run/rules.ts";
 import type { Sharing } from "./sharing.ts";
 import type { StepParts } from "./step-parts.ts";
 
-export type FittingParts = Pick<StepParts, "snapshot" | "store" | "ownership" | "tools" | "before" | "ledger">;
+export type FittingParts = Pick<
+  StepParts,
+  "snapshot" | "store" | "ownership" | "tools" | "files" | "before" | "ledger"
+>;
 
 export class Fitting {
   private readonly view: View;
@@ -111,7 +116,7 @@ export class Fitting {
   /** The same, but for those where it finds an earlier job's version. Those are among its inputs, if it reads them. */
   private differing({ id }: Job, record: JobRecord): [Key, boolean][] {
     const all = this.allDiffering(record);
-    const own = new Set(all.length > 0 ? record.start?.map(labelOf) : []);
+    const own = all.length > 0 ? contentsRead(record) : new Map();
     return all.filter(([key]) => own.has(key) || !this.parts.before.hasEarlier(key, id));
   }
 
@@ -138,6 +143,16 @@ export class Fitting {
       record.start ?? [],
       (read) => `${ignored.has(labelOf(read))}`,
     );
+    // A file that only a later job has made in this run is not the job's to go on from.
+    const { before, files } = this.parts;
+    const written = new Set(record.outputs.map(({ path }) => path));
+    const isLater = ({ kind, path, digest }: Observation): boolean =>
+      kind === "file" &&
+      digest !== MISSING &&
+      written.has(path) &&
+      !before.hasEarlier(path) &&
+      files.versions.oldOf(path).found === MISSING;
+    if (outputs.some(isLater)) return false;
     const isStateAsLeft = (): boolean => !this.differing(job, record).some(([key]) => ignored.has(key));
     return allHold(view, outputs) && (allHold(view, state) || isStateAsLeft());
   }

@@ -27,6 +27,8 @@ export class Ledger {
   isRestless = false;
   /** How often the steps have gone round. */
   rounds = 0;
+  /** Those that have gone on from a file which has turned out to be a leftover. */
+  readonly misled = new Set<Outcome>();
   private readonly brought = new Set<JobId>();
   private readonly ownReads: OwnReads;
 
@@ -55,7 +57,7 @@ export class Ledger {
    */
   goesOn(id: JobId): boolean {
     const outcome = this.outcomes.get(id);
-    if (outcome?.status !== "ran") return false;
+    if (outcome?.status !== "ran" || this.misled.has(outcome)) return false;
     const { record } = outcome;
     if (!record.start || (hasState(record) && !isUpdating(record))) return true;
     const loads = this.ownReads.split({ seen: [], sets: record.sets }, filesOf(record));
@@ -78,6 +80,16 @@ export class Ledger {
       this.forced.set(id, { kind: "rewritten" });
     }
     return fresh;
+  }
+
+  /** Notes and gives the jobs that have changed one of these leftovers. */
+  misledBy(leftovers: Key[]): JobId[] {
+    const keys = new Set(leftovers);
+    const misled = [...(keys.size > 0 ? this.outcomes.values() : [])].filter(
+      (outcome) => isFinished(outcome) && filesOf(outcome.record).some((key) => keys.has(key)),
+    );
+    for (const outcome of misled) this.misled.add(outcome);
+    return misled.map(({ id }) => id);
   }
 
   /** Call once the files have landed, if the steps are to go round again. What has run does not run again for that. */

@@ -7,7 +7,7 @@ import type { Entry, Task } from "../config/project.ts";
 import { runsInPlace } from "../config/project.ts";
 import { isContent, MISSING } from "../facts/fact.ts";
 import type { Position, Version } from "../files/chain.ts";
-import { comesAfter, isFirm, isLive, START } from "../files/chain.ts";
+import { comesAfter, isLive, START } from "../files/chain.ts";
 import { Classes } from "../files/classes.ts";
 import type { Owner } from "../files/ownership.ts";
 import { JobId } from "../model/job-id.ts";
@@ -83,22 +83,21 @@ export class Leftovers {
   }
 
   /**
-   * Withdraws the files of jobs that the config no longer has, from before the first step. Gives the jobs that have gone
-   * on from one. Call it only if no job has failed: that may be one of them under a new name.
+   * Withdraws the files of jobs that the config no longer has, from before the first step. Gives those files.
+   * Call it only if no job has failed: that may be one of them under a new name.
    */
-  withdrawGone(plan: Plan, isDue: (id: JobId) => boolean, tasks: Iterable<string> = this.ownersByTask.keys()): JobId[] {
+  withdrawGone(plan: Plan, isDue: (id: JobId) => boolean, tasks: Iterable<string> = this.ownersByTask.keys()): Key[] {
     const { versions } = this.parts.files;
     const gone = [...tasks]
       .flatMap((name) => this.ownersByTask.get(name) ?? [])
       .filter((id) => !this.stale.has(id) && plan.isGone(id) && isDue(id));
     const going = this.note(plan, new Map(gone.map((id) => [id, this.owned.get(id) as Key[]])), () => true);
-    const misled = [...going.values()].flat().flatMap((key) => versions.find(key)?.versions.filter(isFirm) ?? []);
     for (const [id, keys] of going)
       versions.set(
         id,
         keys.map((path) => withdrawal(id, START, path)),
       );
-    return misled.map(({ job }) => job);
+    return [...going.values()].flat();
   }
 
   /** Withdraws the files in an exclusive task's folder that it did not produce. */

@@ -27,12 +27,15 @@ import { WHAT_TO_DECLARE } from "../observe/observers.ts";
 import { observedChanges } from "../store/changes.ts";
 import type { Candidate } from "./candidate.ts";
 import { Ignore } from "./ignore.ts";
+import type { LaterParts } from "./later-files.ts";
+import { withoutLaterFiles } from "./later-files.ts";
 import type { StepParts } from "./step-parts.ts";
 
 export type RecordingParts = Pick<
   StepParts,
   "checkout" | "snapshot" | "records" | "store" | "files" | "ledger" | "before"
->;
+> &
+  LaterParts;
 
 type Dependencies = Pick<JobRecord, "seen" | "sets" | "start" | "sideFiles">;
 
@@ -58,7 +61,8 @@ export class Recorder {
 
   /** `revision` is the journal's from before the job started. */
   conclude(candidate: Candidate, whole: Result, revision: number): Outcome {
-    const [result, region] = this.takeRegion(candidate.job, whole);
+    const [own, whyAgain] = withoutLaterFiles(this.parts, candidate.job.id, whole);
+    const [result, region] = this.takeRegion(candidate.job, own);
     const { snapshot, files, ledger, checkout, before } = this.parts;
     const { job, identity, outcome } = candidate;
     const { evidence, inPlace } = result;
@@ -98,7 +102,7 @@ export class Recorder {
     for (const sideFile of sideFiles ?? []) digestOf(snapshot, sideFile);
     const record: JobRecord = { ...identity, ...dependencies, outputs, region, ms };
     if (inPlace) record.inPlace = { ...inPlace.files, unstable };
-    const always = whyAlways(job, evidence.gaps, unstable);
+    const always = whyAlways(job, evidence.gaps, unstable) ?? whyAgain;
     if (always !== undefined) record.always = checkout.redact(always);
     const stray =
       !inPlace &&

@@ -117,18 +117,18 @@ export class Rounds {
     if (failure) this.culprits.set(end, failure.id);
     else this.culprits.delete(end);
     if (!outcomes.every(isFinished)) return { failed: failure !== undefined, redo: [] };
-    const misled = this.leftovers.withdrawGone(plan, (id) => plan.isWanted(task, id), [task.name]);
+    const gone = this.leftovers.withdrawGone(plan, (id) => plan.isWanted(task, id), [task.name]);
     if (task.exclusive && !plan.selection.ids.has(task)) this.leftovers.withdrawStrays(plan, end);
-    return { failed: false, redo: ledger.stepsWith(misled) };
+    return { failed: false, redo: ledger.stepsWith(ledger.misledBy(gone)) };
   }
 
   private async endRound(): Promise<Ending<Step>> {
     const { parts } = this;
     const { ledger, plan, files, options } = parts;
     const isWhole = options.selectors.length === 0 && this.culprits.size === 0;
-    const misled = isWhole ? this.leftovers.withdrawGone(plan, ({ task }) => !plan.order.task(task)) : [];
+    const gone = isWhole ? this.leftovers.withdrawGone(plan, ({ task }) => !plan.order.task(task)) : [];
     if (options.mode === "assess") return DONE;
-    const first = ledger.stepsWith([...misled, ...ledger.bring(files.layout.lackingToLand())]);
+    const first = ledger.stepsWith([...ledger.misledBy(gone), ...ledger.bring(files.layout.lackingToLand())]);
     if (first.length > 0) return { failed: false, redo: first };
 
     const { outcomes } = this;

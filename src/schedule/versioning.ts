@@ -119,10 +119,10 @@ export function withWithdrawn(
   );
   for (const path of leftovers) edits.set(path, { kind: "removal" });
   for (const { path } of made) edits.delete(path);
-  // Where an earlier job makes the file, that job's version counts again.
-  const withdrawn = [...edits].filter(([path]) => !hasEarlier(versions.chainOf(path), position));
   return [
     ...made,
-    ...withdrawn.map(([path, edit]): Version => ({ job, record: undefined, position, path, edit, basis: "withdrawn" })),
+    ...[...edits].map(
+      ([path, edit]): Version => ({ job, record: undefined, position, path, edit, basis: "withdrawn" }),
+    ),
   ];
 }
