@@ -29,6 +29,19 @@ asRoot("check works in a read-only checkout, with and without state, and generat
     expect(await user.run(project, word)).toMatchObject({ code: 0, stderr: "" });
 });
 
+asRoot("in a read-only checkout, the jobs that need an output which is out of date are blocked", async () => {
+  const reads = (name) => gen(`read('gen/main/${name}.txt')`);
+  using project = projectOf({ a: gen("read('in')"), b: reads("a"), c: reads("b"), d: gen("1") }, { in: "1" });
+  using user = await otherUser();
+  await project.generate();
+  await project.write({ in: "2" }).sh("chmod -R a+rX .");
+  const { code, stdout } = await user.run(project, "check", "--json");
+  expect([code, JSON.parse(stdout).generators.map(({ status }) => status)]).toEqual([
+    1,
+    ["ran", "blocked", "blocked", "skipped"],
+  ]);
+});
+
 asRoot("after a run as root, the owner's runs cache again and know their outputs", async () => {
   using project = simple().write({ ".codegen/.gitignore": "*\n", "gen/main/keep": "" });
   using user = await otherUser();

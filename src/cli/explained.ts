@@ -15,6 +15,9 @@ export interface Explained {
   outcome: Outcome;
   observations: Observation[];
   outputs: string[];
+  /** Those of them of which an earlier job makes a version. */
+  rewrites: string[];
+  removes: string[];
   state: string[];
   group: GroupMark | undefined;
   /** The other jobs of its group. */
@@ -24,6 +27,7 @@ export interface Explained {
 export function gather({ records }: Pick<Parts, "records">, outcome: Outcome): Explained {
   const record = recordOf(outcome) ?? records.get(outcome.id);
   const group = record?.group;
+  const rewritten = new Set([record, records.get(outcome.id)].flatMap((one) => one?.links?.rewrites ?? []));
   const classes = record && new Classes(record);
   const start = record?.start?.filter(({ path = "" }) => !classes?.isIgnored(path)) ?? [];
   const all = record ? [...start, ...observationsOf(record, records.sets)] : [];
@@ -38,10 +42,27 @@ export function gather({ records }: Pick<Parts, "records">, outcome: Outcome): E
     outcome,
     observations,
     outputs,
+    rewrites: outputs.filter((key) => rewritten.has(key)),
+    removes: inPlaceFiles(record).removes.filter((key) => classes?.isJudged(key)),
     state: [...(group?.ties ?? []), ...(group?.shares ?? [])],
     group,
     tiedTo: [],
   };
+}
+
+export interface Link {
+  job: JobId;
+  does: "makes" | "rewrites" | "removes";
+}
+
+/** The jobs that give a file a version, in their order. */
+export function chainOfFile(all: Explained[], path: Key): Link[] {
+  return all.flatMap(({ outcome: { id: job }, outputs, removes }, at): Link[] => {
+    if (removes.includes(path)) return [{ job, does: "removes" }];
+    if (!outputs.includes(path)) return [];
+    const before = all.slice(0, at).findLast((other) => other.outputs.includes(path) || other.removes.includes(path));
+    return [{ job, does: before?.outputs.includes(path) ? "rewrites" : "makes" }];
+  });
 }
 
 const MOST_OUTSIDE = 50;

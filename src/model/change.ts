@@ -14,6 +14,7 @@ export type Change =
         | "damaged"
         | "ordered"
         | "rewritten"
+        | "needed"
         | "unconfirmed";
     }
   | { kind: "always"; why: string }

@@ -98,6 +98,7 @@ function blockReaders({ snapshot, records, ledger }: AcceptingParts, outcomes: O
       .flatMap((read) => (attempt ? missed : unknown)(reveal(snapshot, read)))
       .find((key) => !own.includes(key) || record?.links?.rewrites.includes(key) || unlaid.includes(key));
     if (needed === undefined) return outcome;
+    ledger.isRestless ||= own.some((key) => !ledger.unknown.has(key));
     for (const key of own) ledger.unknown.add(key);
     return blocked(outcome, needed);
   });

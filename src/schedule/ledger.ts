@@ -73,11 +73,11 @@ export class Ledger {
   }
 
   /** Has these jobs run, for a later one that goes on from their files. Gives those that had not been brought before. */
-  bring(ids: JobId[]): JobId[] {
+  bring(ids: JobId[], kind: "needed" | "rewritten"): JobId[] {
     const fresh = [...new Set(ids)].filter((id) => !this.brought.has(id) && this.outcomes.has(id));
     for (const id of fresh) {
       this.brought.add(id);
-      this.forced.set(id, { kind: "rewritten" });
+      this.forced.set(id, { kind });
     }
     return fresh;
   }

@@ -18,7 +18,7 @@ import type { Loss } from "../files/safekeeping.ts";
 import type { JobId } from "../model/job-id.ts";
 import type { Finished } from "../model/outcome.ts";
 import type { JobRecord } from "../model/record.ts";
-import { contentsOf, inPlaceFiles, isUpdating } from "../model/record.ts";
+import { contentsOf, filesOf, inPlaceFiles, isUpdating } from "../model/record.ts";
 import type { Arrival, Delivery, FileArrival } from "./arrivals.ts";
 import type { RunParts } from "./step-parts.ts";
 
@@ -29,9 +29,13 @@ function lastEditOf({ snapshot, records, ownership }: OwningParts, id: JobId, re
   if (!record.inPlace) return -1;
   // Nothing is known of what a tool left before its first run here.
   if (!records.get(id) && !ownership.wasGenerated(id)) return Number.POSITIVE_INFINITY;
+  const rewritten = new Set(filesOf(record));
   return record.seen.reduce((last, stored) => {
     const read = reveal(snapshot, stored);
-    const isSource = read.kind === "file" ? !inPackage(read.path) : read.kind === "list" && read.hidden.length <= 1;
+    const isSource =
+      read.kind === "file"
+        ? !inPackage(read.path) && !rewritten.has(read.path)
+        : read.kind === "list" && read.hidden.length <= 1;
     return isSource ? Math.max(last, statOf(snapshot.paths.absolute(labelOf(read)))?.ctimeMs ?? 0) : last;
   }, 0);
 }

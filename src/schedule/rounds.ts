@@ -128,7 +128,7 @@ export class Rounds {
     const isWhole = options.selectors.length === 0 && this.culprits.size === 0;
     const gone = isWhole ? this.leftovers.withdrawGone(plan, ({ task }) => !plan.order.task(task)) : [];
     if (options.mode === "assess") return DONE;
-    const first = ledger.stepsWith([...ledger.misledBy(gone), ...ledger.bring(files.layout.lackingToLand())]);
+    const first = ledger.stepsWith([...ledger.misledBy(gone), ...ledger.bring(files.layout.lackingToLand(), "needed")]);
     if (first.length > 0) return { failed: false, redo: first };
 
     const { outcomes } = this;

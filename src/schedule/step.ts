@@ -59,7 +59,7 @@ export class StepRun {
     const cached = options.mode === "verify" ? distrust(candidates) : undefined;
 
     const due = options.mode === "assess" ? [] : candidates.filter(isDue);
-    const brought = ledger.bring(this.neededBefore(parts, due));
+    const brought = this.bringEarlier(parts, due);
     if (brought.length > 0) return ledger.stepsWith(brought);
     const admission = due.length > 0 ? await this.admit(parts.before, due) : undefined;
     const executing = runners.map((runner, at) => execute(parts, runner, decisions[at] as Decision));
@@ -136,23 +136,21 @@ export class StepRun {
     return { ...run, before, tools: { ...run.tools, standpoint } };
   }
 
-  /** The earlier jobs that must run first: for a version that is not at hand, or for state that these jobs rewrite. */
-  private neededBefore(parts: StepParts, due: Candidate[]): JobId[] {
+  /** Gives the earlier jobs that must run first: for a version that is not at hand, or for state that these jobs rewrite. */
+  private bringEarlier(parts: StepParts, due: Candidate[]): JobId[] {
     const { ledger, files, options, before } = parts;
     if (due.length === 0) return [];
     const sharing = new Sharing(parts);
     const isSkipped = (id: JobId): boolean =>
       ledger.outcomes.get(id)?.status === "skipped" && !ledger.outcomes.get(id)?.attempt;
-    return [
-      ...files.layout
-        .lacking(before, new Set(due.map(({ job }) => job.id)))
-        .filter((id) => parts.plan.order.isBefore(id, (due[0] as Candidate).job.id)),
-      ...due
-        .flatMap(({ job, previous }) =>
-          previous?.inPlace && options.mode !== "verify" ? sharing.rewrittenBy(job, previous) : [],
-        )
-        .filter(isSkipped),
-    ];
+    const ids = due.map(({ job }) => job.id);
+    const needed = files.layout
+      .lacking(before, new Set(ids))
+      .filter((id) => parts.plan.order.isBefore(id, ids[0] as JobId));
+    const rewritten = due.flatMap(({ job, previous }) =>
+      previous?.inPlace && options.mode !== "verify" ? sharing.rewrittenBy(job, previous) : [],
+    );
+    return [...ledger.bring(needed, "needed"), ...ledger.bring(rewritten.filter(isSkipped), "rewritten")];
   }
 
   private admit(before: StepFiles, due: Candidate[]): Promise<Admission> {

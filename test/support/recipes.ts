@@ -2,41 +2,46 @@
 import { describe, expect } from "bun:test";
 import * as fs from "node:fs";
 import { join, relative, resolve } from "node:path";
-import { makeProject, REPOSITORY, testWith } from "./project.ts";
+import { cloneOf, committed, makeProject, REPOSITORY, testWith } from "./project.ts";
 
 const PAGE = fs.readFileSync(join(REPOSITORY, "docs/recipes.md"), "utf8");
 
-/** The text of each entry on the page, by name. */
+/** The text of each recipe on the page, by the name of its first entry. */
 export const RECIPES = Object.fromEntries(
   Array.from(PAGE.matchAll(/^```toml\n(\[generate\.(\w+)\]\n.*?)^```$/gms), ([, toml, name]) => [name, toml]),
 );
 
 const CACHES = /(?:^|\/)(?:__pycache__|node_modules\/\.cache)(?:\/|$)/;
 
-function commandOf(name) {
-  return Bun.TOML.parse(RECIPES[name]).generate[name].command;
+function entriesOf(name) {
+  return Bun.TOML.parse(RECIPES[name]).generate;
 }
 
 /** `packages` is a node_modules folder. It is linked file by file, so that its real paths lie inside the project. */
-export async function projectFor(name, { files, packages }) {
-  const project = makeProject({ ...files, "codegen.toml": RECIPES[name] });
-  Object.assign(project.env, { DO_NOT_TRACK: "1", NO_UPDATE_NOTIFIER: "1" });
+async function addPackages(project, packages) {
   if (packages)
     await project.sh('cp -al "$FROM" node_modules || { rm -rf node_modules; cp -a "$FROM" node_modules; }', {
       env: { FROM: fs.realpathSync(packages) },
     });
+}
+
+export async function projectFor(name, { files, packages }) {
+  const project = makeProject({ ...files, "codegen.toml": RECIPES[name] });
+  Object.assign(project.env, { DO_NOT_TRACK: "1", NO_UPDATE_NOTIFIER: "1" });
+  await addPackages(project, packages);
   return project;
 }
 
 async function runByHand(project, name, prefix = []) {
   const env = { PATH: `${project.path("node_modules/.bin")}:${project.env.PATH}` };
-  expect(await project.exec([...prefix, ...commandOf(name)], { env })).toMatchObject({ code: 0 });
+  for (const { command } of Object.values(entriesOf(name)))
+    expect(await project.exec([...prefix, ...command], { env })).toMatchObject({ code: 0 });
 }
 
 function pathsIn(project, folder = ".") {
   return fs.readdirSync(project.path(folder), { withFileTypes: true }).flatMap((item) => {
     const path = join(folder, item.name);
-    if (path === ".codegen" || path === "node_modules" || CACHES.test(path)) return [];
+    if (path === ".codegen" || path === ".git" || path === "node_modules" || CACHES.test(path)) return [];
     return [path, ...(item.isDirectory() ? pathsIn(project, path) : [])];
   });
 }
@@ -68,7 +73,8 @@ export async function expectSkips(project, name) {
   const before = stateOf(project);
   expect(await project.generate()).toEqual([]);
   const { status, reasons } = await project.json("generate");
-  expect({ status, reasons }).toEqual({ status: { [name]: "skipped" }, reasons: { [name]: [] } });
+  const each = (value) => Object.fromEntries(Object.keys(entriesOf(name)).map((entry) => [entry, value]));
+  expect({ status, reasons }).toEqual({ status: each("skipped"), reasons: each([]) });
   expect(stateOf(project)).toEqual(before);
 }
 
@@ -173,6 +179,28 @@ export function testRecipe(name, tool) {
   });
 }
 
+/** `edits` are each a file, a text in it, what replaces that text, and the entries that must run for it. */
+export function testPipeline(name, tool) {
+  const { programs = [], files, edits } = tool;
+  const title = `the pipeline ${name} gives the bytes of a run by hand, reruns what an edit reaches, and passes check in a clone`;
+  testWith(...programs, "git")(title, async () => {
+    using project = await committed((await projectFor(name, tool)).write({ ".gitignore": "node_modules\n" }));
+    using copy = (await projectFor(name, tool)).write({ ".gitignore": "node_modules\n" });
+    await expectCheck(project, 1);
+    for (const [file, old, fresh, entries] of [[], ...edits]) {
+      for (const each of file ? [project, copy] : []) each.replace(file, old, fresh);
+      await runByHand(copy, name);
+      expect(await project.generate()).toEqual((entries ?? Object.keys(entriesOf(name))).toSorted());
+      expect(bytesOf(project)).toEqual(bytesOf(copy));
+      await expectSkips(project, name);
+    }
+    expect(Object.keys(bytesOf(project)).length).toBeGreaterThan(Object.keys(files).length + 2);
+    using clone = await cloneOf(await committed(project));
+    await addPackages(clone, tool.packages);
+    await expectCheck(clone, 0);
+  });
+}
+
 export const PROTOS = {
   "proto/shop.proto": 'syntax = "proto3";\nimport "money.proto";\nmessage Item { string name = 1; Money price = 2; }\n',
   "proto/money.proto": 'syntax = "proto3";\nmessage Money { int64 cents = 1; }\n',
@@ -214,5 +242,16 @@ for path in sorted(pathlib.Path("schemas").glob("*.json")):
     files: { "words/a.txt": "pear\napple\n", "words/b.txt": "apple\nfig\n", "src/main.c": "" },
     edit: ["words/b.txt", "fig", "plum"],
     added: { "words/c.txt": "quince\n" },
+  },
+};
+
+export const LIGHT_PIPELINES = {
+  messages: {
+    programs: ["protoc"],
+    files: { ...PROTOS, HEADER: "# Licensed under MIT.\n", "shop/__init__.py": "" },
+    edits: [
+      ["HEADER", "MIT", "BSD", ["licence"]],
+      [...PROTO_EDIT, ["messages", "imports", "licence"]],
+    ],
   },
 };

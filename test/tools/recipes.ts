@@ -6,11 +6,13 @@ import {
   expectCheck,
   expectNothingMissed,
   expectSkips,
+  LIGHT_PIPELINES,
   LIGHT_TOOLS,
   PROTO_EDIT,
   PROTOS,
   projectFor,
   RECIPES,
+  testPipeline,
   testRecipe,
 } from "../support/recipes.ts";
 
@@ -92,6 +94,46 @@ components:
 
 for (const [name, tool] of Object.entries(TOOLS)) testRecipe(name, tool);
 
+const PIPELINES = {
+  ...LIGHT_PIPELINES,
+  types: {
+    ...TOOLS.graphql,
+    files: { ...TOOLS.graphql.files, "src/main.ts": "export  const   name = 'one'\n" },
+    edits: [
+      ["src/main.ts", '"one"', "'two'", ["prettier"]],
+      ["schema/user.graphql", "name: String!", "name: String!\n  age: Int", ["types", "prettier"]],
+      ["src/main.ts", '"two"', "'three'", ["prettier"]],
+    ],
+  },
+  enums: {
+    programs: ["go", "gofmt"],
+    files: {
+      "go.mod": "module example.com/shop\n\ngo 1.19\n",
+      "colors.txt": "Red Green",
+      "main.go": "package main\nfunc main(){ println( 1 ) }\n",
+      "tools/enums/main.go": `package main
+
+import (
+\t"os"
+\t"strings"
+)
+
+func main() {
+\tnames, _ := os.ReadFile("colors.txt")
+\ttext := "package main\\nconst (\\nNone=iota\\n" + strings.Join(strings.Fields(string(names)), "\\n") + ")"
+\tos.WriteFile("colors.go", []byte(text), 0o644)
+}
+`,
+    },
+    edits: [
+      ["main.go", "println(1)", "println( 2 )", ["gofmt"]],
+      ["colors.txt", "Green", "Green Blue", ["enums", "gofmt"]],
+    ],
+  },
+};
+
+for (const [name, tool] of Object.entries(PIPELINES)) testPipeline(name, tool);
+
 // drizzle-kit gives its files random names and times, so no two runs have the same bytes.
 describe("the recipe migrations", () => {
   const drizzle = fromNpm({
@@ -137,7 +179,7 @@ export const users = sqliteTable("users", { id: integer("id") });\n`,
 });
 
 test("every recipe on the page is tested, and declares nothing", () => {
-  expect(Object.keys(RECIPES).sort()).toEqual([...Object.keys(TOOLS), "migrations"].sort());
+  expect(Object.keys(RECIPES).sort()).toEqual([...Object.keys({ ...TOOLS, ...PIPELINES }), "migrations"].sort());
   for (const [name, toml] of Object.entries(RECIPES))
     expect(Object.keys(Bun.TOML.parse(toml).generate[name])).toEqual(["command"]);
 });

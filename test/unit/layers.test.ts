@@ -111,3 +111,11 @@ test("the checker finds a cycle, and takes no diamond for one", () => {
     "a.ts -> b.ts -> c.ts -> a.ts",
   ]);
 });
+
+test("only files/ expires facts", () => {
+  const expires = ([, text]) => /snapshot\.(?:advance|refresh|wrote|wroteElsewhere|outputNow)\(/.test(text);
+  const folders = Object.entries(SOURCES)
+    .filter(expires)
+    .map(([file]) => file.split("/")[0]);
+  expect(new Set(folders)).toEqual(new Set(["files"]));
+});

@@ -18,7 +18,8 @@ import type { Parts } from "../../schedule/parts.ts";
 import { run } from "../../schedule/run.ts";
 import { declare } from "../declare.ts";
 import { diagnosticJson, printDiagnostics } from "../diagnostics.ts";
-import { type Explained, gather, outsideTrees } from "../explained.ts";
+import type { Link } from "../explained.ts";
+import { chainOfFile, type Explained, gather, outsideTrees } from "../explained.ts";
 import { inspect } from "../inspection.ts";
 import type { Invocation } from "../invocation.ts";
 import { describeSubject, describeTie, reasonsOf } from "../reasons.ts";
@@ -31,6 +32,8 @@ const VERDICTS: Record<string, string> = {
   failed: "will fail",
   blocked: "waits for another job",
 };
+
+const DONE_BY: Record<Link["does"], string> = { makes: "made", rewrites: "rewritten", removes: "removed" };
 
 const HEADINGS: Record<string, string> = {
   ...{ file: "reads", outside: "reads", list: "lists", glob: "lists", inputs: "lists" },
@@ -47,7 +50,9 @@ function describeGroup({ failedTrial }: GroupMark, ids: JobId[], verbose: boolea
   return failedTrial ? `${names}, which a trial could not show to be independent` : names;
 }
 
-function describe({ outcome, observations, outputs, state, group, tiedTo }: Explained, verbose: boolean): string[] {
+function describe(explained: Explained, verbose: boolean): string[] {
+  const { outcome, observations, outputs, removes, state, group, tiedTo } = explained;
+  const rewrites = new Set(explained.rewrites);
   const { id, status, job } = outcome;
   const usesAll = observations.some((item) => item.kind === "variables" && item.name === SELECT_ALL);
   const trees = outsideTrees(observations);
@@ -69,9 +74,10 @@ function describe({ outcome, observations, outputs, state, group, tiedTo }: Expl
     ...reasonsOf(outcome).map((reason) => ["because", reason]),
     ...(job ? [[job.action.kind, actionLabel(job.action)]] : []),
     ...outputs.map((key) => [
-      "writes",
+      rewrites.has(key) ? "rewrites" : "writes",
       job?.target.kind === "region" && key === job.target.path ? `${key}, region "${job.target.name}"` : key,
     ]),
+    ...removes.map((key) => ["removes", key]),
     ...observations
       .filter((observation) => !isFolded(observation))
       .map((item) => [
@@ -87,7 +93,7 @@ function describe({ outcome, observations, outputs, state, group, tiedTo }: Expl
   return [`${id} ${VERDICTS[status]}`, ...grouped.map(([heading = "", text]) => `  ${heading.padEnd(10)} ${text}`)];
 }
 
-function toJson({ outcome, observations, outputs, state, tiedTo }: Explained): object {
+function toJson({ outcome, observations, outputs, rewrites, removes, state, tiedTo }: Explained): object {
   const dependencies = observations.map((item) => ({
     kind: item.kind === "command" ? "program" : item.kind,
     subject: describeSubject(item),
@@ -100,6 +106,8 @@ function toJson({ outcome, observations, outputs, state, tiedTo }: Explained): o
     reasons: reasonsOf(outcome),
     generator: job && (job.action.kind === "generator" ? moduleLabel(job.action.module) : actionLabel(job.action)),
     outputs,
+    rewrites,
+    removes,
     dependencies,
     state,
     tiedTo,
@@ -134,17 +142,21 @@ export function explain(invocation: Invocation): Promise<number> {
     const all = result.outcomes.map((outcome) => gather(parts, outcome));
     const files = words.map((word) => {
       const path = paths.key(realLocation(resolve(word)));
-      const madeBy =
-        all.find(({ outputs }) => outputs.includes(path))?.outcome.id ?? parts.ownership.files.get(path)?.job;
+      const chain = chainOfFile(all, path);
+      const madeBy = chain.find(({ does }) => does === "makes")?.job ?? parts.ownership.files.get(path)?.job;
       const readBy = all
-        .filter(({ observations }) => observations.some((read) => read.path === path))
+        .filter(
+          ({ observations, rewrites }) => observations.some((read) => read.path === path) && !rewrites.includes(path),
+        )
         .map(({ outcome }) => outcome.id);
-      if (madeBy !== undefined || readBy.length > 0) return { path, madeBy, readBy };
+      if (madeBy !== undefined || chain.length + readBy.length > 0) return { path, madeBy, chain, readBy };
       if (parts.snapshot.kind(path) === MISSING) throw selectorError(parts, word);
       throw new Failure(error(`no job writes or reads ${path}`, { hint: "`codegen tasks` lists the outputs" }));
     });
     const isAsked = (id: JobId): boolean =>
-      operands.length === 0 || files.some(({ madeBy }) => madeBy === id) || isNamed(project, selectors, id);
+      operands.length === 0 ||
+      files.some(({ madeBy, chain }) => madeBy === id || chain.some(({ job }) => job === id)) ||
+      isNamed(project, selectors, id);
     const shown = all.filter(({ outcome }) => isAsked(outcome.id));
     const groups = Map.groupBy(all, ({ group }) => group?.token);
     for (const one of shown.filter(({ group }) => group))
@@ -160,8 +172,9 @@ export function explain(invocation: Invocation): Promise<number> {
       });
     else {
       stdout.lines([
-        ...files.flatMap(({ path, madeBy, readBy }) => [
-          ...(madeBy ? [`${path} is made by ${madeBy}`] : []),
+        ...files.flatMap(({ path, madeBy, chain, readBy }) => [
+          ...(madeBy && chain.length === 0 ? [`${path} is made by ${madeBy}`] : []),
+          ...chain.map(({ job, does }, at) => `${path} is ${at > 0 ? "then " : ""}${DONE_BY[does]} by ${job}`),
           ...readBy.map((id) => `${path} is read by ${id}`),
         ]),
         ...shown.flatMap((explained) => describe(explained, invocation.verbose)),

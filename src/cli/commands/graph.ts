@@ -39,7 +39,7 @@ function inputsIn(observation: Observation, trees: Map<Key, Key>): string[] {
   }
 }
 
-function toGraphJob({ outcome, observations, outputs }: Explained): GraphJob {
+function toGraphJob({ outcome, observations, outputs, rewrites, removes }: Explained): GraphJob {
   const { id, job, status } = outcome;
   // These are known even of a job that has never run.
   const named = job
@@ -56,7 +56,8 @@ function toGraphJob({ outcome, observations, outputs }: Explained): GraphJob {
     runs: job ? actionLabel(job.action) : "",
     outOfDate: status !== "skipped",
     reasons: reasonsOf(outcome),
-    inputs: [...inputs.difference(new Set(outputs))],
+    // A file goes into a job that rewrites it, and comes out again.
+    inputs: [...new Set([...inputs.difference(new Set(outputs)), ...rewrites, ...removes])],
     outputs,
   };
 }

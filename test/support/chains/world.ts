@@ -102,7 +102,7 @@ export class World {
   }
 
   loseStore() {
-    this.project.write({ ".codegen/objects": null });
+    this.project.write({ ".codegen/objects": null, ".codegen/snapshot": null });
   }
 
   async run(...words) {
