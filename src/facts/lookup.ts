@@ -42,6 +42,10 @@ export function programFiles(name: string): string[] {
 
 /** A name with a slash is a key. With `local`, the project's `node_modules/.bin` comes before `PATH`. */
 export function findProgram(view: View, name: string, local: boolean): string | undefined {
+  return view.once(`program${local} ${name}`, () => searchProgram(view, name, local));
+}
+
+function searchProgram(view: View, name: string, local: boolean): string | undefined {
   const { paths, env } = view;
   const isFile = (key: Key): boolean => view.kind(key) === "file";
   // A file with no ending is found by its path too, so that starting it can say what is wrong.

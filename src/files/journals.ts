@@ -351,7 +351,9 @@ export class Journals {
     for (const journal of open) journal.state = "kept";
     // A folder that was made for a version which did not stay is empty now.
     const laid = open.flatMap(({ job, log }) => (job ? [] : log.saved));
-    putBackFolders(laid.filter(({ before }) => before.type === "missing"));
+    const made = laid.filter(({ path, before }) => before.type === "missing" && entryAt(path)?.isDirectory());
+    putBackFolders(made);
+    if (made.length > 0) this.snapshot.wroteElsewhere();
   }
 
   /** Undoes all that is unsettled. If that throws, or has thrown, the journal stays for the next command. */
@@ -363,7 +365,7 @@ export class Journals {
       for (const loan of this.loans) giveBack(loan);
       putBackFolders(this.all.flatMap(({ state, log }) => (state === "undone" ? log.saved : [])));
       putBackFolderTimes(this.all.flatMap(({ log }) => log.saved));
-      if (this.all.some(({ log }) => log.saved.length > 0)) this.snapshot.wroteElsewhere();
+      if (this.all.some(({ state, log }) => state === "undone" && log.saved.length > 0)) this.snapshot.wroteElsewhere();
       if (this.all.splice(0).length > 0) removeTree(this.undoing.folder);
     } finally {
       this.undoing.backups.close();

@@ -96,7 +96,9 @@ export class Overlay implements View {
 
   /** The inodes of the files that it hides. Undefined if it may change what any path leads to. */
   hiddenInodes(): Set<number> | undefined {
-    return this.movesLinks ? undefined : new Set(this.slots.keys().flatMap((place) => [lstatOf(place)?.ino ?? -1]));
+    if (this.movesLinks) return undefined;
+    const there = this.slots.keys().filter((place) => this.disk.output(this.paths.key(place)) !== MISSING);
+    return new Set(there.map((place) => lstatOf(place)?.ino ?? -1));
   }
 
   private add(place: AbsolutePath, slot: Slot, mayGo: (folder: AbsolutePath) => boolean): void {

@@ -12,7 +12,7 @@ import type { Environment } from "../base/variables.ts";
 import type { Properties } from "../config/properties.ts";
 import { digestOfSystem, digestOfVariable, digestOfVariables } from "../facts/environment.ts";
 import type { EntryType, Fact, FactKind, FolderEntry, Found, Kind, Stamp } from "../facts/fact.ts";
-import { asInput, isContent, MISSING, packFound, settingsAmong, unpackFound } from "../facts/fact.ts";
+import { asInput, isContent, isPathFact, MISSING, packFound, settingsAmong, unpackFound } from "../facts/fact.ts";
 import type { View } from "../facts/view.ts";
 
 export const TEMP_SUFFIX = ".codegen-tmp";
@@ -120,7 +120,8 @@ export class Snapshot implements View {
       memo = { kind, subject, program, value: "", age: 0, epoch: 0, used: false };
       this.memos.set(id, memo);
     }
-    if (memo.epoch !== this.epoch) {
+    // The variables and the machine stay as they are.
+    if (memo.epoch !== this.epoch && (memo.epoch === 0 || isPathFact(kind))) {
       const value = this.look(memo);
       if (memo.used && value !== memo.value) this.drift++;
       memo.value = value;

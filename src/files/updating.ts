@@ -23,7 +23,11 @@ export class OwnReads {
     earlier: string[] = [],
     folder?: string,
   ): Trace & { start?: Observation[] } {
-    const [made, all] = [new Set(outputs), new Set([...outputs, ...earlier])];
+    const [only = ""] = outputs;
+    const isAlone = outputs.length === 1 && earlier.length === 0 && folder === undefined;
+    if (isAlone && !seen.some(({ path }) => path === only) && !this.index(sets).has(only)) return { seen, sets };
+    const made = new Set(outputs);
+    const all = earlier.length === 0 ? made : new Set([...outputs, ...earlier]);
     const isAbout =
       (keys: Set<string>) =>
       (read: Observation): boolean =>
@@ -34,12 +38,16 @@ export class OwnReads {
   }
 
   private setsRead(trace: Trace, outputs: Set<string>, isOwn: (observation: Observation) => boolean): boolean {
-    const fresh = trace.sets.filter((id) => !this.indexed.has(id));
-    for (const id of fresh.length > 0 ? setsOf([{ sets: fresh }], this.sets) : []) {
-      if (this.indexed.has(id)) continue;
+    return !outputs.isDisjointFrom(this.index(trace.sets)) && observationsOf(trace, this.sets).some(isOwn);
+  }
+
+  /** Gives `inSets`, with these sets in it. */
+  private index(sets: string[]): Set<string> {
+    if (sets.every((id) => this.indexed.has(id))) return this.inSets;
+    for (const id of setsOf([{ sets }], this.sets).difference(this.indexed)) {
       this.indexed.add(id);
       for (const read of this.sets.get(id)?.items ?? []) if (isAboutOnePath(read)) this.inSets.add(read.path);
     }
-    return !outputs.isDisjointFrom(this.inSets) && observationsOf(trace, this.sets).some(isOwn);
+    return this.inSets;
   }
 }

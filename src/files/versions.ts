@@ -6,7 +6,7 @@ import { isContent, isSameContent, MISSING, packFound } from "../facts/fact.ts";
 import type { JobId } from "../model/job-id.ts";
 import type { Output } from "../model/record.ts";
 import type { Chain, Position, Slot, Version } from "./chain.ts";
-import { areOrdered, isLive, isWhole, versionsBefore, versionsThatLand } from "./chain.ts";
+import { areOrdered, isFirm, isLive, isWhole, versionsBefore, versionsThatLand } from "./chain.ts";
 import type { Old, Outputs } from "./compare.ts";
 import { compareOutput, placeOf } from "./compare.ts";
 import type { Journals } from "./journals.ts";
@@ -98,6 +98,9 @@ export class Versions {
 
   /** What the file is after these versions. Regions that follow no whole version are filled into `base`. */
   slotAfter(chain: Chain, versions: Version[], base?: Slot): Slot {
+    const [only] = versions;
+    if (versions.length === 1 && only?.edit.kind === "file" && only.over === undefined)
+      return this.holding(chain, only.edit.output, only);
     if (this.isSavedOver(chain, versions)) return this.originalOf(chain);
     // Where a job has taken its own version back, the one before counts again.
     const at = versions.findLastIndex(
@@ -147,7 +150,8 @@ export class Versions {
     const isIdle = ({ edit, basis }: Version): boolean => edit.kind === "region" && basis === "skipped";
     const isSettled =
       versions.length === 1 && !isIdle(versions[0] as Version)
-        ? this.isOnDisk(chain, this.slotAfter(chain, versions)) && this.isOnDisk(chain, this.finalOf(chain))
+        ? this.isOnDisk(chain, this.slotAfter(chain, versions)) &&
+          (versions.every(isFirm) || this.isOnDisk(chain, this.finalOf(chain)))
         : versions.every(isIdle) && this.isOnDisk(chain, this.originalOf(chain));
     if (isSettled) this.unsettled.delete(chain);
     else this.unsettled.add(chain);
@@ -186,7 +190,7 @@ export class Versions {
     const chain = this.chainOf(version.path);
     const { basis, position, edit, record } = version;
     let { versions } = chain;
-    if (basis === "ran" && isWhole(version)) {
+    if (basis === "ran" && versions.length > 0 && isWhole(version)) {
       // Jobs with no order between them may share an ignored file, and the last to write it counts.
       const rivals = versions.filter(
         (other) => isLive(other) && isWhole(other) && !areOrdered(other.position, position),

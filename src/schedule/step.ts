@@ -30,6 +30,9 @@ import type { RunParts, StepParts } from "./step-parts.ts";
 import type { EntryStep, Step } from "./steps.ts";
 import { standIns, versionsOf, withWithdrawn } from "./versioning.ts";
 
+/** From this many on, compiling the code that records and lands each job to machine code pays. */
+const MANY_JOBS = 3000;
+
 export class StepRun {
   constructor(
     private readonly run: RunParts,
@@ -59,6 +62,7 @@ export class StepRun {
     const cached = options.mode === "verify" ? distrust(candidates) : undefined;
 
     const due = options.mode === "assess" ? [] : candidates.filter(isDue);
+    if (due.length > MANY_JOBS) Bun.unsafe.setJITPolicy(1);
     const brought = this.bringEarlier(parts, due);
     if (brought.length > 0) return ledger.stepsWith(brought);
     const admission = due.length > 0 ? await this.admit(parts.before, due) : undefined;

@@ -33,6 +33,16 @@ export function versionsOf(parts: VersioningParts, outcome: Finished): Version[]
   const { versions } = files;
   const { position } = before;
   const { id: job, record, status } = outcome;
+  const isPlain = !(record.inPlace || record.start || record.region || records.get(job)?.links);
+  if (isPlain)
+    return record.outputs.map((output) => ({
+      job,
+      record,
+      position,
+      path: output.path,
+      edit: { kind: "file", output },
+      basis: status,
+    }));
   const { ignored, left } = inPlaceFiles(record);
   const [shared, alone, read] = [new Set(ignored), new Set(left.map(({ path }) => path)), contentsRead(record)];
   const resting = new Set(records.get(job)?.links?.rests.map(([path]) => path));

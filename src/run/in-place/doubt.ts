@@ -30,7 +30,7 @@ export async function settleDoubt(
   const { snapshot, paths } = tools.site;
   const { journals } = tools.files;
   const { history } = first;
-  if (!history.record && history.files.size === 0) return first;
+  if (first.ignored.size === 0 || (!history.record && history.files.size === 0)) return first;
   const state = new ToolState(tools, first, new Reads(snapshot, first));
   const doubted = state.inDoubt();
   if (!doubted) return first;
