@@ -11,14 +11,14 @@ const OF_TRACING = [
   [
     "an edge of the index of readers",
     "schedule/readers.ts",
-    'isAlone && (readers.get(path) ?? id) === id ? id : ""',
-    'isAlone ? id : ""',
+    "isAlone && (!readers.has(path) || readers.get(path) === id) ? id : undefined",
+    "isAlone ? id : undefined",
   ],
   ["an edge that one job's run adds to that index", "schedule/readers.ts", "(reader !== id || !isOwn)", "!isOwn"],
   ["changes to shared state", "worker/module-watch.ts", "this.changed.add(module);\n          changed = true;"],
   [
     "the trial",
-    "schedule/execute.ts",
+    "schedule/tied.ts",
     "if (!group.isTriable || group.members.some(isRefuted)) return false;",
     "return group.isTriable;",
   ],
@@ -62,8 +62,8 @@ const OF_FILES = [
   [
     "following the files that a job left alone",
     "schedule/fitting.ts",
-    "const { left = [], sideFiles = [] } = record;",
-    "const [left, sideFiles] = [[], []];",
+    "const { sideFiles = [] } = record;\n    const { left, ignored } = inPlaceFiles(record);",
+    "const [left, sideFiles, { ignored }] = [[], [], inPlaceFiles(record)];",
   ],
   ["a newer time for a changed source", "files/times.ts", "modified <= newest ? later : undefined", "undefined"],
   ["an older time for a changed output", "files/times.ts", "() => LONG_AGO", "() => undefined"],
@@ -90,5 +90,19 @@ const OF_RECOVERY = [
   ],
 ];
 
+/** @type {Sabotage[]} */
+const OF_CHAINS = [
+  [
+    "the view before a step",
+    "schedule/step.ts",
+    "const view = files.views.before(step);",
+    "const view = run.snapshot;",
+  ],
+  ["removals as versions", "files/edits.ts", 'for (const path of removes) edits.set(path, { kind: "removal" });'],
+  ["going round again", "schedule/rounds.ts", "if (!isRestless || this.cycle) return DONE;", "return DONE;"],
+  ["holding back a failed chain", "files/chain.ts", "if (isHeld) return [];"],
+  ["bringing the maker of a lost version", "schedule/step.ts", '...ledger.bring(needed, "needed"), '],
+];
+
 /** By the test that must fail. */
-export const SABOTAGE = { edits: OF_TRACING, neighbours: OF_FILES, "neighbour-kills": OF_RECOVERY };
+export const SABOTAGE = { edits: OF_TRACING, neighbours: OF_FILES, "neighbour-kills": OF_RECOVERY, chains: OF_CHAINS };

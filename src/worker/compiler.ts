@@ -1,4 +1,4 @@
-// The process that fills one entry of the library cache (exec/libraries.ts). It has Bun compile files, and runs none.
+// The process that fills one entry of the library cache (run/libraries.ts). It has Bun compile files, and runs none.
 
 import { dirname, join } from "node:path";
 import { digest } from "../base/digest.ts";

@@ -1,4 +1,4 @@
-// A worker's use of the library cache (exec/libraries.ts).
+// A worker's use of the library cache (run/libraries.ts).
 
 import { join } from "node:path";
 import { digestJson } from "../base/digest.ts";

@@ -1,5 +1,5 @@
 // What an earlier job of this process made a package do, which a later job gains from without doing it again.
-// The files that a package may remember are dealt with by the engine (engine/trial.ts).
+// The files that a package may remember are dealt with in schedule/trial.ts.
 import type { Gap } from "../model/evidence.ts";
 import type { Scope } from "../observe/js/scope.ts";
 

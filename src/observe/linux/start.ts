@@ -14,8 +14,8 @@ const [FAILED, ERROR, LISTENER, HEADER] = [2, 3, 4, 5];
 const [CLONE_VM, CLONE_FILES, O_CLOEXEC] = [0x100, 0x400, 0x80000];
 const [SET_MODE_FILTER, WAIT_KILLABLE_RECV, CLOSE_RANGE_UNSHARE, NO_DESCRIPTOR] = [1, 32, 2, 0xffffffff];
 const [SET_LISTENER_FLAGS, SYNC_WAKE_UP] = [0x40082104, 1];
-const [SIGPIPE, SIGCHLD, SIGSTOP, SIGXFSZ] = [13, 17, 19, 25];
-const [PR_SET_SECCOMP, PR_SET_NO_NEW_PRIVS, SECCOMP_MODE_FILTER, SIG_SETMASK] = [22, 38, 2, 2];
+const [SIGKILL, SIGPIPE, SIGCHLD, SIGSTOP, SIGXFSZ] = [9, 13, 17, 19, 25];
+const [PR_SET_PDEATHSIG, PR_SET_SECCOMP, PR_SET_NO_NEW_PRIVS, SECCOMP_MODE_FILTER, SIG_SETMASK] = [1, 22, 38, 2, 2];
 
 const CALLS = {
   sigaction: callNumber(13, 134),
@@ -43,7 +43,7 @@ export interface Child {
 }
 
 /** Where these come among the calls that the child makes. Each call is seven words of `struct steps`. */
-const [FOLDER_AT, TRACING_AT, FILTER_AT, STREAMS_AT, STOP_AT, PROGRAM_AT] = [3, 4, 6, 8, 10, 12];
+const [FOLDER_AT, TRACING_AT, FILTER_AT, STREAMS_AT, STOP_AT, PROGRAM_AT] = [4, 5, 7, 9, 11, 13];
 
 export class Starter {
   private readonly stack = new Uint8Array(1 << 16);
@@ -62,10 +62,12 @@ export class Starter {
   ) {
     this.steps.set(words([native.libc, PROGRAM_AT + 1]));
     const zeros = addressOf(this.zeros);
+    // Until its first stop, ptrace does not end the child with the tracer, and it would wait for its own listener for ever.
+    this.plan(0, CALLS.prctl, PR_SET_PDEATHSIG, SIGKILL);
     // Bun ignores these signals, and a program would inherit that.
-    this.plan(0, CALLS.sigaction, SIGPIPE, zeros, 0, 8);
-    this.plan(1, CALLS.sigaction, SIGXFSZ, zeros, 0, 8);
-    this.plan(2, CALLS.sigprocmask, SIG_SETMASK, zeros, 0, 8);
+    this.plan(1, CALLS.sigaction, SIGPIPE, zeros, 0, 8);
+    this.plan(2, CALLS.sigaction, SIGXFSZ, zeros, 0, 8);
+    this.plan(3, CALLS.sigprocmask, SIG_SETMASK, zeros, 0, 8);
     this.plan(TRACING_AT, CALLS.ptrace, 0);
     this.plan(TRACING_AT + 1, CALLS.prctl, PR_SET_NO_NEW_PRIVS, 1);
     this.plan(STOP_AT, CALLS.kill, SELF, SIGSTOP);
