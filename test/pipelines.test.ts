@@ -503,6 +503,22 @@ describe("a selector", () => {
     });
   });
 
+  test.each(["generate", "tasks.old.generate"])(
+    "of a patch does not make a leftover of [%s] the user's",
+    async (table) => {
+      const patch = command("patch", "for f in out/*; do echo patched >> $f; done");
+      const maker = (name) => command(name, `mkdir -p out; echo ${name} > out/${name}`);
+      const order = table === "generate" ? "" : '[tasks.generate]\ndependsOn = ["old"]\n';
+      using project = makeProject({
+        "codegen.toml": order + maker("old").replace("[generate.", `[${table}.`) + maker("kept") + patch,
+      });
+      await project.generate();
+      await project.write({ "codegen.toml": maker("kept") + patch }).generate("patch");
+      expect(project.tree("out")).toEqual({ kept: "kept\npatched\n" });
+      await expectIdle(project);
+    },
+  );
+
   test("of a new formatter leaves the other entries' files theirs", async () => {
     using project = chainOf({ model: "cat model.txt > out.txt" }, { "model.txt": "body\n", "header.txt": "head\n" });
     await project.generate();

@@ -84,13 +84,14 @@ export class Leftovers {
 
   /**
    * Withdraws the files of jobs that the config no longer has, from before the first step. Gives those files.
+   * A job that is not due goes too if this run has rewritten one of its files, which would otherwise pass for the user's.
    * Call it only if no job has failed: that may be one of them under a new name.
    */
   withdrawGone(plan: Plan, isDue: (id: JobId) => boolean, tasks: Iterable<string> = this.ownersByTask.keys()): Key[] {
     const { versions } = this.parts.files;
     const gone = [...tasks]
       .flatMap((name) => this.ownersByTask.get(name) ?? [])
-      .filter((id) => !this.stale.has(id) && plan.isGone(id) && isDue(id));
+      .filter((id) => !this.stale.has(id) && (isDue(id) || this.isBuiltOn(id)) && plan.isGone(id));
     const going = this.note(plan, new Map(gone.map((id) => [id, this.owned.get(id) as Key[]])), () => true);
     for (const [id, keys] of going)
       versions.set(
@@ -146,6 +147,14 @@ export class Leftovers {
     if (this.owned.size === 0 || this.parts.ownership.files.has(path)) return [];
     this.byFoldedName ??= Map.groupBy([...this.owned.values()].flat(), foldCase);
     return this.removeIfGone(plan, this.byFoldedName.get(foldCase(path)) ?? []);
+  }
+
+  private isBuiltOn(id: JobId): boolean {
+    const { versions } = this.parts.files;
+    return (this.owned.get(id) as Key[]).some((key) => {
+      const over = versions.find(key)?.versions.find(isLive)?.over;
+      return over !== undefined && over !== MISSING;
+    });
   }
 
   /** A job that only goes on from what it finds there does not keep a file. `counts` picks the versions to go by. */

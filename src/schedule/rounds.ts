@@ -125,8 +125,8 @@ export class Rounds {
   private async endRound(): Promise<Ending<Step>> {
     const { parts } = this;
     const { ledger, plan, files, options } = parts;
-    const isWhole = options.selectors.length === 0 && this.culprits.size === 0;
-    const gone = isWhole ? this.leftovers.withdrawGone(plan, ({ task }) => !plan.order.task(task)) : [];
+    const isDue = ({ task }: JobId): boolean => options.selectors.length === 0 && !plan.order.task(task);
+    const gone = this.culprits.size === 0 ? this.leftovers.withdrawGone(plan, isDue) : [];
     if (options.mode === "assess") return DONE;
     const first = ledger.stepsWith([...ledger.misledBy(gone), ...ledger.bring(files.layout.lackingToLand(), "needed")]);
     if (first.length > 0) return { failed: false, redo: first };
