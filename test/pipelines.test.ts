@@ -1,7 +1,18 @@
 // Later entries that change or remove what earlier ones wrote.
 import { describe, expect, test } from "bun:test";
 import * as fs from "node:fs";
-import { cloneOf, command, committed, entry, exactTree, Gate, gen, makeProject, testWith } from "./support/project.ts";
+import {
+  BINARY,
+  cloneOf,
+  command,
+  committed,
+  entry,
+  exactTree,
+  Gate,
+  gen,
+  makeProject,
+  testWith,
+} from "./support/project.ts";
 
 const withGit = testWith("git");
 
@@ -288,6 +299,43 @@ describe("a later entry that removes files", () => {
   });
 });
 
+describe("a leftover is not patched again", () => {
+  const patch = command("patch", "for f in out/*; do echo patched >> $f; done");
+  const maker = (name) => command(name, `mkdir -p out; echo ${name} > out/${name}`);
+  const rest = maker("kept") + patch;
+
+  test.each(["generate", "tasks.old.generate"])("under a selector, if it is of [%s]", async (table) => {
+    const order = table === "generate" ? "" : '[tasks.generate]\ndependsOn = ["old"]\n';
+    using project = makeProject({ "codegen.toml": order + maker("old").replace("[generate.", `[${table}.`) + rest });
+    await project.generate();
+    await project.write({ "codegen.toml": rest }).generate("patch");
+    expect(project.tree("out")).toEqual({ kept: "kept\npatched\n" });
+    await expectIdle(project);
+  });
+
+  const interrupt = async (project) => {
+    using running = project.start([BINARY, "generate"]);
+    while (!project.exists("started")) await Bun.sleep(10);
+    running.child.kill("SIGINT");
+    await running.done;
+  };
+  const WAYS = {
+    "while its task fails": [command("bad", "false"), (project) => project.run("generate")],
+    "after Ctrl-C": [command("slow", "touch started; sleep 60"), interrupt],
+  };
+
+  test.each(Object.keys(WAYS))("%s, and goes afterwards", async (way) => {
+    const [more, run] = WAYS[way];
+    using project = makeProject({ "codegen.toml": maker("old") + rest });
+    await project.generate();
+    await run(project.write({ "codegen.toml": rest + more }));
+    expect(project.tree("out")).toEqual({ kept: "kept\npatched\n", old: "old\npatched\n" });
+    await project.write({ "codegen.toml": rest }).generate();
+    expect(project.tree("out")).toEqual({ kept: "kept\npatched\n" });
+    await expectIdle(project);
+  });
+});
+
 describe("check", () => {
   const LINE = { a: "sed 's/^/a /' in > a", b: "sed 's/^/b /' a > b", size: "wc -l < b > size" };
 
@@ -502,22 +550,6 @@ describe("a selector", () => {
       stderr: expect.stringContaining("generate:tidy comes later and has never run here"),
     });
   });
-
-  test.each(["generate", "tasks.old.generate"])(
-    "of a patch does not make a leftover of [%s] the user's",
-    async (table) => {
-      const patch = command("patch", "for f in out/*; do echo patched >> $f; done");
-      const maker = (name) => command(name, `mkdir -p out; echo ${name} > out/${name}`);
-      const order = table === "generate" ? "" : '[tasks.generate]\ndependsOn = ["old"]\n';
-      using project = makeProject({
-        "codegen.toml": order + maker("old").replace("[generate.", `[${table}.`) + maker("kept") + patch,
-      });
-      await project.generate();
-      await project.write({ "codegen.toml": maker("kept") + patch }).generate("patch");
-      expect(project.tree("out")).toEqual({ kept: "kept\npatched\n" });
-      await expectIdle(project);
-    },
-  );
 
   test("of a new formatter leaves the other entries' files theirs", async () => {
     using project = chainOf({ model: "cat model.txt > out.txt" }, { "model.txt": "body\n", "header.txt": "head\n" });

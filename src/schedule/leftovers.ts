@@ -17,6 +17,7 @@ import { foldCase, notExclusive } from "../plan/claims.ts";
 import type { Parts } from "./parts.ts";
 import { filesBelow, type Plan } from "./plan.ts";
 import type { EntryStep, TaskEnd } from "./steps.ts";
+import { standIns } from "./versioning.ts";
 
 export type RemovingParts = Pick<
   Parts,
@@ -33,6 +34,7 @@ export class Leftovers {
   private readonly strays = new Map<Key, Task>();
   /** The jobs that have run because a file which they read is gone. */
   private readonly lostSources = new Set<JobId>();
+  private readonly held = new Set<JobId>();
   private byFoldedName: Map<string, Key[]> | undefined;
 
   constructor(private readonly parts: RemovingParts) {
@@ -84,14 +86,20 @@ export class Leftovers {
 
   /**
    * Withdraws the files of jobs that the config no longer has, from before the first step. Gives those files.
-   * A job that is not due goes too if this run has rewritten one of its files, which would otherwise pass for the user's.
+   * A job that is not due goes too if one of its files has been rewritten, which would otherwise pass for the user's.
    * Call it only if no job has failed: that may be one of them under a new name.
    */
   withdrawGone(plan: Plan, isDue: (id: JobId) => boolean, tasks: Iterable<string> = this.ownersByTask.keys()): Key[] {
     const { versions } = this.parts.files;
     const gone = [...tasks]
       .flatMap((name) => this.ownersByTask.get(name) ?? [])
-      .filter((id) => !this.stale.has(id) && (isDue(id) || this.isBuiltOn(id)) && plan.isGone(id));
+      .filter(
+        (id) =>
+          !this.stale.has(id) &&
+          (isDue(id) || this.held.has(id) || this.rewrittenOf(plan, id).length > 0) &&
+          plan.isGone(id),
+      );
+    for (const id of gone) if (this.held.delete(id)) versions.set(id, []);
     const going = this.note(plan, new Map(gone.map((id) => [id, this.owned.get(id) as Key[]])), () => true);
     for (const [id, keys] of going)
       versions.set(
@@ -99,6 +107,20 @@ export class Leftovers {
         keys.map((path) => withdrawal(id, START, path)),
       );
     return [...going.values()].flat();
+  }
+
+  /** After a failure, the files of gone jobs stay. Those that have been rewritten are held, as a failed job's are. Gives those. */
+  holdGone(plan: Plan): Key[] {
+    const { versions } = this.parts.files;
+    return [...this.owned.keys()].flatMap((id) => {
+      const rewritten = new Set(this.stale.has(id) ? [] : this.rewrittenOf(plan, id));
+      if (rewritten.size === 0 || !plan.isGone(id)) return [];
+      const standing = standIns(this.parts, START, { id, job: undefined }, "held");
+      const fresh = standing.filter(({ path }) => rewritten.has(path));
+      versions.set(id, [...versions.of(id), ...fresh]);
+      this.held.add(id);
+      return fresh.map(({ path }) => path);
+    });
   }
 
   /** Withdraws the files in an exclusive task's folder that it did not produce. */
@@ -149,11 +171,11 @@ export class Leftovers {
     return this.removeIfGone(plan, this.byFoldedName.get(foldCase(path)) ?? []);
   }
 
-  private isBuiltOn(id: JobId): boolean {
-    const { versions } = this.parts.files;
-    return (this.owned.get(id) as Key[]).some((key) => {
-      const over = versions.find(key)?.versions.find(isLive)?.over;
-      return over !== undefined && over !== MISSING;
+  /** The files of a job that another has gone on from, as if they were the user's. */
+  private rewrittenOf(plan: Plan, id: JobId): Key[] {
+    return (this.owned.get(id) as Key[]).filter((key) => {
+      const { job = id, over = MISSING } = this.parts.files.versions.find(key)?.versions.find(isLive) ?? {};
+      return job !== id && over !== MISSING && this.mayGo(plan, key);
     });
   }
 

@@ -87,6 +87,7 @@ export class Rounds {
     const entries = new Set(open.flatMap((step) => step.entries));
     files.journals.abandon((id) => entries.has(this.parts.plan.order.entryOf(id) as Entry));
     for (const step of open) this.stepRun(step).block(undefined);
+    this.leftovers.holdGone(this.parts.plan);
     this.land();
   }
 
@@ -126,7 +127,7 @@ export class Rounds {
     const { parts } = this;
     const { ledger, plan, files, options } = parts;
     const isDue = ({ task }: JobId): boolean => options.selectors.length === 0 && !plan.order.task(task);
-    const gone = this.culprits.size === 0 ? this.leftovers.withdrawGone(plan, isDue) : [];
+    const gone = this.culprits.size === 0 ? this.leftovers.withdrawGone(plan, isDue) : this.leftovers.holdGone(plan);
     if (options.mode === "assess") return DONE;
     const first = ledger.stepsWith([...ledger.misledBy(gone), ...ledger.bring(files.layout.lackingToLand(), "needed")]);
     if (first.length > 0) return { failed: false, redo: first };
