@@ -104,7 +104,7 @@ describe("a patch that is not idempotent", () => {
     await project.generate();
     project.write({ ".codegen/objects": null, "header.txt": "top\n" });
     expect((await project.json("generate")).reasons).toEqual({
-      model: ["a later job needs its files, which the cache does not have"],
+      model: ["a later job needs its files made anew"],
       header: ["header.txt changed"],
     });
     expect(project.read("out.txt")).toBe("top\nbody\n");
@@ -198,6 +198,19 @@ describe("a formatter", () => {
     await project.write({ "codegen.toml": steps({ tidy: TIDY }) }).generate();
     await project.run("clean");
     expect(project.tree("src")).toEqual({ main: "by hand" });
+  });
+
+  test("does not keep a leftover that it writes again with the same bytes", async () => {
+    using project = formatted().write({ "api.txt": "tidy already" });
+    await project.generate();
+    await project.write({ "codegen.toml": steps({ tidy: TIDY }) }).generate();
+    expect(project.tree("src")).toEqual({ main: "by hand" });
+  });
+
+  test("is not said to make a hand-written file", async () => {
+    using project = formatted();
+    await project.generate();
+    expect((await project.run("explain", "src/main")).stdout).toStartWith("src/main is rewritten by generate:tidy\n");
   });
 
   test("is not taken for a hand edit, and a hand edit is backed up", async () => {
@@ -408,6 +421,32 @@ describe("a failure", () => {
     expect(project.read("other.txt")).toBe("new\n");
     expect(await project.write({ "header.txt": "head\n" }).run("generate")).toMatchObject({ code: 0, stderr: "" });
     expect(project.read("out.txt")).toBe("head\nnew\n");
+  });
+
+  test("says which of the files that it has named stay as they were", async () => {
+    using project = chainOf({ model: "echo body > out.txt", patch: "echo more >> out.txt; false" });
+    const { stderr } = await project.run("generate");
+    expect([stderr, project.exists("out.txt")]).toEqual([expect.stringContaining("out.txt stays as it was"), false]);
+  });
+
+  test("of a tool that reads its own output is no cycle", async () => {
+    const model = "cmp -s model.txt out.txt || cat model.txt > out.txt; echo >> runs.log; test ! -e broken";
+    using project = patched({ model: [model, 'ignore = "runs.log"'] });
+    await project.generate();
+    const { code, stderr } = await project.write({ broken: "", "runs.log": "" }).run("generate");
+    expect([code, stderr.match(/^error/gm).length, project.read("runs.log")]).toEqual([3, 1, "\n"]);
+  });
+
+  test("of a region's job leaves the region alone, although a formatter comes before it", async () => {
+    const fill = ["cat text", 'into = "src/page"\nregion = "r"'];
+    using project = chainOf(
+      { tidy: TIDY, fill },
+      { text: "a   b\n", "src/page": "# codegen:begin r\n# codegen:end r\n" },
+    );
+    await project.generate();
+    const page = project.read("src/page");
+    expect((await project.write({ text: null }).run("generate")).code).toBe(3);
+    expect([project.read("src/page"), page]).toEqual([page, expect.stringContaining("a   b")]);
   });
 
   test("of the maker does not have the patch applied again", async () => {

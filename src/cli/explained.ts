@@ -1,13 +1,15 @@
 // What is known of a job from its record, for `explain` and `graph`.
 
 import { isRootOrAbove, type Key } from "../base/paths.ts";
+import { isInputFile } from "../facts/fact.ts";
 import { observationsOf } from "../facts/sets.ts";
 import { idOf, type Observation } from "../facts/subject.ts";
 import { Classes } from "../files/classes.ts";
+import { contentsRead } from "../files/edits.ts";
 import { findsOutputs } from "../model/job.ts";
 import type { JobId } from "../model/job-id.ts";
 import { type Outcome, recordOf } from "../model/outcome.ts";
-import type { GroupMark } from "../model/record.ts";
+import type { GroupMark, JobRecord } from "../model/record.ts";
 import { inPlaceFiles } from "../model/record.ts";
 import type { Parts } from "../schedule/parts.ts";
 
@@ -17,11 +19,18 @@ export interface Explained {
   outputs: string[];
   /** Those of them of which an earlier job makes a version. */
   rewrites: string[];
+  /** Those that it goes on from, and has not made itself. */
+  updates: string[];
   removes: string[];
   state: string[];
   group: GroupMark | undefined;
   /** The other jobs of its group. */
   tiedTo: JobId[];
+}
+
+function updatedBy(record: JobRecord, current: JobRecord | undefined): Key[] {
+  const made = new Set(current?.links?.made);
+  return [...contentsRead(record)].flatMap(([key, digest]) => (isInputFile(digest) && !made.has(key) ? key : []));
 }
 
 export function gather({ records }: Pick<Parts, "records">, outcome: Outcome): Explained {
@@ -43,6 +52,7 @@ export function gather({ records }: Pick<Parts, "records">, outcome: Outcome): E
     observations,
     outputs,
     rewrites: outputs.filter((key) => rewritten.has(key)),
+    updates: record ? updatedBy(record, records.get(outcome.id)) : [],
     removes: inPlaceFiles(record).removes.filter((key) => classes?.isJudged(key)),
     state: [...(group?.ties ?? []), ...(group?.shares ?? [])],
     group,
@@ -57,11 +67,11 @@ export interface Link {
 
 /** The jobs that give a file a version, in their order. */
 export function chainOfFile(all: Explained[], path: Key): Link[] {
-  return all.flatMap(({ outcome: { id: job }, outputs, removes }, at): Link[] => {
+  return all.flatMap(({ outcome: { id: job }, outputs, updates, removes }, at): Link[] => {
     if (removes.includes(path)) return [{ job, does: "removes" }];
     if (!outputs.includes(path)) return [];
     const before = all.slice(0, at).findLast((other) => other.outputs.includes(path) || other.removes.includes(path));
-    return [{ job, does: before?.outputs.includes(path) ? "rewrites" : "makes" }];
+    return [{ job, does: (before?.outputs ?? updates).includes(path) ? "rewrites" : "makes" }];
   });
 }
 

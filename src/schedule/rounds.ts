@@ -75,6 +75,7 @@ export class Rounds {
       this.steps.map((step) => ledger.of(step)),
       landed.removed,
     );
+    this.parts.files.warnings.push(...this.reports.heldBack(landed.outcomes));
     return landed;
   }
 

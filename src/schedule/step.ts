@@ -28,7 +28,7 @@ import { Sharing } from "./sharing.ts";
 import { withSiblingsHidden } from "./siblings.ts";
 import type { RunParts, StepParts } from "./step-parts.ts";
 import type { EntryStep, Step } from "./steps.ts";
-import { standIns, versionsOf, withWithdrawn } from "./versioning.ts";
+import { standIns, versionsOf, withoutOwnFiles, withWithdrawn } from "./versioning.ts";
 
 /** From this many on, compiling the code that records and lands each job to machine code pays. */
 const MANY_JOBS = 3000;
@@ -170,7 +170,7 @@ export class StepRun {
     const { ledger, files } = parts;
     const { versions, journals } = files;
     const isFresh = (outcome: Outcome): boolean => outcome !== ledger.accepted.get(outcome.id);
-    const outcomes = accept(parts, executed, isFresh, unlaid);
+    const outcomes = accept(parts, executed, isFresh, unlaid).map((outcome) => withoutOwnFiles(parts, outcome));
     journals.discard(outcomes.flatMap((outcome) => (isFinished(outcome) ? [] : journals.unsettledOf(outcome.id))));
     this.forgetOthers(outcomes);
     const finished = outcomes.filter(isFinished);

@@ -2,8 +2,9 @@
 
 import type { Key } from "../base/paths.ts";
 import { asInput, isContent } from "../facts/fact.ts";
+import { reveal } from "../facts/secrets.ts";
 import type { Basis, Edit, Position, Version } from "../files/chain.ts";
-import { hasEarlier, isWhole, versionsBefore } from "../files/chain.ts";
+import { buildsOn, hasEarlier, isWhole, versionsBefore } from "../files/chain.ts";
 import { compareIn, isBehindLink, isToRemove } from "../files/compare.ts";
 import { contentsRead, editsOf } from "../files/edits.ts";
 import { NEVER_WRITTEN } from "../files/ownership.ts";
@@ -11,8 +12,9 @@ import { restingVersions } from "../files/step-files.ts";
 import type { Job } from "../model/job.ts";
 import { findsOutputs } from "../model/job.ts";
 import type { JobId } from "../model/job-id.ts";
-import type { Finished } from "../model/outcome.ts";
+import type { Finished, Outcome } from "../model/outcome.ts";
 import { filesOf, hasState, inPlaceFiles } from "../model/record.ts";
+import { indexFiles } from "./concerns.ts";
 import type { RunParts, StepParts } from "./step-parts.ts";
 
 type VersioningParts = Pick<StepParts, "snapshot" | "store" | "ownership" | "records" | "files" | "before" | "ledger">;
@@ -47,6 +49,8 @@ export function versionsOf(parts: VersioningParts, outcome: Finished): Version[]
   const [shared, alone, read] = [new Set(ignored), new Set(left.map(({ path }) => path)), contentsRead(record)];
   const resting = new Set(records.get(job)?.links?.rests.map(([path]) => path));
   const made: Version[] = [];
+  // It may have read a file as an earlier job's version, which is now the user's.
+  const rewrites = new Set(records.get(job)?.links?.rewrites);
   if (status === "ran") for (const { path = "", digest } of left) if (digest === NEVER_WRITTEN) versions.drop(path);
   for (let [path, edit] of editsOf(record)) {
     const isLinked = before.hasEarlier(path, job);
@@ -72,7 +76,7 @@ export function versionsOf(parts: VersioningParts, outcome: Finished): Version[]
     const basis: Basis = status !== "ran" && before.isAssumed(path) ? "assumed" : status;
     const version: Version = { job, record, position, path, edit, basis };
     const isOnRegions = (): boolean => isLinked && !versionsBefore(versions.chainOf(path), position).some(isWhole);
-    if (read.has(path) || isOnRegions())
+    if (read.has(path) || isOnRegions() || (!isLinked && rewrites.has(path) && buildsOn(version)))
       version.over =
         (status === "skipped" && before.baseWhenDecided(path)) || versions.baseOf(versions.chainOf(path), position);
     if (isState) version.isState = true;
@@ -90,7 +94,7 @@ export function versionsOf(parts: VersioningParts, outcome: Finished): Version[]
  * need not run. `touched` are the files that it has tried to write.
  */
 export function standIns(
-  { records, files }: Pick<RunParts, "records" | "files">,
+  { records, files, snapshot }: Pick<RunParts, "records" | "files" | "snapshot">,
   position: Position,
   { id, job, touched = [] }: { id: JobId; job: Job | undefined; touched?: Key[] },
   basis: "held" | "standBy",
@@ -111,7 +115,26 @@ export function standIns(
     const isAtHand = !layout.mustRunFor(versions.slotOf(versions.chainOf(version.path), version));
     if (edits.has(version.path) && isAtHand) edits.set(version.path, version.edit);
   }
+  // What a formatter makes of a region counts only once that has been filled again.
+  const region = basis === "held" ? record?.region : undefined;
+  const filled = region && snapshot.real(region.path);
+  if (region && filled && versions.find(filled)?.versions.some(isWhole)) edits.set(filled, { kind: "region", region });
   return Array.from(edits, ([path, edit]) => ({ job: id, record, position, path, edit, basis }));
+}
+
+/** A job is given back its own files as it left them, which no view has. If it fails, what it found there is no news later. */
+export function withoutOwnFiles(
+  { before, snapshot }: Pick<StepParts, "before" | "snapshot">,
+  outcome: Outcome,
+): Outcome {
+  const { id, attempt, status } = outcome;
+  if (status !== "failed" || !attempt) return outcome;
+  const own = [...before.own].filter(
+    ([{ path }, { job, toRun }]) => job === id && toRun.kind !== "original" && !before.hasEarlier(path),
+  );
+  const about = indexFiles(snapshot.paths, new Map(own.map(([{ path }]) => [path, true])));
+  const seen = attempt.seen.filter((read) => about(reveal(snapshot, read)).length === 0);
+  return seen.length === attempt.seen.length ? outcome : { ...outcome, attempt: { ...attempt, seen } };
 }
 
 /** Adds a version for each leftover, and for each file that the job had made earlier in this run and no longer makes. */

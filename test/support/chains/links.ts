@@ -13,6 +13,8 @@ const writer = (folder) => (slot) =>
 export const LINKS = {
   writer: writer("src"),
   adder: writer("out"),
+  /** A formatter writes its file again with the same bytes. */
+  neat: (slot) => `tr -d ' ' < in/${slot} | tr A-Z a-z > src/s${slot}-d`,
   /** Git ignores its files. */
   builder: writer("dist"),
   /** It reads its output, and leaves that alone if it is right. */

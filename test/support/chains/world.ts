@@ -175,7 +175,7 @@ export class World {
     const [before, after] = [states[at - 1]?.files ?? {}, states[at].files];
     const isChanged = (name) => isGenerated(name) && name in this.good && before[name] !== after[name];
     this.project.write({ [`fail/${slot}`]: "" });
-    expect(await this.run("generate")).toMatchObject({ code: 3 });
+    expect(await this.run("generate")).toMatchObject({ code: 3, stderr: expect.not.stringContaining("not settled") });
     expect(only(filesOf(this.project), isChanged)).toEqual(only(this.good, isChanged));
     this.project.write({ fail: null });
   }
