@@ -207,6 +207,14 @@ describe("a formatter", () => {
     expect(project.tree("src")).toEqual({ main: "by hand" });
   });
 
+  test("comes to rest after a tool whose output was right before its first run", async () => {
+    const client = "cmp -s api.txt src/client || cat api.txt > src/client";
+    using project = chainOf({ client, tidy: TIDY }, { "api.txt": "a   b", "src/client": "a   b", "src/main": "c   d" });
+    await project.generate();
+    expect(project.tree("src")).toEqual({ client: "a b", main: "c d" });
+    await expectIdle(project);
+  });
+
   test("is not said to make a hand-written file", async () => {
     using project = formatted();
     await project.generate();

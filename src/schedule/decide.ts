@@ -236,6 +236,9 @@ class Decider {
     const isOnOtherBase = ({ path, position, over }: Version): boolean =>
       over !== undefined && over !== versions.baseOf(versions.chainOf(path), position);
     if (made.some(isOnOtherBase)) return false;
+    // It has taken a file for the user's, of which an earlier job has since made a version.
+    const started = new Set(status === "ran" ? record.start?.map(labelOf) : []);
+    if (made.some(({ path }) => started.has(path) && this.parts.before.hasEarlier(path, id))) return false;
     const known = new Set([...made.map(({ path }) => path), ...(attempt?.unstable ?? []), record.region?.path]);
     const isNews = (change: Change): boolean => change.kind !== "output" || !known.has(change.path);
     return (
