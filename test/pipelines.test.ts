@@ -215,6 +215,21 @@ describe("a formatter", () => {
     await expectIdle(project);
   });
 
+  test("runs again for a region from the shared cache, when the store has lost its version of the file", async () => {
+    using cache = makeProject();
+    const fill = ["cat text", 'into = "src/page"\nregion = "r"'];
+    using project = chainOf(
+      { tidy: TIDY, fill },
+      { text: "a   b\n", "src/page": "# codegen:begin r\n# codegen:end r\n" },
+    );
+    Object.assign(project.env, { CODEGEN_CACHE: cache.root, CODEGEN_CACHE_PUSH: "1" });
+    await project.generate();
+    await project.write({ "src/main": "" }).generate();
+    const page = project.read("src/page");
+    await project.write({ ".codegen/objects": null, ".codegen/snapshot": null }).generate();
+    expect(project.read("src/page")).toBe(page);
+  });
+
   test("is not said to make a hand-written file", async () => {
     using project = formatted();
     await project.generate();

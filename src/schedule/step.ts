@@ -63,7 +63,7 @@ export class StepRun {
 
     const due = options.mode === "assess" ? [] : candidates.filter(isDue);
     if (due.length > MANY_JOBS) Bun.unsafe.setJITPolicy(1);
-    const brought = this.bringEarlier(parts, due);
+    const brought = [...this.bringEarlier(parts, due), ...this.bringForRegions(candidates)];
     if (brought.length > 0) return ledger.stepsWith(brought);
     const admission = due.length > 0 ? await this.admit(parts.before, due) : undefined;
     const executing = runners.map((runner, at) => execute(parts, runner, decisions[at] as Decision));
@@ -155,6 +155,18 @@ export class StepRun {
       previous?.inPlace && options.mode !== "verify" ? sharing.rewrittenBy(job, previous) : [],
     );
     return [...ledger.bring(needed, "needed"), ...ledger.bring(rewritten.filter(isSkipped), "rewritten")];
+  }
+
+  /** A region that is restored is filled into the earlier version of its file, which the store may have lost. */
+  private bringForRegions(candidates: Candidate[]): JobId[] {
+    const { ledger, files, options, snapshot, store } = this.run;
+    const makers = candidates.flatMap(({ outcome }) => {
+      const region = outcome.status === "restored" && options.mode !== "assess" && outcome.record.region;
+      const chain = region && files.versions.find(snapshot.real(region.path));
+      const slot = chain ? files.versions.startOf(chain, this.step) : undefined;
+      return slot?.kind === "file" && !store.has(slot.found.digest) ? slot.version.job : [];
+    });
+    return ledger.bring(makers, "needed");
   }
 
   private admit(before: StepFiles, due: Candidate[]): Promise<Admission> {
