@@ -230,6 +230,18 @@ describe("a formatter", () => {
     expect(project.read("src/page")).toBe(page);
   });
 
+  withGit("that comes first in a fresh clone does not keep a later entry's leftover", async () => {
+    const lower = "sed -i s/A/a/ src/*";
+    const write = "for n in $(cat names); do echo 'A   b' > src/$n; done";
+    using project = chainOf({ tidy: TIDY, lower, write }, { names: "one two", "src/main": "" });
+    await project.generate();
+    using clone = await cloneOf(await committed(project));
+    await clone.generate();
+    await clone.write({ names: "one" }).generate();
+    expect(clone.tree("src")).toEqual({ main: "", one: "A   b\n" });
+    await expectIdle(clone);
+  });
+
   test("is not said to make a hand-written file", async () => {
     using project = formatted();
     await project.generate();

@@ -66,6 +66,7 @@ const FIXED = {
   damaged: "its record is damaged",
   ordered: "a later job needs it to run first",
   rewritten: "a later job must run, and rewrites its files",
+  overtaken: "a later entry makes a file that it has changed",
   needed: "a later job needs its files made anew",
   unconfirmed: "a job of its group ran alone, on the word of a trial",
 };

@@ -15,6 +15,7 @@ export type Change =
         | "ordered"
         | "rewritten"
         | "needed"
+        | "overtaken"
         | "unconfirmed";
     }
   | { kind: "always"; why: string }

@@ -18,11 +18,31 @@ export type LaterParts = Pick<StepParts, "ownership" | "files" | "plan" | "befor
  */
 type Lateness = "anew" | "first" | undefined;
 
+function isAnew(version: Version): boolean {
+  return isFirm(version) && version.edit.kind === "file" && !buildsOn(version);
+}
+
+/** The jobs that have changed a file as the user's, and could not know that a later job makes it anew. */
+export function findOvertaken({ versions }: LaterParts["files"]): JobId[] {
+  const jobs: JobId[] = [];
+  for (const chain of versions.all()) {
+    const at = chain.versions.length > 1 ? chain.versions.findIndex(isAnew) : 0;
+    if (at <= 0 || (chain.versions[0]?.over ?? MISSING) === MISSING) continue;
+    const { position } = chain.versions[at] as Version;
+    for (const version of chain.versions.slice(0, at)) {
+      const isChange = isFirm(version) && version.edit.kind === "file" && !version.isLeft && !version.isState;
+      if (isChange && version.record?.inPlace && comesAfter(position, version.position)) jobs.push(version.job);
+    }
+  }
+  return jobs;
+}
+
 function latenessOf({ ownership, files, plan, before }: LaterParts, job: JobId, key: Key): Lateness {
   if (before.hasEarlier(key)) return undefined;
   const isOthers = (version: Version): boolean =>
     isFirm(version) && version.job !== job && version.edit.kind !== "removal";
-  const first = files.versions.find(key)?.versions.find(isOthers);
+  const others = files.versions.find(key)?.versions.filter(isOthers) ?? [];
+  const first = others.find(isAnew) ?? others[0];
   if (!first) {
     const owner = ownership.files.get(key);
     return owner?.removal === "free" && plan.order.isBefore(job, owner.job) ? "anew" : undefined;

@@ -27,7 +27,7 @@ export class Ledger {
   isRestless = false;
   /** How often the steps have gone round. */
   rounds = 0;
-  /** Those that have gone on from a file which has turned out to be a leftover. */
+  /** Those that have gone on from a file which has turned out to be a leftover, or a later job's. */
   readonly misled = new Set<Outcome>();
   private readonly brought = new Set<JobId>();
   private readonly ownReads: OwnReads;
@@ -72,12 +72,13 @@ export class Ledger {
     return counts ? outcome.record : this.records.get(id);
   }
 
-  /** Has these jobs run, for a later one that goes on from their files. Gives those that had not been brought before. */
-  bring(ids: JobId[], kind: "needed" | "rewritten"): JobId[] {
+  /** Has these jobs run, because of a later one that shares their files. Gives those that had not been brought before. */
+  bring(ids: JobId[], kind: "needed" | "rewritten" | "overtaken"): JobId[] {
     const fresh = [...new Set(ids)].filter((id) => !this.brought.has(id) && this.outcomes.has(id));
     for (const id of fresh) {
       this.brought.add(id);
       this.forced.set(id, { kind });
+      if (kind === "overtaken") this.misled.add(this.outcomes.get(id) as Outcome);
     }
     return fresh;
   }

@@ -11,6 +11,7 @@ import type { Selection } from "../plan/select.ts";
 import { isDisturbed } from "./decide.ts";
 import type { Landed } from "./land.ts";
 import { Landing } from "./land.ts";
+import { findOvertaken } from "./later-files.ts";
 import type { Ledger } from "./ledger.ts";
 import { Leftovers } from "./leftovers.ts";
 import type { Parts } from "./parts.ts";
@@ -130,7 +131,11 @@ export class Rounds {
     const isDue = ({ task }: JobId): boolean => options.selectors.length === 0 && !plan.order.task(task);
     const gone = this.culprits.size === 0 ? this.leftovers.withdrawGone(plan, isDue) : this.leftovers.holdGone(plan);
     if (options.mode === "assess") return DONE;
-    const first = ledger.stepsWith([...ledger.misledBy(gone), ...ledger.bring(files.layout.lackingToLand(), "needed")]);
+    const first = ledger.stepsWith([
+      ...ledger.misledBy(gone),
+      ...ledger.bring(findOvertaken(files), "overtaken"),
+      ...ledger.bring(files.layout.lackingToLand(), "needed"),
+    ]);
     if (first.length > 0) return { failed: false, redo: first };
 
     const { outcomes } = this;
