@@ -2,7 +2,7 @@
 import * as fs from "node:fs";
 import { parse } from "node:path";
 
-/** What a failing command writes. It must be found nowhere afterwards. */
+/** What a failing command writes. Afterwards only the backups that expire may have it. */
 export const HALF_WRITTEN = "half-written";
 
 /**

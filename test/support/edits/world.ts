@@ -234,12 +234,10 @@ export class World {
     expect({ code: cached.code, text: cached.text }).toEqual({ code: clean.code, text: expect.any(String) });
     expect([0, 3]).toContain(clean.code);
     const outputs = this.outputsOf(project);
-    const everything = JSON.stringify([
-      outputs,
-      ...["emptied", "notes", ".codegen/backup"].map((folder) => project.tree(folder)),
-    ]);
+    const kept = JSON.stringify([outputs, project.tree("emptied"), project.tree("notes"), project.backups()]);
+    const everything = kept + JSON.stringify(project.expiringBackups());
     expect(this.handWritten.filter((text) => !everything.includes(text))).toEqual([]);
-    expect(everything).not.toContain(HALF_WRITTEN);
+    expect(kept).not.toContain(HALF_WRITTEN);
     if (passedCheck) expect({ code: clean.code, outputs }).toEqual({ code: 0, outputs: passedCheck });
     cleanRuns.set(sources, clean);
     // A failed job keeps its last good output, which a clean run cannot have.
