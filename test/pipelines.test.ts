@@ -484,6 +484,21 @@ describe("a failure", () => {
     expect([project.read("src/page"), page]).toEqual([page, expect.stringContaining("a   b")]);
   });
 
+  withGit("between landing and saving the records does not have an ignored file patched twice", async () => {
+    const lines = {
+      build: "mkdir -p dist; echo body > dist/a",
+      patch: "for f in dist/a*; do cat header.txt $f > tmp; mv tmp $f; done",
+      more: "touch dist/$(cat name)",
+    };
+    using project = await committed(chainOf(lines, { ".gitignore": "dist\n", "header.txt": "1\n", name: "x" }));
+    await project.generate();
+    const records = project.read(".codegen/records");
+    await project.write({ "header.txt": "2\n" }).generate();
+    const lost = { ".codegen/records": records, ".codegen/history": null, ".codegen/snapshot": null };
+    await project.write({ ...lost, name: "y" }).generate();
+    expect(project.read("dist/a")).toBe("2\nbody\n");
+  });
+
   test("of the maker does not have the patch applied again", async () => {
     using project = patched({ model: "grep body model.txt > out.txt" });
     await project.generate();

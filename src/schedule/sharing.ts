@@ -10,7 +10,7 @@ import type { JobRecord } from "../model/record.ts";
 import { inPlaceFiles } from "../model/record.ts";
 import type { StepParts } from "./step-parts.ts";
 
-export type SharingParts = Pick<StepParts, "before" | "ledger" | "plan">;
+export type SharingParts = Pick<StepParts, "files" | "before" | "ledger" | "plan">;
 
 /** A record's ignored files and side files, each with what a read of it would find. */
 function sharedFilesOf(record: JobRecord): Map<Key, string> {
@@ -39,6 +39,9 @@ export class Sharing {
 
   /** Whether a shared file may be other than the record has it, with no effect on the job. */
   isExcused(job: Job, record: JobRecord, key: Key): boolean {
+    // A later job has gone on from the version that this one has just given it, and must find that again.
+    const { versions = [] } = this.parts.files.versions.find(key) ?? {};
+    if (versions.some((one) => one.job === job.id && one.basis === "restored" && !one.isState)) return false;
     const view = this.parts.before.start;
     const now = view.fileForJob(key);
     if (this.sharersOf(key).some(([other, digest]) => other !== job.id && digest === now && !this.isBefore(other, job)))
